@@ -1,0 +1,30 @@
+# shellcheck shell=bash
+# Sourced by tests/run and bench/run.
+
+# need_packages NAME...: installs the Debian packages that are missing, and says so first.
+# Elsewhere it names them and carries on, since they may be there under other names.
+need_packages() {
+    local name missing=() as_root=()
+    if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then
+        echo "This is not Debian. Make sure that you have the equivalents of: $*" >&2
+        return 0
+    fi
+    for name in "$@"; do
+        if [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$name" 2>/dev/null) != installed* ]]; then
+            missing+=("$name")
+        fi
+    done
+    ((${#missing[@]})) || return 0
+
+    echo "About to install: ${missing[*]}"
+    if ((EUID != 0)); then
+        if ! command -v sudo >/dev/null; then
+            echo "There is no sudo. As root, run: apt-get install ${missing[*]}" >&2
+            return 1
+        fi
+        as_root=(sudo)
+    fi
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
