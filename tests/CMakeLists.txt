@@ -1,0 +1,30 @@
+# Every subfolder with a CMakeLists.txt is an area of tests, and so are the manual's examples.
+set(FBMT_TEST_AREAS "" CACHE STRING "The folders of tests/ to build, or `examples`; empty: all")
+
+enable_language(CXX)
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+include(support/functions.cmake)
+add_subdirectory(support)
+
+file(GLOB lists RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS */CMakeLists.txt)
+list(TRANSFORM lists REPLACE "/CMakeLists.txt$" "" OUTPUT_VARIABLE known_areas)
+list(REMOVE_ITEM known_areas support)
+list(APPEND known_areas examples)
+
+set(areas ${known_areas})
+if(FBMT_TEST_AREAS)
+  set(areas ${FBMT_TEST_AREAS})
+endif()
+foreach(area IN LISTS areas)
+  if(NOT area IN_LIST known_areas)
+    message(FATAL_ERROR "FBMT_TEST_AREAS names `${area}`, which is none of: ${known_areas}")
+  elseif(area STREQUAL "examples")
+    add_subdirectory(${PROJECT_SOURCE_DIR}/docs/examples examples)
+  else()
+    add_subdirectory(${area})
+  endif()
+endforeach()

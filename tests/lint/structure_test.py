@@ -1,0 +1,48 @@
+"""Shows that each rule in structure.py can fail."""
+
+import tempfile
+import unittest
+from pathlib import Path
+
+import structure
+
+
+def faults_with(name: str, text: str) -> list[str]:
+    """The faults of a tree that has one header in each layer, and this file."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = {f"src/{layer}/{layer}.h": "" for layer in structure.RANKS} | {name: text}
+        for path, content in files.items():
+            Path(folder, path).parent.mkdir(parents=True, exist_ok=True)
+            Path(folder, path).write_text(content, encoding="utf-8")
+        return list(structure.faults(Path(folder)))
+
+
+class StructureTest(unittest.TestCase):
+    def test_includes_may_go_down(self) -> None:
+        text = '#include "pool.h"\n#include "port/port.h"\n#include <fbmt/xalloc.h>\n'
+        self.assertEqual(faults_with("src/pool/a.c", text), [])
+
+    def test_includes_may_not_go_up_however_spelled(self) -> None:
+        for name in ('"pool/pool.h"', '"../pool/pool.h"', "<pool/pool.h>", '"pool.h"'):
+            self.assertEqual(faults_with("src/depot/a.c", f"\n# include {name}\n"),
+                             ["src/depot/a.c:2: depot includes pool, which is not below it"])
+
+    def test_includes_may_not_go_sideways(self) -> None:
+        self.assertEqual(len(faults_with("src/compat/a.c", '#include "preload/preload.h"')), 1)
+
+    def test_only_the_port_knows_the_os(self) -> None:
+        text = "#if A || \\\n    defined(_WIN32)\n#endif\n"
+        self.assertEqual(faults_with("src/port/a.c", text), [])
+        self.assertEqual(faults_with("src/pool/a.c", text),
+                         ["src/pool/a.c:1: tests _WIN32 outside src/port"])
+
+    def test_every_source_has_a_layer(self) -> None:
+        self.assertEqual(len(faults_with("src/stray.c", "")), 1)
+
+    def test_files_stay_short(self) -> None:
+        self.assertEqual(faults_with("tests/a.c", "\n" * 500), [])
+        self.assertEqual(len(faults_with("tests/a.c", "\n" * 501)), 1)
+
+
+if __name__ == "__main__":
+    unittest.main()
