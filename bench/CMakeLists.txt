@@ -1,0 +1,23 @@
+# The measuring programs. None links an allocator: the driver preloads one into each run.
+enable_language(CXX)
+find_package(benchmark REQUIRED)
+find_package(Threads REQUIRED)
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_CXX_STANDARD 17)
+add_compile_definitions(_GNU_SOURCE)
+include_directories(. ${PROJECT_SOURCE_DIR}/include)
+
+add_library(bench_harness STATIC harness/heap.c harness/support.c)
+# Aligned loops keep an edit in one workload from moving another's time.
+target_compile_options(bench_harness PUBLIC -fno-builtin -falign-functions=64 -falign-loops=32)
+target_link_libraries(bench_harness PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
+
+add_library(bench_workloads STATIC speed/mixed.c speed/one_size.c speed/team.c)
+target_link_libraries(bench_workloads PUBLIC bench_harness)
+
+add_executable(bench_speed speed/main.cpp)
+target_link_libraries(bench_speed PRIVATE bench_workloads benchmark::benchmark)
+
+add_library(bench_mutex_list MODULE speed/mutex_list.c)
+target_link_libraries(bench_mutex_list PRIVATE Threads::Threads)

@@ -1,0 +1,75 @@
+"""Builds, then runs each chosen suite. A missed target is a result; only a fault fails the run."""
+
+import importlib
+import os
+import platform
+import re
+import shlex
+import sys
+import time
+from pathlib import Path
+
+from .options import ROOT, Options, parse
+from .session import Failure, Session
+
+PACKAGES = ["cmake", "make", "gcc", "g++", "libbenchmark-dev", "libjemalloc-dev",
+            "libmimalloc-dev", "libgoogle-perftools-dev"]
+
+
+def packages(options: Options) -> list[str]:
+    return PACKAGES + (["python3-matplotlib"] if options.plots else [])
+
+
+def build(session: Session) -> None:
+    tree = str(session.options.build)
+    session.suite = "build"
+    session.progress(tree)
+    session.execute(["cmake", "-S", str(ROOT), "-B", tree, "-DCMAKE_BUILD_TYPE=Release",
+                     "-DFBMT_BUILD_BENCH=ON"], {})
+    session.execute(["cmake", "--build", tree, "-j", str(len(os.sched_getaffinity(0)))], {}, 900)
+
+
+def heading(options: Options) -> str:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text(encoding="utf-8"))
+    huge = Path("/sys/kernel/mm/transparent_hugepage/enabled")
+    mode = re.search(r"\[(\w+)\]", huge.read_text(encoding="utf-8")) if huge.exists() else None
+    settings = [f"{name}={value}" for name, value in os.environ.items() if name.startswith("FBMT_")]
+    return (f"`{shlex.join([*settings, 'bench/run', *sys.argv[1:]])}` on "
+            f"{time.strftime('%Y-%m-%d')}, seed {options.seed}: "
+            f"{len(os.sched_getaffinity(0))} x {model[1] if model else platform.machine()}, "
+            f"Linux {platform.release()}, {' '.join(platform.libc_ver())}, "
+            f"transparent huge pages: {mode[1] if mode else 'none'}.")
+
+
+def run(options: Options) -> None:
+    session = Session(options)
+    if not options.no_build:
+        build(session)
+    options.output.mkdir(parents=True, exist_ok=True)
+    (options.output / "report.md").unlink(missing_ok=True)
+    session.say(heading(options))
+    if options.smoke:
+        session.say("This is a smoke run: its figures and verdicts mean nothing.")
+    for suite in options.suites:
+        session.suite = suite
+        session.say(f"## {suite}")
+        importlib.import_module(f".suites.{suite}", __package__).run(session)
+    print(f"Done in {time.monotonic() - session.started:.0f} s. "
+          f"The report and its samples are in {options.output}", file=sys.stderr)
+
+
+def main() -> None:
+    options = parse()
+    if options.list_packages:
+        print(*packages(options))
+        return
+    try:
+        run(options)
+    except (Failure, OSError) as error:
+        sys.exit(f"\nbench/run: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

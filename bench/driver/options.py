@@ -1,0 +1,147 @@
+"""The command line."""
+
+import argparse
+import math
+import os
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from . import allocators
+from .workloads import WORKLOADS
+
+T = TypeVar("T")
+ROOT = Path(__file__).resolve().parents[2]
+SUITES = ["speed", "pools"]
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A size or a count: a plain number, or a multiple of the workload's own."""
+
+    value: float
+    relative: bool
+
+    def of(self, usual: int) -> int:
+        return max(1, round(self.value * usual if self.relative else self.value))
+
+
+class Options(argparse.Namespace):
+    suites: list[str]
+    all: bool
+    smoke: bool
+    workloads: list[str]
+    allocators: list[str]
+    allocators_given: bool
+    compare: list[tuple[str, Path]]
+    threads: list[int]
+    sizes: list[Amount]
+    counts: list[Amount]
+    repetitions: int | None
+    seconds: float | None
+    seed: int
+    plots: str | None
+    build: Path
+    no_build: bool
+    output: Path
+    verbose: bool
+    list_packages: bool
+
+
+def whole(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and 0 < int(text) < 1 << 32):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 1 to 2^32 - 1")
+    return int(text)
+
+
+def positive(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = 0
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a positive number")
+    return value
+
+
+def amount(text: str) -> Amount:
+    return Amount(positive(text[:-1]), True) if text.endswith("x") else Amount(whole(text), False)
+
+
+def one_of(names: Collection[str]) -> Callable[[str], str]:
+    def parse_name(text: str) -> str:
+        if text not in names:
+            raise argparse.ArgumentTypeError(f"'{text}' is not one of {', '.join(names)}")
+        return text
+    return parse_name
+
+
+def list_of(item: Callable[[str], T]) -> Callable[[str], list[T]]:
+    return lambda text: list(dict.fromkeys(item(each.strip()) for each in text.split(",")))
+
+
+def absolute(text: str) -> Path:
+    return Path(text).resolve()
+
+
+def other_build(text: str) -> tuple[str, Path]:
+    name, _, path = text.partition("=") if "=" in text else ("before", "", text)
+    if not name or not Path(path).is_file():
+        raise argparse.ArgumentTypeError(f"'{text}' is not FILE or NAME=FILE, for a file")
+    return name, absolute(path)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bench/run", allow_abbrev=False,
+        description="Measures libfbmt beside other allocators. A LIST has commas between its "
+                    "items. docs/benchmarks.md gives each measurement's method.")
+    add = parser.add_argument
+    add("-s", "--suites", type=list_of(one_of(SUITES)), default=[], metavar="LIST",
+        help=f"of {', '.join(SUITES)} (default: speed)")
+    add("--all", action="store_true", help="every suite, with plots")
+    add("--smoke", action="store_true",
+        help="tiny sizes, to see that it all works (default: every suite)")
+    add("-w", "--workloads", type=list_of(one_of(WORKLOADS)), default=[], metavar="LIST",
+        help=f"of {', '.join(WORKLOADS)}")
+    add("-a", "--allocators", type=list_of(one_of(allocators.NAMES)), default=[], metavar="LIST",
+        help=f"of {', '.join(allocators.NAMES)}")
+    add("-c", "--compare", type=other_build, action="append", default=[], metavar="[NAME=]FILE",
+        help="another build of libfbmt.so or of the drop-in, as a further column")
+    add("-t", "--threads", type=list_of(whole), default=[], metavar="LIST",
+        help="thread counts, in place of each workload's own")
+    for word in ("sizes", "counts"):
+        add(f"--{word}", type=list_of(amount), default=[Amount(1, True)], metavar="LIST",
+            help=f"block {word}, such as 96, or 1.5x for a multiple of each workload's own")
+    add("-r", "--repetitions", type=whole, metavar="N", help="runs behind each median")
+    add("--seconds", type=positive, metavar="S", help="the least timed length of one run")
+    add("--seed", type=whole, default=os.environ.get("FBMT_SEED", "1"), metavar="N",
+        help="for every random choice (default: FBMT_SEED, or 1)")
+    add("--plots", choices=["svg", "png"], help="draw plots too, in this format")
+    add("--build", type=absolute, default=ROOT / "build/bench", metavar="DIR",
+        help="the build tree (default: build/bench)")
+    add("--no-build", action="store_true", help="use the build tree as it is")
+    add("-o", "--output", type=absolute, metavar="DIR",
+        help="for JSON, plots and report.md (default: results, in the build tree)")
+    add("-v", "--verbose", action="store_true", help="show each command, to rerun or profile it")
+    add("--list-packages", action="store_true", help=argparse.SUPPRESS)
+    return parser
+
+
+def parse() -> Options:
+    parser = make_parser()
+    options = parser.parse_args(namespace=Options())
+    if options.all and options.suites:
+        parser.error("--all and --suites exclude each other")
+    if not options.suites and (options.all or options.smoke):
+        options.suites = SUITES
+        options.plots = options.plots or "svg"
+    options.suites = options.suites or ["speed"]
+    options.allocators_given = bool(options.allocators)
+    options.allocators = options.allocators or allocators.NAMES
+    options.output = options.output or options.build / "results"
+    names = [*allocators.NAMES, *(name for name, _ in options.compare)]
+    if len(set(names)) != len(names):
+        parser.error("each --compare needs a name of its own: write NAME=FILE")
+    return options

@@ -1,0 +1,54 @@
+"""The speed table: eight workloads, us against the peers."""
+
+from dataclasses import replace
+
+from .. import figures, plots, timing
+from ..allocators import Allocator
+from ..session import Session
+from ..workloads import MEAN_TARGET, WORKLOADS, Workload
+
+
+def entrants(session: Session, workload: Workload) -> list[Allocator]:
+    return session.allocators + [
+        replace(each, name=timing.GLIBC_DEFAULT) for each in session.allocators
+        if each.name == "glibc" and workload.code == "interleaved"]
+
+
+def print_ratios(session: Session, workloads: list[Workload],
+                 times: dict[str, dict[str, float]], ours: str) -> None:
+    others = [each.name for each in session.allocators if each.name != ours]
+    peers = [each.name for each in session.allocators if each.is_peer]
+    ratios = []
+    for workload in workloads:
+        row = times[workload.name]
+        fastest = min((row[peer] for peer in peers), default=None)
+        ratios.append([figures.quotient(time, row[ours])
+                       for time in [*(row[name] for name in others), fastest]])
+    ratios.append([figures.geometric_mean(column) for column in zip(*ratios)])
+
+    mean_target = MEAN_TARGET if workloads == list(WORKLOADS.values()) else None
+    labels = [*((each.name, each.target) for each in workloads), ("geometric mean", mean_target)]
+    session.table(
+        f"Their time over that of {ours}: above 1, {ours} is faster.",
+        ["workload", *others, "fastest peer", "target"],
+        [[label, *map(figures.ratio, row), figures.at_least(row[-1], target)]
+         for (label, target), row in zip(labels, ratios)])
+
+
+def run(session: Session) -> None:
+    workloads = timing.chosen(session, list(WORKLOADS))
+    heats = [(each, entrants(session, each)) for each in workloads]
+    samples = timing.race(session, heats, repetitions=7, seconds=0.13)
+    names = [each.name for each in session.allocators]
+    timing.print_times(session, samples, names)
+    for workload, row in samples.items():
+        if timing.GLIBC_DEFAULT in row:
+            session.say(f"On {workload}, glibc has a trim threshold of 1 GiB. With its default it "
+                        f"takes {figures.with_spread(row[timing.GLIBC_DEFAULT])}.")
+
+    times = timing.medians(samples)
+    ours = next((each.name for each in session.allocators if not each.is_peer), None)
+    if ours and len(names) > 1:
+        print_ratios(session, workloads, times, ours)
+    if session.options.plots:
+        plots.speed(session.options, times, names)

@@ -1,0 +1,68 @@
+"""Times workloads on allocators, in turns."""
+
+import itertools
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+
+from . import figures
+from .allocators import Allocator
+from .session import Session, alternate
+from .workloads import WORKLOADS, Workload
+
+Samples = dict[str, dict[str, list[float]]]  # ns a pair, by workload and then by allocator
+Heat = tuple[Workload, Sequence[Allocator]]
+
+GLIBC_UNTRIMMED = f"glibc.malloc.trim_threshold={1 << 30}"
+GLIBC_DEFAULT = "glibc, default trim"
+
+
+def chosen(session: Session, usual: Sequence[str], threads: Sequence[int] = ()) -> list[Workload]:
+    """The workloads that the options ask for, in every combination of threads, size and count."""
+    options = session.options
+    found = {}
+    for base in (WORKLOADS[name] for name in options.workloads or usual):
+        if options.smoke and base.count > 4096:
+            base = replace(base, count=base.count // 16, target=None)
+        for team, size, count in itertools.product(
+                options.threads or threads or [base.threads], options.sizes, options.counts):
+            workload = base.varied(team, size.of(base.size), count.of(base.count))
+            found[workload.name] = workload
+    return list(found.values())
+
+
+def once(session: Session, workload: Workload, allocator: Allocator, seconds: float) -> float:
+    if workload.code == "interleaved" and allocator.name == "glibc":
+        allocator = replace(allocator, tunables=GLIBC_UNTRIMMED)
+    run = session.measure("speed", allocator, {
+        **workload.arguments(allocator), "--benchmark_format": "json",
+        "--benchmark_min_time": max(seconds * workload.effort, 1e-9)})["benchmarks"][0]
+    return float(run["real_time"] / run["pairs"])
+
+
+def race(session: Session, heats: Sequence[Heat], repetitions: int, seconds: float) -> Samples:
+    """Repetitions are the outer loop, so that a slow spell costs each cell one sample at most."""
+    seconds = session.options.seconds or (0.002 if session.options.smoke else seconds)
+    samples: Samples = {workload.name: {each.name: [] for each in entrants}
+                        for workload, entrants in heats}
+    total = session.repetitions(repetitions)
+    for repetition in range(total):
+        session.progress(f"repetition {repetition + 1} of {total}")
+        for workload, entrants in heats:
+            for each in alternate(entrants, repetition):
+                samples[workload.name][each.name].append(once(session, workload, each, seconds))
+    session.keep(samples)
+    return samples
+
+
+def medians(samples: Samples) -> dict[str, dict[str, float]]:
+    return {workload: {name: statistics.median(times) for name, times in row.items()}
+            for workload, row in samples.items()}
+
+
+def print_times(session: Session, samples: Samples, names: Sequence[str]) -> None:
+    session.table(
+        "Wall time in ns per allocation and free, over all threads: median ± spread.",
+        ["workload", *names],
+        [[workload, *(figures.with_spread(row.get(name)) for name in names)]
+         for workload, row in samples.items()])
