@@ -21,3 +21,16 @@ target_link_libraries(bench_speed PRIVATE bench_workloads benchmark::benchmark)
 
 add_library(bench_mutex_list MODULE speed/mutex_list.c)
 target_link_libraries(bench_mutex_list PRIVATE Threads::Threads)
+
+foreach(probe frozen latency memory transfer)
+  add_executable(bench_${probe} probes/${probe}.c)
+  target_link_libraries(bench_${probe} PRIVATE bench_harness)
+endforeach()
+target_link_libraries(bench_latency PRIVATE m)
+
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_SIZEOF_VOID_P EQUAL 8)
+  add_executable(bench_calls probes/calls.c probes/scenes.c probes/stepper.c)
+  target_link_libraries(bench_calls PRIVATE bench_harness)
+  # The dynamic linker must not resolve the harness's own calls inside a watched round.
+  target_link_options(bench_calls PRIVATE LINKER:-z,now)
+endif()

@@ -10,14 +10,16 @@ import time
 from pathlib import Path
 
 from .options import ROOT, Options, parse
-from .session import Failure, Session
+from .session import CORES, Failure, Session
 
 PACKAGES = ["cmake", "make", "gcc", "g++", "libbenchmark-dev", "libjemalloc-dev",
             "libmimalloc-dev", "libgoogle-perftools-dev"]
+PROGRAMS = ["time", "sqlite3", "git", "xz-utils"]
 
 
 def packages(options: Options) -> list[str]:
-    return PACKAGES + (["python3-matplotlib"] if options.plots else [])
+    return (PACKAGES + (["python3-matplotlib"] if options.plots else [])
+            + (PROGRAMS if "programs" in options.suites else []))
 
 
 def build(session: Session) -> None:
@@ -26,7 +28,7 @@ def build(session: Session) -> None:
     session.progress(tree)
     session.execute(["cmake", "-S", str(ROOT), "-B", tree, "-DCMAKE_BUILD_TYPE=Release",
                      "-DFBMT_BUILD_BENCH=ON"], {})
-    session.execute(["cmake", "--build", tree, "-j", str(len(os.sched_getaffinity(0)))], {}, 900)
+    session.execute(["cmake", "--build", tree, "-j", str(CORES)], {}, 900)
 
 
 def heading(options: Options) -> str:
@@ -36,9 +38,23 @@ def heading(options: Options) -> str:
     settings = [f"{name}={value}" for name, value in os.environ.items() if name.startswith("FBMT_")]
     return (f"`{shlex.join([*settings, 'bench/run', *sys.argv[1:]])}` on "
             f"{time.strftime('%Y-%m-%d')}, seed {options.seed}: "
-            f"{len(os.sched_getaffinity(0))} x {model[1] if model else platform.machine()}, "
+            f"{CORES} x {model[1] if model else platform.machine()}, "
             f"Linux {platform.release()}, {' '.join(platform.libc_ver())}, "
             f"transparent huge pages: {mode[1] if mode else 'none'}.")
+
+
+def run_suite(session: Session, suite: str) -> bool:
+    """A suite that fails does not cost a long run the others' results."""
+    session.suite = suite
+    (session.options.output / f"{suite}.json").unlink(missing_ok=True)
+    session.say(f"## {suite.capitalize()}")
+    try:
+        importlib.import_module(f".suites.{suite}", __package__).run(session)
+    except Failure as error:
+        session.say("**This suite failed.**")
+        print(f"bench/run: {error}", file=sys.stderr)
+        return False
+    return True
 
 
 def run(options: Options) -> None:
@@ -50,12 +66,11 @@ def run(options: Options) -> None:
     session.say(heading(options))
     if options.smoke:
         session.say("This is a smoke run: its figures and verdicts mean nothing.")
-    for suite in options.suites:
-        session.suite = suite
-        session.say(f"## {suite}")
-        importlib.import_module(f".suites.{suite}", __package__).run(session)
+    failed = [suite for suite in options.suites if not run_suite(session, suite)]
     print(f"Done in {time.monotonic() - session.started:.0f} s. "
           f"The report and its samples are in {options.output}", file=sys.stderr)
+    if failed:
+        raise Failure(f"these suites failed: {', '.join(failed)}")
 
 
 def main() -> None:

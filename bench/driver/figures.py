@@ -50,3 +50,7 @@ def at_least(value: float | None, target: float | None) -> str:
     if value is None or target is None:
         return NOTHING
     return f"{target:g}: {verdict(round(value, 2) >= target)}"
+
+
+def at_most(value: float | None, target: float) -> str:
+    return NOTHING if value is None else f"{target:,g}: {verdict(round(value, 2) <= target)}"

@@ -13,7 +13,7 @@ from .workloads import WORKLOADS
 
 T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[2]
-SUITES = ["speed", "pools"]
+SUITES = ["speed", "pools", "memory", "calls", "latency", "frozen", "programs", "threads"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Options(argparse.Namespace):
     counts: list[Amount]
     repetitions: int | None
     seconds: float | None
+    steps: int | None
     seed: int
     plots: str | None
     build: Path
@@ -116,6 +117,8 @@ def make_parser() -> argparse.ArgumentParser:
             help=f"block {word}, such as 96, or 1.5x for a multiple of each workload's own")
     add("-r", "--repetitions", type=whole, metavar="N", help="runs behind each median")
     add("--seconds", type=positive, metavar="S", help="the least timed length of one run")
+    add("--steps", type=whole, metavar="N",
+        help="calls: the single steps after which one core gives up on a measurement")
     add("--seed", type=whole, default=os.environ.get("FBMT_SEED", "1"), metavar="N",
         help="for every random choice (default: FBMT_SEED, or 1)")
     add("--plots", choices=["svg", "png"], help="draw plots too, in this format")
@@ -123,7 +126,7 @@ def make_parser() -> argparse.ArgumentParser:
         help="the build tree (default: build/bench)")
     add("--no-build", action="store_true", help="use the build tree as it is")
     add("-o", "--output", type=absolute, metavar="DIR",
-        help="for JSON, plots and report.md (default: results, in the build tree)")
+        help="for JSON, plots and report.md (default: results or smoke, in the build tree)")
     add("-v", "--verbose", action="store_true", help="show each command, to rerun or profile it")
     add("--list-packages", action="store_true", help=argparse.SUPPRESS)
     return parser
@@ -140,7 +143,7 @@ def parse() -> Options:
     options.suites = options.suites or ["speed"]
     options.allocators_given = bool(options.allocators)
     options.allocators = options.allocators or allocators.NAMES
-    options.output = options.output or options.build / "results"
+    options.output = options.output or options.build / ("smoke" if options.smoke else "results")
     names = [*allocators.NAMES, *(name for name, _ in options.compare)]
     if len(set(names)) != len(names):
         parser.error("each --compare needs a name of its own: write NAME=FILE")

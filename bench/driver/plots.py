@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from . import figures
@@ -26,9 +27,11 @@ def panels(count: int, columns: int, width: float, height: float) -> tuple[Any, 
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def save(options: Options, figure: Any, name: str, title: str) -> None:
+def save(options: Options, figure: Any, name: str, title: str) -> Path:
+    path = options.output / f"{name}.{options.plots}"
     figure.suptitle(title)
-    figure.savefig(options.output / f"{name}.{options.plots}", dpi=110, metadata={"Date": None})
+    figure.savefig(path, dpi=110, metadata={"Date": None})
+    return path
 
 
 def draw_lines(axes: Any, lines: Lines, marker: str) -> None:
@@ -42,7 +45,7 @@ def draw_lines(axes: Any, lines: Lines, marker: str) -> None:
     axes.grid(True)
 
 
-def speed(options: Options, times: Mapping[str, Mapping[str, float]], names: Sequence[str]) -> None:
+def speed(options: Options, times: Mapping[str, Mapping[str, float]], names: Sequence[str]) -> Path:
     figure, every = panels(len(times), 4, 2.6, 0.9 + 0.24 * len(names))
     for index, (axes, (workload, row)) in enumerate(zip(every, times.items())):
         values = [row[name] for name in names]
@@ -52,20 +55,20 @@ def speed(options: Options, times: Mapping[str, Mapping[str, float]], names: Seq
         axes.tick_params(left=False, labelleft=index % 4 == 0)
         axes.spines["bottom"].set_visible(False)
         axes.invert_yaxis()
-    save(options, figure, "speed", "Nanoseconds per malloc and free (shorter is faster)")
+    return save(options, figure, "speed", "Nanoseconds per malloc and free (shorter is faster)")
 
 
-def latency(options: Options, lines: Lines) -> None:
+def latency(options: Options, lines: Lines) -> Path:
     """A line's x is the number of nines in the percentile: 2 is p99."""
     figure, (axes,) = panels(1, 1, 8, 4.5)
     draw_lines(axes, lines, "")
     axes.set_xticks([0.30103, 1, 2, 3, 4, 5], ["50", "90", "99", "99.9", "99.99", "99.999"])
     axes.set(xlabel="percentile", ylabel="ns, with one reading of the clock")
     axes.legend()
-    save(options, figure, "latency", "Time of one malloc or free (lower is better)")
+    return save(options, figure, "latency", "Time of one malloc or free (lower is better)")
 
 
-def threads(options: Options, workloads: Mapping[str, Lines], cores: int) -> None:
+def threads(options: Options, workloads: Mapping[str, Lines], cores: int) -> Path:
     figure, every = panels(len(workloads), 3, 3.6, 3.8)
     for axes, (workload, lines) in zip(every, workloads.items()):
         draw_lines(axes, lines, "o")
@@ -78,4 +81,4 @@ def threads(options: Options, workloads: Mapping[str, Lines], cores: int) -> Non
         axes.set(title=workload, xlabel=f"threads, on {cores} cores")
     every[0].set_ylabel("ns of wall time per pair")
     every[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
-    save(options, figure, "threads", "Time per malloc and free as threads grow (lower is better)")
+    return save(options, figure, "threads", "Time per malloc and free (lower is better)")

@@ -15,6 +15,7 @@ from .allocators import Allocator
 from .options import Options
 
 T = TypeVar("T")
+CORES = len(os.sched_getaffinity(0))
 
 # Settings in the caller's environment that would take a peer off its defaults. FBMT_ variables
 # pass, so that their effect can be measured, and the report's heading names them.
@@ -35,6 +36,11 @@ def alternate(entrants: Sequence[T], repetition: int) -> Iterator[T]:
         yield entrants[(index + repetition) % len(entrants)]
 
 
+def ours_among(entrants: Sequence[Allocator]) -> str | None:
+    """The column that targets are judged on."""
+    return next((each.name for each in entrants if not each.is_peer), None)
+
+
 class Session:
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -47,6 +53,11 @@ class Session:
         """For slow suites: the drop-in is fb_malloc's code, so it runs only when asked for."""
         return [each for each in self.allocators
                 if each.name != allocators.DROP_IN or self.options.allocators_given]
+
+    def beside_glibc(self, among: Sequence[Allocator]) -> list[Allocator]:
+        """For the slowest measurements: the other peers run only when asked for."""
+        return [each for each in among
+                if not each.is_peer or each.name == "glibc" or self.options.allocators_given]
 
     def repetitions(self, usual: int) -> int:
         return self.options.repetitions or (1 if self.options.smoke else usual)
@@ -77,12 +88,16 @@ class Session:
             raise Failure(f"status {done.returncode} from: env {shown}\n{said}")
         return done
 
+    def program(self, name: str) -> Path:
+        return self.options.build / "bench" / f"bench_{name}"
+
     def measure(self, program: str, allocator: Allocator, arguments: Mapping[str, object],
                 limit: float = 300) -> Any:
         """Runs one of bench's programs in a process of its own, and gives the JSON it prints."""
         self.progress(" ".join(map(str, [allocator.name, *arguments.values()])), step=True)
-        every = {**allocator.arguments(), "seed": self.options.seed, **arguments}
-        command = [str(self.options.build / "bench" / f"bench_{program}"),
+        every: dict[str, object] = {**allocator.arguments(), "seed": self.options.seed,
+                                    **arguments}
+        command = [str(self.program(program)),
                    *(f"{name}={value}" for name, value in every.items())]
         return json.loads(self.execute(command, allocator.environment(), limit).stdout)
 
@@ -102,6 +117,9 @@ class Session:
         self.say("\n".join(
             "| " + " | ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
             + " |" for line in lines))
+
+    def show(self, plot: Path) -> None:
+        self.say(f"![Plot: {plot.stem}]({plot.name})")
 
     def keep(self, results: object) -> None:
         """Writes the current suite's samples as JSON."""

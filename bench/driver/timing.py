@@ -13,6 +13,7 @@ from .workloads import WORKLOADS, Workload
 Samples = dict[str, dict[str, list[float]]]  # ns a pair, by workload and then by allocator
 Heat = tuple[Workload, Sequence[Allocator]]
 
+CAPTION = "Wall time in ns per allocation and free, over all threads: median ± spread."
 GLIBC_UNTRIMMED = f"glibc.malloc.trim_threshold={1 << 30}"
 GLIBC_DEFAULT = "glibc, default trim"
 
@@ -62,7 +63,6 @@ def medians(samples: Samples) -> dict[str, dict[str, float]]:
 
 def print_times(session: Session, samples: Samples, names: Sequence[str]) -> None:
     session.table(
-        "Wall time in ns per allocation and free, over all threads: median ± spread.",
-        ["workload", *names],
+        CAPTION, ["workload", *names],
         [[workload, *(figures.with_spread(row.get(name)) for name in names)]
          for workload, row in samples.items()])

@@ -1,6 +1,7 @@
 #include "harness/support.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sched.h>
 #include <stdarg.h>
 #include <stdatomic.h>
@@ -58,6 +59,21 @@ uint64_t now_ns(void) {
     return (uint64_t)time.tv_sec * 1000000000U + (uint64_t)time.tv_nsec;
 }
 
+uint32_t ns_since(uint64_t began) {
+    uint64_t elapsed = now_ns() - began;
+    return elapsed < UINT32_MAX ? (uint32_t)elapsed : UINT32_MAX;
+}
+
+static int compare_times(const void *left, const void *right) {
+    uint32_t a = *(const uint32_t *)left;
+    uint32_t b = *(const uint32_t *)right;
+    return (a > b) - (a < b);
+}
+
+void sort_times(uint32_t *times, size_t count) {
+    qsort(times, count, sizeof *times, compare_times);
+}
+
 void *scratch(size_t count, size_t size) {
     size_t bytes = 0;
     void *memory = MAP_FAILED;
@@ -72,6 +88,15 @@ void *scratch(size_t count, size_t size) {
 
 size_t scratch_bytes(void) {
     return scratch_total;
+}
+
+void read_text(const char *path, char *text, size_t size) {
+    int file = open(path, O_RDONLY | O_CLOEXEC);
+    ssize_t length = file < 0 ? -1 : read(file, text, size - 1);
+    if (length < 0)
+        die("cannot read %s", path);
+    text[length] = '\0';
+    close(file);
 }
 
 pthread_t thread_start(void *(*run)(void *), void *context) {

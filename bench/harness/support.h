@@ -1,4 +1,4 @@
-/* What every measuring program needs. Only thread_start may call malloc, inside libc. */
+/* What every measuring program needs. thread_start and sort_times may call malloc, in libc. */
 #ifndef BENCH_SUPPORT_H
 #define BENCH_SUPPORT_H
 
@@ -25,11 +25,16 @@ bool argument_is(const char *name, const char *value);
 size_t argument_number(const char *name);
 
 uint64_t now_ns(void);
+uint32_t ns_since(uint64_t began); /* saturates, at about four seconds */
+void sort_times(uint32_t *times, size_t count);
 
 /* Zeroed, resident memory straight from the OS, kept until exit. It is for the harness's own data,
  * which must not pass through the allocator under test. */
 void *scratch(size_t count, size_t size);
 size_t scratch_bytes(void);
+
+/* The start of a small file, as a string. */
+void read_text(const char *path, char *text, size_t size);
 
 pthread_t thread_start(void *(*run)(void *), void *context);
 

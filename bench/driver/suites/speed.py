@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from .. import figures, plots, timing
 from ..allocators import Allocator
-from ..session import Session
+from ..session import Session, ours_among
 from ..workloads import MEAN_TARGET, WORKLOADS, Workload
 
 
@@ -47,8 +47,8 @@ def run(session: Session) -> None:
                         f"takes {figures.with_spread(row[timing.GLIBC_DEFAULT])}.")
 
     times = timing.medians(samples)
-    ours = next((each.name for each in session.allocators if not each.is_peer), None)
+    ours = ours_among(session.allocators)
     if ours and len(names) > 1:
         print_ratios(session, workloads, times, ours)
     if session.options.plots:
-        plots.speed(session.options, times, names)
+        session.show(plots.speed(session.options, times, names))

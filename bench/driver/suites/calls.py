@@ -1,0 +1,109 @@
+"""Instructions and system calls of single calls, warm and cold."""
+
+from dataclasses import asdict, dataclass
+
+from .. import figures
+from ..allocators import Allocator
+from ..session import CORES, Failure, Session
+
+LONGEST_TARGET = 250
+EVERY = (1 << 32) - 1
+STEPS = 200_000
+OUR_STEPS = 10_000_000  # enough for every warm call, yet a library that loops ends the run
+SLOWEST = 8  # how many calls of a cold scene are stepped
+COLD = {
+    "first": "first call of a process",
+    "thread": "first call of a thread",
+    "growth": "growth from empty",
+    "sweep": "another size lies idle",
+    "drift": "fourth round, new sizes",
+}
+
+
+@dataclass(frozen=True)
+class Count:
+    calls: int
+    stepped: int
+    steps: int
+    longest: int
+    unfinished: int
+    system_calls: int
+    longest_ns: int
+    mean_ns: float
+
+    def longest_text(self, wanted: int) -> str:
+        exact = self.stepped == min(wanted, self.calls)
+        return f"{'' if exact else '≥ '}{max(self.longest, self.unfinished):,}"
+
+
+def examine(session: Session, allocator: Allocator, scene: str, count: int, most: int,
+            steps: int) -> Count:
+    options = session.options
+    if options.smoke and steps != OUR_STEPS:
+        steps = 500
+    return Count(**session.measure("calls", allocator, {
+        "scene": scene, "count": count, "most": most, "lanes": CORES,
+        "steps": options.steps or steps}, limit=3600))
+
+
+def check_counters(session: Session) -> None:
+    known = Count(**session.measure("calls", session.allocators[0], {
+        "scene": "known", "count": 1, "most": 1, "lanes": 1, "steps": 1000}))
+    if (known.longest, known.system_calls) != (100, 1):
+        raise Failure(f"a routine of 100 steps and 1 system call was counted as {known.longest} "
+                      f"and {known.system_calls}: single-stepping does not work here")
+
+
+def warm(session: Session, count: int) -> dict[str, Count]:
+    found = {}
+    rows = []
+    for each in session.without_drop_in():
+        session.progress(f"stepping {each.name}, {count:,} blocks")
+        seen = examine(session, each, "warm", count, EVERY, STEPS if each.is_peer else OUR_STEPS)
+        found[each.name] = seen
+        whole = seen.stepped == seen.calls
+        longest = max(seen.longest, seen.unfinished)
+        # Some of the calls can show a miss, but only all of them can show the target met.
+        decided = not each.is_peer and (whole or longest > LONGEST_TARGET)
+        rows.append([
+            each.name, f"{seen.stepped:,}",
+            figures.number(seen.steps / seen.calls) if whole else figures.NOTHING,
+            seen.longest_text(EVERY), figures.at_most(longest if decided else None, LONGEST_TARGET),
+            f"{seen.system_calls:,}",
+            figures.at_most(None if each.is_peer else seen.system_calls, 0)])
+    session.table(
+        f"Instructions of the {2 * count:,} warm calls that fill and drain {count:,} blocks. "
+        "With ≥, only the slowest calls were stepped. System calls are counted over all of them.",
+        ["allocator", "calls stepped", "mean", "longest", "target", "system calls", "target"], rows)
+    return found
+
+
+def cold(session: Session, count: int) -> dict[str, dict[str, Count]]:
+    entrants = session.without_drop_in()
+    found = {}
+    for scene, label in COLD.items():
+        session.progress(label)
+        found[scene] = {each.name: examine(session, each, scene, count, SLOWEST,
+                                           STEPS if each.is_peer else 5 * STEPS)
+                        for each in entrants}
+    session.table(
+        f"Cold calls: the most instructions among a scene's {SLOWEST} slowest calls, the time of "
+        "the slowest, and the system calls of the whole scene.",
+        ["scene", "figure", *(each.name for each in entrants)],
+        [line for scene, row in found.items() for line in [
+            [COLD[scene], "instructions", *(seen.longest_text(SLOWEST) for seen in row.values())],
+            ["", "µs", *(figures.number(seen.longest_ns / 1000) for seen in row.values())],
+            ["", "system calls", *(f"{seen.system_calls:,}" for seen in row.values())]]])
+    return found
+
+
+def run(session: Session) -> None:
+    if not session.program("calls").exists():
+        session.say("Skipped: single-stepping needs x86-64.")
+        return
+    check_counters(session)
+    count = 20 if session.options.smoke else 8000
+    found = {f"warm {blocks}": warm(session, blocks) for blocks in (count, 10 * count)}
+    found.update(cold(session, count))
+    session.keep({scene: {name: asdict(seen) for name, seen in row.items()}
+                  for scene, row in found.items()})

@@ -1,0 +1,102 @@
+"""Peak resident memory over peak held, at two sizes of heap."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+from .. import figures
+from ..allocators import Allocator
+from ..session import Session, TooSlow, ours_among
+
+MIB = 1 << 20
+SECONDS = 8  # the limit on one case at the smaller size
+# Each case's name in the probe, its label, and its target.
+CASES = [
+    ("sizes", "sizes 16 to 4095", 1.12),
+    ("phases-forward", "phases, freed in order", 1.25),
+    ("phases-reverse", "phases, freed backwards", 1.25),
+    ("phases-random", "phases, freed at random", 1.25),
+    ("threads", "short threads", 1.05),
+    ("realloc", "one growing buffer", 1.10),
+]
+
+
+@dataclass(frozen=True)
+class Usage:
+    held: int
+    resident: int
+    calls: int
+    ns: int
+
+    @property
+    def ratio(self) -> float:
+        return self.resident / self.held
+
+    @property
+    def per_call(self) -> float:
+        return self.ns / self.calls
+
+
+Results = dict[str, dict[str, Usage | None]]  # by case and allocator; None: out of time
+
+
+def measure(session: Session, entrants: Sequence[Allocator], held: int, scale: int) -> Results:
+    threads = 4 if session.options.smoke else 2000
+
+    def once(case: str, allocator: Allocator) -> Usage | None:
+        arguments = {"case": case, "held": held * scale, "threads": threads * scale}
+        try:
+            return Usage(**session.measure("memory", allocator, arguments, SECONDS * scale))
+        except TooSlow:
+            return None
+
+    results = {}
+    for case, label, _ in CASES:
+        session.progress(f"{label}, {held * scale // MIB:,} MiB")
+        results[case] = {each.name: once(case, each) for each in entrants}
+    return results
+
+
+def print_usage(session: Session, entrants: Sequence[Allocator], results: Results, held: int,
+                scale: int) -> None:
+    ours = ours_among(entrants)
+
+    def cell(usage: Usage | None) -> str:
+        if not usage:
+            return f"over {SECONDS * scale} s"
+        return f"{usage.ratio:.2f} ({figures.number(usage.per_call)} ns)"
+
+    def judged(case: str, target: float) -> str:
+        if not ours:
+            return figures.NOTHING
+        usage = results[case][ours]
+        return figures.at_most(usage.ratio if usage else float("inf"), target)
+
+    session.table(
+        f"Peak resident over peak held, with {held * scale // MIB:,} MiB held. In brackets, the "
+        "time per call, which includes writing the block.",
+        ["case", *(each.name for each in entrants), "target"],
+        [[label, *map(cell, results[case].values()), judged(case, target)]
+         for case, label, target in CASES])
+
+
+def run(session: Session) -> None:
+    held = (1 if session.options.smoke else 128) * MIB
+    everyone = session.without_drop_in()
+    found = {}
+    for scale, entrants in [(1, everyone), (10, session.beside_glibc(everyone))]:
+        found[scale] = measure(session, entrants, held, scale)
+        print_usage(session, entrants, found[scale], held, scale)
+    session.keep({held * scale: {case: {name: usage and asdict(usage)
+                                        for name, usage in row.items()}
+                                 for case, row in results.items()}
+                  for scale, results in found.items()})
+
+    def growth(case: str, name: str) -> str:
+        small, large = found[1][case][name], found[10][case][name]
+        return figures.ratio(large.per_call / small.per_call if small and large else None)
+
+    names = [each.name for each in session.beside_glibc(everyone)]
+    session.table(
+        "Time per call in the larger heap over that in the smaller: 1 is linear, 10 quadratic.",
+        ["case", *names],
+        [[label, *(growth(case, name) for name in names)] for case, label, _ in CASES])

@@ -1,0 +1,34 @@
+"""The same workloads on 1 to 64 threads."""
+
+from .. import figures, plots, timing
+from ..session import CORES, Session, ours_among
+
+USUAL = ["burst", "churn", "migrate"]
+
+
+def run(session: Session) -> None:
+    counts = [1, 4] if session.options.smoke else [1, 2, 4, 8, 16, 32, 64]
+    workloads = timing.chosen(session, USUAL, counts)
+    entrants = session.without_drop_in()
+    samples = timing.race(session, [(each, entrants) for each in workloads], repetitions=3,
+                          seconds=0.1)
+    times = timing.medians(samples)
+
+    ours = ours_among(entrants)
+    peers = [each.name for each in entrants if each.is_peer]
+    series: dict[str, dict[str, dict[float, float]]] = {}
+    rows = []
+    for workload in workloads:
+        row = times[workload.name]
+        label = " ".join(word for word in workload.name.split() if not word.startswith("threads="))
+        for name, time in row.items():
+            series.setdefault(label, {}).setdefault(name, {})[workload.threads] = time
+        lead = min(row[peer] for peer in peers) / row[ours] if ours and peers else None
+        rows.append([label, str(workload.threads),
+                     *map(figures.with_spread, samples[workload.name].values()),
+                     figures.ratio(lead)])
+    session.table(
+        f"{timing.CAPTION} There are {CORES} cores, so further threads take turns.",
+        ["workload", "threads", *(each.name for each in entrants), "fastest peer / ours"], rows)
+    if session.options.plots:
+        session.show(plots.threads(session.options, series, CORES))

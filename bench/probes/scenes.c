@@ -1,0 +1,104 @@
+#include "probes/scenes.h"
+
+#include "harness/heap.h"
+#include "harness/random.h"
+#include "probes/stepper.h"
+
+enum { WARM_ROUNDS = 3, FIRST_SIZE = 64, IDLE_SIZE = 100, NEXT_SIZE = 1600 };
+
+static size_t count;
+static void **blocks;
+static uint64_t random_state;
+
+static void fill(void *(*take)(size_t)) {
+    for (size_t i = 0; i < count; i++)
+        blocks[i] = stamped(take(random_size(random_draw(&random_state), SMALLEST, WIDE_OCTAVES)));
+}
+
+static void drain(void (*give)(void *), size_t filled) {
+    random_shuffle(&random_state, blocks, filled);
+    for (size_t i = 0; i < filled; i++)
+        give(checked(blocks[i]));
+}
+
+/* The order of freeing differs from round to round, and the sizes may. */
+static void fourth_round(bool same_sizes) {
+    for (size_t round = 0; round <= WARM_ROUNDS; round++) {
+        uint64_t sizes = random_seed(same_sizes ? 1 : 1 + round);
+        bool watched = round == WARM_ROUNDS;
+        uint64_t order = random_state;
+        if (watched)
+            watch_begin();
+        random_state = sizes;
+        fill(watched ? watch_malloc : heap.malloc);
+        random_state = order;
+        drain(watched ? watch_free : heap.free, count);
+    }
+}
+
+static void warm(void) {
+    fourth_round(true);
+}
+
+/* Not quite warm: the round can need more blocks of a size than any before it. */
+static void drift(void) {
+    fourth_round(false);
+}
+
+static void first_call(void) {
+    watch_begin();
+    watch_malloc(FIRST_SIZE);
+}
+
+static void *new_thread(void *unused) {
+    (void)unused;
+    first_call();
+    watch_end();
+}
+
+static void first_in_thread(void) {
+    heap_give(heap_take(FIRST_SIZE));
+    pthread_join(thread_start(new_thread, NULL), NULL);
+}
+
+static void growth(void) {
+    heap_give(heap_take(FIRST_SIZE));
+    watch_begin();
+    fill(watch_malloc);
+}
+
+/* As many bytes as the watched calls will ask for lie idle in another size, freed at random. */
+static void sweep(void) {
+    size_t idle = count * NEXT_SIZE / IDLE_SIZE;
+    blocks = scratch(idle, sizeof *blocks);
+    for (size_t i = 0; i < idle; i++)
+        blocks[i] = heap_take(IDLE_SIZE);
+    drain(heap.free, idle);
+    watch_begin();
+    for (size_t i = 0; i < count; i++)
+        stamped(watch_malloc(NEXT_SIZE));
+}
+
+static void known_answer(void) {
+    heap.malloc = stepper_sample;
+    first_call();
+}
+
+void scene_play(void) {
+    static const struct {
+        const char *name;
+        void (*play)(void);
+    } scenes[] = {
+        {"warm", warm},     {"drift", drift}, {"first", first_call},  {"thread", first_in_thread},
+        {"growth", growth}, {"sweep", sweep}, {"known", known_answer}};
+    count = argument_number("count");
+    blocks = scratch(count, sizeof *blocks);
+    random_state = random_seed(0);
+    for (size_t i = 0; i < COUNT_OF(scenes); i++) {
+        if (argument_is("scene", scenes[i].name)) {
+            scenes[i].play();
+            watch_end();
+        }
+    }
+    die("there is no scene %s", argument("scene"));
+}

@@ -1,0 +1,19 @@
+/* Counts a call's instructions with the x86-64 trap flag, which raises SIGTRAP after each one. */
+#ifndef BENCH_STEPPER_H
+#define BENCH_STEPPER_H
+
+#include <stdint.h>
+
+/* Any function of one integer or pointer, as the calling convention sees it. */
+typedef void (*routine)(void);
+
+void stepper_start(void);
+
+/* Runs the call, and gives its result. `*steps` is its instructions from the first to its return,
+ * or `most` if it got that far: the rest then ran at full speed. */
+void *stepper_call(routine function, uintptr_t argument, uint64_t most, uint64_t *steps);
+
+/* Runs 100 instructions, and one system call that traps together with the next: a known answer. */
+void *stepper_sample(uintptr_t unused);
+
+#endif
