@@ -6,6 +6,10 @@ target_compile_definitions(test_support PUBLIC _GNU_SOURCE)
 target_link_libraries(test_support PUBLIC Threads::Threads)
 set_target_properties(test_support PROPERTIES POSITION_INDEPENDENT_CODE ON)
 
+# Makes the library's allocators for a test; link it in place of fbmt::fbmt.
+add_library(test_subjects STATIC EXCLUDE_FROM_ALL subject.c)
+target_link_libraries(test_subjects PUBLIC test_support fbmt::fbmt)
+
 add_library(test_criterion INTERFACE)
 target_link_libraries(test_criterion INTERFACE PkgConfig::CRITERION)
 

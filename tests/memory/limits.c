@@ -1,0 +1,142 @@
+/* The OS says no: limits on the address space, and on locked memory. */
+#include "support/check.h"
+#include "support/subject.h"
+#include "support/threads.h"
+#include "support/usage.h"
+
+#include <criterion/criterion.h>
+#include <errno.h>
+#include <linux/capability.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static const subject heap;
+
+static void set_limit(int resource, rlim_t bytes) {
+    struct rlimit limit;
+    CHECK(getrlimit(resource, &limit) == 0);
+    limit.rlim_cur = bytes < limit.rlim_max ? bytes : limit.rlim_max;
+    CHECK(setrlimit(resource, &limit) == 0);
+}
+
+/* Criterion allocates when it reports, so tests lift the limit before they assert. */
+static void leave_room(size_t bytes) {
+    set_limit(RLIMIT_AS, bytes == SIZE_MAX ? RLIM_INFINITY : mapped_bytes() + bytes);
+}
+
+static void most_of_the_room_serves_each_size_in_turn(size_t room) {
+    static const size_t sizes[] = {200, 5000, 100000, 3 * MIB, 64, 20 * MIB, 30000};
+    size_t counts[COUNT_OF(sizes)];
+    leave_room(room);
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        errno = 0;
+        counts[i] = blocks_to_be_had(&heap, sizes[i], SIZE_MAX);
+        CHECK(errno == ENOMEM);
+    }
+    leave_room(SIZE_MAX);
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        cr_expect_gt(counts[i] * sizes[i], room / 2, "%zu of size %zu", counts[i], sizes[i]);
+    }
+}
+
+Test(limits, room_for_32_mib) {
+    most_of_the_room_serves_each_size_in_turn(32 * MIB);
+}
+
+Test(limits, room_for_100_mib) {
+    most_of_the_room_serves_each_size_in_turn(100 * MIB);
+}
+
+static void *chain;
+
+static void free_when_woken(size_t index, void *from) {
+    (void)index;
+    crew_park();
+    errno = EDOM;
+    chain_free(from, 64, chain);
+    CHECK(errno == EDOM);
+}
+
+/* P5. The thread that frees has never called the library, and there is no memory to set it up. */
+static void frees_work_with_no_memory_left(kind which) {
+    subject from = subject_make(which, 64, 0);
+    crew *stranger = crew_start_and_park(1, free_when_woken, &from);
+    size_t count = 0;
+    leave_room(24 * MIB);
+    chain = chain_take(&from, 64, SIZE_MAX, &count);
+    leave_room(0);
+    crew_join(stranger);
+    size_t again = blocks_to_be_had(&from, 64, count);
+    leave_room(SIZE_MAX);
+    cr_assert(count > 100000 && again == count, "%zu, then %zu", count, again);
+    cr_assert_eq(subject_destroy(&from), 0);
+}
+#define FROM_THE_OS(X, s, b) X(s, b, growing_pool) X(s, b, growing_xalloc) X(s, b, builtin_heap)
+TEST_KINDS(FROM_THE_OS, limits, frees_work_with_no_memory_left);
+
+static bool lift_the_limit(const char *name, size_t size, void *asked_for) {
+    (void)name;
+    *(size_t *)asked_for = size;
+    leave_room(SIZE_MAX);
+    return true;
+}
+
+Test(limits, each_call_says_that_memory_ran_out_and_recovers) {
+    fb_pool *pool = NULL;
+    fb_xalloc *xalloc = NULL;
+    fb_size_class only = {KIB, 64 * KIB};
+    fb_xalloc_config classes = {.classes = &only, .class_count = 1};
+    leave_room(0);
+    CHECK(fb_thread_init() == FB_NO_MEMORY);
+    CHECK(fb_pool_create(&(fb_pool_config){.block_size = KIB, .capacity = KIB}, &pool) ==
+          FB_NO_MEMORY);
+    CHECK(fb_xalloc_create(&classes, &xalloc) == FB_NO_MEMORY);
+    CHECK(fb_malloc(1) == NULL && errno == ENOMEM);
+    leave_room(16 * MIB);
+    CHECK(fb_reserve(KIB, 64 * KIB) == FB_NO_MEMORY);
+    CHECK(blocks_to_be_had(&heap, 100, 80000) == 80000);
+
+    size_t asked_for = 0;
+    fb_set_oom_handler(lift_the_limit, &asked_for);
+    cr_assert(fb_malloc(64 * MIB) != NULL && asked_for == 64 * MIB);
+    cr_assert(pool == NULL && xalloc == NULL && fb_thread_init() == FB_OK);
+}
+
+FB_POOL_DEFINE_FULL(FB_STATIC, locks_itself, 1024, 16, 0, 0, FB_LOCK_PAGES, FB_IN_BSS);
+
+static const fb_size_class small_class = {KIB, 16};
+static const fb_pool_config locked_pool = {
+    .block_size = KIB, .capacity = 16, .flags = FB_LOCK_PAGES};
+static const fb_xalloc_config locked_xalloc = {
+    .classes = &small_class, .class_count = 1, .flags = FB_LOCK_PAGES};
+
+Test(limits, pages_are_locked_until_destroy) {
+    fb_pool *pool = make_pool(locked_pool);
+    cr_assert_geq(locked_bytes(), 16 * KIB);
+    cr_assert(fb_pool_destroy(pool) == 0 && locked_bytes() == 0);
+    fb_xalloc *xalloc = make_xalloc(locked_xalloc);
+    cr_assert_geq(locked_bytes(), 16 * KIB);
+    cr_assert(fb_xalloc_destroy(xalloc) == 0 && locked_bytes() == 0);
+    cr_assert(fb_pool_alloc(locks_itself) != NULL && locked_bytes() >= 16 * KIB);
+}
+
+/* Root may lock any amount, so the test's process gives up its capabilities first. */
+Test(limits, a_refused_lock_is_named_and_loses_nothing) {
+    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct none[2] = {0};
+    cr_assert_eq(syscall(SYS_capset, &header, none), 0);
+    set_limit(RLIMIT_MEMLOCK, 0);
+
+    fb_pool *pool = NULL;
+    fb_xalloc *xalloc = NULL;
+    size_t mapped = 0;
+    for (size_t i = 0; i < 100; i++) {
+        mapped = i == 1 ? mapped_bytes() : mapped;
+        CHECK(fb_pool_create(&locked_pool, &pool) == FB_CANNOT_LOCK && pool == NULL);
+        CHECK(fb_xalloc_create(&locked_xalloc, &xalloc) == FB_CANNOT_LOCK && xalloc == NULL);
+    }
+    cr_assert_eq(mapped_bytes(), mapped);
+    cr_assert_eq(fb_pool_prefault(locks_itself, FB_LOCK_PAGES), FB_CANNOT_LOCK);
+    cr_assert_not_null(fb_pool_alloc(locks_itself));
+}

@@ -1,0 +1,99 @@
+/* Calls made as a thread ends, before and after the library has taken its magazines back. */
+#include "support/check.h"
+#include "support/subject.h"
+#include "support/threads.h"
+
+#include <criterion/criterion.h>
+#include <limits.h>
+#include <pthread.h>
+#include <stdatomic.h>
+
+enum { SIZE = 64, THREADS = 2000, AT_ONCE = 4 };
+
+/* ThreadSanitizer ends its own record of a thread in the last round, and crashes on any
+ * instrumented code after that. */
+#if defined(__SANITIZE_THREAD__)
+#define SPARED_ROUNDS 1
+#elif defined(__has_feature)
+#define SPARED_ROUNDS __has_feature(thread_sanitizer)
+#else
+#define SPARED_ROUNDS 0
+#endif
+enum { LAST_ROUND = PTHREAD_DESTRUCTOR_ITERATIONS - SPARED_ROUNDS };
+
+static subject from;
+static pthread_key_t key;
+static void *blocks[THREADS];
+static atomic_size_t next_block;
+
+static _Thread_local size_t rounds_run;
+static _Thread_local size_t round_to_act; /* 0: in the body, and in every round too */
+
+static void (*act)(void);
+
+static void destructor(void *value) {
+    rounds_run++;
+    if (round_to_act == 0 || round_to_act == rounds_run) {
+        act();
+    }
+    if (rounds_run < LAST_ROUND) {
+        pthread_setspecific(key, value);
+    }
+}
+
+static void arm(size_t index, void *first_round) {
+    round_to_act = (*(size_t *)first_round + index) % (LAST_ROUND + 1);
+    if (round_to_act == 0) {
+        act();
+    }
+    pthread_setspecific(key, &key);
+}
+
+/* The library has its key by now, so in each round its destructor runs before this one. */
+static void run_threads(void (*action)(void), size_t count) {
+    act = action;
+    cr_assert_eq(pthread_key_create(&key, destructor), 0);
+    for (size_t started = 0; started < count; started += AT_ONCE) {
+        crew_run(AT_ONCE, arm, &started);
+    }
+    pthread_key_delete(key);
+}
+
+static void allocate_and_free(void) {
+    CHECK(blocks_to_be_had(&from, SIZE, 20) == 20);
+}
+
+static void destructors_may_allocate_in_any_round(kind which) {
+    from = subject_make(which, SIZE, 20 * (size_t)AT_ONCE);
+    allocate_and_free();
+    run_threads(allocate_and_free, THREADS);
+    fb_stats stats = stats_named(NULL);
+    cr_assert_eq(stats.allocations, stats.frees);
+    cr_assert_leq(stats.created, 2 * (size_t)THREADS, "%zu blocks were made", stats.created);
+    cr_assert_eq(subject_destroy(&from), 0);
+}
+#define CACHING(X, s, b) X(s, b, growing_pool) X(s, b, cached_pool) X(s, b, builtin_heap)
+TEST_KINDS(CACHING, thread_exit, destructors_may_allocate_in_any_round);
+
+static void free_one_block(void) {
+    static _Thread_local bool done;
+    if (!done) {
+        done = true;
+        subject_free(&from, blocks[atomic_fetch_add(&next_block, 1)]);
+    }
+}
+
+static void blocks_come_back_from_threads_that_only_free(kind which) {
+    from = subject_make(which, SIZE, THREADS);
+    for (size_t i = 0; i < THREADS; i++) {
+        blocks[i] = subject_alloc(&from, SIZE);
+    }
+    run_threads(free_one_block, THREADS);
+    fb_thread_flush();
+    fb_stats stats = stats_named(NULL);
+    cr_assert(stats.in_use == 0 && stats.cached == 0, "%zu in use, %zu stranded", stats.in_use,
+              stats.cached);
+    cr_assert_eq(blocks_to_be_had(&from, SIZE, THREADS), THREADS);
+    cr_assert_eq(subject_destroy(&from), 0);
+}
+TEST_KINDS(CACHING, thread_exit, blocks_come_back_from_threads_that_only_free);
