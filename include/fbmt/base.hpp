@@ -22,8 +22,9 @@ namespace detail {
 
 [[noreturn]] inline void fail(fb_status status) {
 #if FB_EXCEPTIONS_
-    if (status == FB_NO_MEMORY)
+    if (status == FB_NO_MEMORY) {
         throw std::bad_alloc();
+    }
     throw std::invalid_argument(fb_status_text(status));
 #else
 #if __STDC_HOSTED__
@@ -38,18 +39,21 @@ namespace detail {
 template <class Attempt>
 void *with_new_handler(Attempt attempt) {
     for (;;) {
-        if (void *block = attempt())
+        if (void *block = attempt()) {
             return block;
+        }
         const std::new_handler handler = std::get_new_handler();
-        if (handler == nullptr)
+        if (handler == nullptr) {
             return nullptr;
+        }
         handler();
     }
 }
 
 inline void *or_throw(void *block) {
-    if (block == nullptr)
+    if (block == nullptr) {
         fail(FB_NO_MEMORY);
+    }
     return block;
 }
 
@@ -85,8 +89,9 @@ public:
 
 private:
     void *attempt(size_t size, size_t alignment) const noexcept {
-        if (alignment <= FB_MAX_ALIGN_)
+        if (alignment <= FB_MAX_ALIGN_) {
             return xalloc_ != nullptr ? fb_xalloc_malloc(xalloc_, size) : fb_malloc(size);
+        }
         return xalloc_ != nullptr ? fb_xalloc_aligned_alloc(xalloc_, alignment, size)
                                   : fb_aligned_alloc(alignment, size);
     }
@@ -123,8 +128,9 @@ inline fb_pool *create_pool(const fb_pool_config &config) {
     return static_cast<fb_pool *>(or_throw(with_new_handler([&] {
         fb_pool *pool = nullptr;
         const fb_status status = fb_pool_create(&config, &pool);
-        if (status != FB_OK && status != FB_NO_MEMORY)
+        if (status != FB_OK && status != FB_NO_MEMORY) {
             fail(status);
+        }
         return pool;
     })));
 }

@@ -23,17 +23,19 @@ public:
     explicit pool_source(fb_pool *pool) noexcept : pool_(pool) {}
 
     void *take(size_t size, size_t alignment) const {
-        if (pool_ != nullptr && fb_pool_fits(pool_, size, alignment))
+        if (pool_ != nullptr && fb_pool_fits(pool_, size, alignment)) {
             return pool_take(pool_);
+        }
         return xalloc_source().take(size, alignment);
     }
 
     // By address, since the delete that follows a throwing constructor may be told no size.
     void give(void *block) const noexcept {
-        if (pool_ != nullptr && fb_pool_owns(pool_, block))
+        if (pool_ != nullptr && fb_pool_owns(pool_, block)) {
             fb_pool_free(pool_, block);
-        else
+        } else {
             fb_free(block);
+        }
     }
 
 private:
@@ -61,14 +63,17 @@ struct own_pool<Name, Size, Alignment, 0> {
     static fb_pool *get() noexcept {
         static std::atomic<fb_pool *> shared{nullptr};
         fb_pool *pool = shared.load(std::memory_order_acquire); // pairs with the winner's exchange
-        if (pool != nullptr)
+        if (pool != nullptr) {
             return pool;
+        }
         const fb_pool_config config = pool_config(Name::get(), Size, Alignment, 0);
         fb_pool *made = nullptr;
-        if (fb_pool_create(&config, &made) != FB_OK)
+        if (fb_pool_create(&config, &made) != FB_OK) {
             return nullptr;
-        if (shared.compare_exchange_strong(pool, made, std::memory_order_acq_rel))
+        }
+        if (shared.compare_exchange_strong(pool, made, std::memory_order_acq_rel)) {
             return made;
+        }
         fb_pool_destroy(made);
         return pool;
     }

@@ -33,18 +33,21 @@ public:
 
 private:
     void *do_allocate(size_t size, size_t alignment) override {
-        if (fb_pool_fits(pool_, size, alignment))
+        if (fb_pool_fits(pool_, size, alignment)) {
             return detail::or_throw(detail::pool_take(pool_));
-        if (upstream_ == nullptr)
+        }
+        if (upstream_ == nullptr) {
             detail::fail(FB_NO_MEMORY);
+        }
         return upstream_->allocate(size, alignment);
     }
 
     void do_deallocate(void *block, size_t size, size_t alignment) override {
-        if (upstream_ == nullptr || fb_pool_fits(pool_, size, alignment))
+        if (upstream_ == nullptr || fb_pool_fits(pool_, size, alignment)) {
             fb_pool_free(pool_, block);
-        else
+        } else {
             upstream_->deallocate(block, size, alignment);
+        }
     }
 
     fb_pool *pool_;

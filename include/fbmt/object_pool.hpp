@@ -21,8 +21,9 @@ public:
 
     void operator()(T *object) const noexcept {
         void *block = const_cast<void *>(static_cast<const volatile void *>(object));
-        if (fb_pool_is_allocated(pool_, block))
+        if (fb_pool_is_allocated(pool_, block)) {
             object->~T();
+        }
         fb_pool_free(pool_, block);
     }
 
@@ -100,10 +101,11 @@ private:
         const auto give_back = [this](void *unused) { fb_pool_free(pool_, unused); };
         std::unique_ptr<void, decltype(give_back)> guard(block, give_back);
         T *object = nullptr;
-        if constexpr (std::is_aggregate_v<T> && !std::is_constructible_v<T, Args...>)
+        if constexpr (std::is_aggregate_v<T> && !std::is_constructible_v<T, Args...>) {
             object = ::new (block) T{std::forward<Args>(args)...};
-        else
+        } else {
             object = ::new (block) T(std::forward<Args>(args)...);
+        }
         (void)guard.release();
         return object;
     }

@@ -32,8 +32,9 @@ public:
 
     // As in the original, the blocks of a growing allocator outlive it: its pool then stays.
     ~Allocator() {
-        if (ending_ == Ending::never || (ending_ == Ending::unless_in_use && stats().in_use != 0))
+        if (ending_ == Ending::never || (ending_ == Ending::unless_in_use && stats().in_use != 0)) {
             return;
+        }
         fb_pool_destroy(pool_);
         // Volatile, or the store is dropped as dead. A static destructor that runs later may still
         // call Deallocate, which the original survives.
@@ -43,14 +44,17 @@ public:
     // Null if the size is more than a block's. Exhaustion calls the new-handler and tries again,
     // for as long as that frees a block or installs another handler; then it gives null.
     void *Allocate(size_t size) {
-        if (size > block_size_ || pool_ == nullptr)
+        if (size > block_size_ || pool_ == nullptr) {
             return nullptr;
+        }
         for (bool progress = true;;) {
-            if (void *block = fb_pool_alloc(pool_))
+            if (void *block = fb_pool_alloc(pool_)) {
                 return block;
+            }
             const std::new_handler handler = std::get_new_handler();
-            if (handler == nullptr || !progress)
+            if (handler == nullptr || !progress) {
                 return nullptr;
+            }
             const uint64_t frees = stats().frees;
             handler();
             progress = stats().frees != frees || std::get_new_handler() != handler;
@@ -59,8 +63,9 @@ public:
 
     // Null does nothing, and anything else that is not out from it goes to the misuse handler.
     void Deallocate(void *block) noexcept {
-        if (pool_ != nullptr)
+        if (pool_ != nullptr) {
             fb_pool_free(pool_, block);
+        }
     }
 
     const char *GetName() const noexcept { return name_; }
@@ -91,9 +96,10 @@ private:
 
     static fb_pool_config config(size_t size, size_t alignment, size_t objects, void *memory,
                                  const char *name) noexcept {
-        if (objects == 0 || memory == nullptr)
+        if (objects == 0 || memory == nullptr) {
             return fbmt::detail::pool_config(name, FB_MAX_(size, sizeof(void *)),
                                              FB_MAX_(alignment, FB_MAX_ALIGN_), objects);
+        }
         // The caller's blocks lie exactly `size` apart, so claim only the alignment that they have.
         const size_t bits = size | reinterpret_cast<uintptr_t>(memory) | FB_MAX_ALIGNMENT;
         fb_pool_config made = fbmt::detail::pool_config(name, size, bits & (0 - bits), objects);
@@ -137,8 +143,10 @@ public:
 
     void *take(size_t size, size_t alignment) const {
         fb_pool *pool = allocator_.GetPool();
-        if (pool != nullptr && fb_pool_fits(pool, size, alignment > FB_MAX_ALIGN_ ? alignment : 1))
+        if (pool != nullptr &&
+            fb_pool_fits(pool, size, alignment > FB_MAX_ALIGN_ ? alignment : 1)) {
             return allocator_.Allocate(size);
+        }
         return xalloc_source().take(size, alignment);
     }
 

@@ -47,15 +47,17 @@ FB_CLASSIC_ fb_pool *ALLOC_Pool(ALLOC_HANDLE handle) {
 
 /* NULL if the size is more than a block's, or once the out-of-memory handler has given up. */
 FB_CLASSIC_ void *ALLOC_Alloc(ALLOC_HANDLE handle, size_t size) {
-    if (size > FB_HANDLE_(ALLOC_Allocator, handle)->blockSize)
+    if (size > FB_HANDLE_(ALLOC_Allocator, handle)->blockSize) {
         return FB_NULL_;
+    }
     return fb_pool_alloc(ALLOC_Pool(handle));
 }
 
 /* The same, zeroed. */
 FB_CLASSIC_ void *ALLOC_Calloc(ALLOC_HANDLE handle, size_t count, size_t size) {
-    if (size != 0 && count > FB_HANDLE_(ALLOC_Allocator, handle)->blockSize / size)
+    if (size != 0 && count > FB_HANDLE_(ALLOC_Allocator, handle)->blockSize / size) {
         return FB_NULL_;
+    }
     return fb_pool_calloc(ALLOC_Pool(handle));
 }
 

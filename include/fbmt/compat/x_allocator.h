@@ -57,8 +57,9 @@ FB_CLASSIC_ ALLOC_Allocator *
 fb_x_owner_(void *block) {
     if (FB_X_ADDRESS_(block) % FB_MAX_ALIGN_ == 0) {
         const fb_x_header_ *header = fb_x_header_of_(block);
-        if (header->seal == fb_x_seal_(header->owner, block))
+        if (header->seal == fb_x_seal_(header->owner, block)) {
             return header->owner;
+        }
     }
     fb_report_misuse(FB_FOREIGN_POINTER, block, "x_allocator");
     return FB_NULL_;
@@ -69,8 +70,9 @@ FB_CLASSIC_ ALLOC_Allocator *fb_x_choose_(const XAllocData *self, size_t size) {
     for (size_t i = 0; i < self->maxAllocators; i++) {
         ALLOC_Allocator *allocator = self->allocators[i];
         if (allocator != FB_NULL_ && allocator->blockSize >= XALLOC_BLOCK_META_DATA_SIZE &&
-            allocator->blockSize - XALLOC_BLOCK_META_DATA_SIZE >= size)
+            allocator->blockSize - XALLOC_BLOCK_META_DATA_SIZE >= size) {
             return allocator;
+        }
     }
     return FB_NULL_;
 }
@@ -80,8 +82,9 @@ FB_CLASSIC_ ALLOC_Allocator *fb_x_choose_(const XAllocData *self, size_t size) {
 FB_CLASSIC_ void *XALLOC_Alloc(const XAllocData *self, size_t size) {
     ALLOC_Allocator *owner = fb_x_choose_(self, size);
     void *start = owner != FB_NULL_ ? fb_pool_alloc(ALLOC_Pool(owner)) : FB_NULL_;
-    if (start == FB_NULL_)
+    if (start == FB_NULL_) {
         return FB_NULL_;
+    }
     void *block = FB_HANDLE_(char, start) + XALLOC_BLOCK_META_DATA_SIZE;
     FB_HANDLE_(fb_x_header_, start)->owner = owner;
     FB_HANDLE_(fb_x_header_, start)->seal = fb_x_seal_(owner, block);
@@ -90,8 +93,9 @@ FB_CLASSIC_ void *XALLOC_Alloc(const XAllocData *self, size_t size) {
 
 /* The same, zeroed. NULL if the product overflows. */
 FB_CLASSIC_ void *XALLOC_Calloc(const XAllocData *self, size_t count, size_t size) {
-    if (size != 0 && count > SIZE_MAX / size)
+    if (size != 0 && count > SIZE_MAX / size) {
         return FB_NULL_;
+    }
     void *block = XALLOC_Alloc(self, count * size);
     return block != FB_NULL_ ? FB_X_MEMORY_(memset)(block, 0, count * size) : FB_NULL_;
 }
@@ -100,29 +104,34 @@ FB_CLASSIC_ void *XALLOC_Calloc(const XAllocData *self, size_t count, size_t siz
  * The bytes just before the pointer are read. */
 FB_CLASSIC_ void XALLOC_Free(void *block) {
     ALLOC_Allocator *owner = block != FB_NULL_ ? fb_x_owner_(block) : FB_NULL_;
-    if (owner != FB_NULL_)
+    if (owner != FB_NULL_) {
         ALLOC_Free(owner, fb_x_header_of_(block));
+    }
 }
 
 /* A NULL block allocates; size 0 frees and gives NULL. The block stays put if the size belongs to
  * its allocator, or is smaller and finds no room. On failure: NULL, and the old block is whole. */
 FB_CLASSIC_ void *XALLOC_Realloc(const XAllocData *self, void *block, size_t size) {
-    if (block == FB_NULL_)
+    if (block == FB_NULL_) {
         return XALLOC_Alloc(self, size);
+    }
     ALLOC_Allocator *owner = fb_x_owner_(block);
-    if (owner == FB_NULL_)
+    if (owner == FB_NULL_) {
         return FB_NULL_;
+    }
     if (size == 0 || !fb_pool_is_allocated(ALLOC_Pool(owner), fb_x_header_of_(block))) {
         ALLOC_Free(owner, fb_x_header_of_(block)); /* which reports a block that is not out */
         return FB_NULL_;
     }
-    if (fb_x_choose_(self, size) == owner)
+    if (fb_x_choose_(self, size) == owner) {
         return block;
+    }
 
     const size_t held = owner->blockSize - XALLOC_BLOCK_META_DATA_SIZE;
     void *moved = XALLOC_Alloc(self, size);
-    if (moved == FB_NULL_)
+    if (moved == FB_NULL_) {
         return size <= held ? block : FB_NULL_;
+    }
     FB_X_MEMORY_(memcpy)(moved, block, FB_MIN_(size, held));
     ALLOC_Free(owner, fb_x_header_of_(block));
     return moved;
