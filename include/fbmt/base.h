@@ -18,6 +18,7 @@
 #endif
 
 /* clang-format off */
+/* NOLINTBEGIN(bugprone-macro-parentheses): a type cannot be bracketed. */
 #ifdef __cplusplus
 #define FB_BEGIN_ extern "C" {
 #define FB_END_ }
@@ -39,6 +40,7 @@
 #define FB_SIZE_(n) ((size_t)(n))
 #define FB_HANDLE_(type, pointer) ((type *)(void *)(pointer))
 #endif
+/* NOLINTEND(bugprone-macro-parentheses) */
 /* clang-format on */
 
 /* The `linkage` argument of the _DEFINE_FULL macros: this file only, or the whole program. */

@@ -15,8 +15,7 @@ typedef enum fb_status {
     FB_MEMORY_TOO_SMALL,
     FB_CANNOT_LOCK,
     FB_DOUBLE_FREE,
-    FB_FOREIGN_POINTER /* not a block of this owner: interior pointers and other pools' blocks too
-                        */
+    FB_FOREIGN_POINTER /* not this owner's block: an interior pointer and another pool's too */
 } fb_status;
 
 /* A static string that names the cause. Never NULL, even for a value outside the enum. */
@@ -37,6 +36,9 @@ FB_API void fb_set_oom_handler(fb_oom_handler handler, void *context);
 typedef void (*fb_misuse_handler)(fb_status what, const void *block, const char *name,
                                   void *context);
 FB_API void fb_set_misuse_handler(fb_misuse_handler handler, void *context);
+
+/* Runs the misuse handler, for a layer of the caller's that finds a fault of its own. */
+FB_API void fb_report_misuse(fb_status what, const void *block, const char *name);
 
 FB_END_
 

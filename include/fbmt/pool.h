@@ -90,6 +90,9 @@ FB_API void fb_pool_free_bulk(fb_pool *pool, void *const *blocks, size_t count);
 FB_API bool fb_pool_owns(const fb_pool *pool, const void *address);
 FB_API bool fb_pool_is_allocated(const fb_pool *pool, const void *block);
 
+/* Whether a block can hold `size` bytes at that alignment (0: max_align_t's). Constant cost. */
+FB_API bool fb_pool_fits(const fb_pool *pool, size_t size, size_t alignment);
+
 /* What the macros below emit. Its layout is frozen, and programs do not touch it. */
 typedef struct fb_static_pool_ {
     void *state;

@@ -36,7 +36,6 @@ typedef struct fb_xalloc_config {
 /*
  * Makes an xalloc. On failure *xalloc is NULL, and the status is one of:
  *   FB_BAD_SIZE          a class's size is 0, or a size, a capacity or a total is past the limits
- *                        (one bounded class holds less than 16 GiB)
  *   FB_BAD_ALIGNMENT     alignment is no power of two
  *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads or classes, a list of
  *                        no classes, or one size listed twice

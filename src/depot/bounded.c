@@ -1,0 +1,109 @@
+/* A bounded depot. A stack's top holds its first block's index plus one, and its last cell links
+ * to itself. Blocks that were never out are on no stack, so zeroed storage is a full depot. */
+#include "depot/depot.h"
+#include "port/tools.h"
+
+static fb_chain pop(const fb_layout *layout, fb_top *top, size_t most) {
+    bool wide = fb_is_wide(layout);
+    for (;;) {
+        fb_tagged seen = fb_top_read(top);
+        if (fb_tagged_index(seen) == 0) {
+            return (fb_chain){NULL, 0};
+        }
+        /* These cells may have been taken meanwhile, and hold anything. So each link is checked
+         * before it is followed, and the swap then proves that none had changed. */
+        fb_chain chain = {fb_cell_at(layout, 0, fb_tagged_index(seen) - 1, wide), 0};
+        char *cell = chain.head;
+        size_t rest;
+        do {
+            char *next = fb_cell_next(cell, wide);
+            size_t index = fb_cell_index(layout, (uintptr_t)next, wide);
+            rest = next != cell && index < fb_get(layout->count) ? index + 1 : 0;
+            cell = next;
+        } while (++chain.count < most && rest != 0);
+        if (fb_top_swap(top, seen, (uint32_t)rest)) {
+            return chain;
+        }
+    }
+}
+
+void fb_bounded_give(fb_depot *depot, size_t home, fb_chain chain) {
+    const fb_layout *layout = &depot->layout;
+    bool wide = fb_is_wide(layout);
+    fb_top *top = &fb_depot_stripe(depot, home)->full;
+    uint32_t first = (uint32_t)fb_cell_index(layout, (uintptr_t)chain.head, wide) + 1;
+    char *last = chain.head;
+    while (FB_HOSTED && --chain.count > 0) {
+        last = fb_cell_next(last, wide);
+    }
+    fb_tagged seen;
+    do {
+        seen = fb_top_read(top);
+        uint32_t below = fb_tagged_index(seen);
+        fb_cell_link(last, below != 0 ? fb_cell_at(layout, 0, below - 1, wide) : last, wide);
+    } while (!fb_top_swap(top, seen, first));
+}
+
+static fb_chain take_fresh(fb_depot *depot, size_t most) {
+    const fb_layout *layout = &depot->layout;
+    bool wide = fb_is_wide(layout);
+    _Atomic size_t *fresh = &fb_depot_stripe(depot, 0)->fresh;
+    size_t first = fb_load(fresh, seq_cst);
+    size_t count;
+    do {
+        count = fb_min(most, fb_get(layout->count) - first);
+    } while (count != 0 && !fb_cas(fresh, &first, first + count, seq_cst));
+
+    char *head = NULL;
+    for (size_t index = first + count; index-- > first;) {
+        char *cell = fb_cell_at(layout, 0, index, wide);
+        if (wide) {
+            fb_tool_show(cell, FB_HEADER);
+            fb_tool_hide(cell + FB_HEADER, fb_get(layout->stride) - FB_HEADER);
+        }
+        fb_cell_link(cell, head != NULL ? head : cell, wide);
+        head = cell;
+    }
+    return (fb_chain){head, count};
+}
+
+/* Whether every stack was seen empty, and the sum of their tags. */
+static bool all_empty(const fb_depot *depot, fb_tagged *tags) {
+    *tags = 0;
+    for (size_t i = 0; i <= fb_get(depot->stripe_mask); i++) {
+        fb_tagged seen = fb_top_read(&fb_depot_stripe(depot, i)->full);
+        if (fb_tagged_index(seen) != 0) {
+            return false;
+        }
+        *tags += seen;
+    }
+    return true;
+}
+
+/* One pass could miss blocks that move to a stack it has passed. Tags only rise, so two passes with
+ * the same sum show that between them all stacks were empty at once. */
+static bool proven_empty(const fb_depot *depot) {
+    if (!FB_HOSTED || fb_get(depot->stripe_mask) == 0) {
+        return fb_tagged_index(fb_top_read(&fb_depot_stripe(depot, 0)->full)) == 0;
+    }
+    fb_tagged before;
+    fb_tagged after;
+    return all_empty(depot, &before) && all_empty(depot, &after) && before == after;
+}
+
+fb_chain fb_bounded_take(fb_depot *depot, size_t home, size_t most) {
+    most = FB_HOSTED ? most : 1;
+    for (;;) {
+        for (size_t i = 0; i <= (FB_HOSTED ? fb_get(depot->stripe_mask) : 0); i++) {
+            fb_chain chain = pop(&depot->layout, &fb_depot_stripe(depot, home + i)->full, most);
+            if (chain.count != 0) {
+                return chain;
+            }
+        }
+        /* Fresh blocks never come back, so once they are gone only the stacks need the proof. */
+        fb_chain chain = take_fresh(depot, most);
+        if (chain.count != 0 || proven_empty(depot)) {
+            return chain;
+        }
+    }
+}

@@ -1,0 +1,135 @@
+/*
+ * Blocks and their cells. Every block has one word, its cell, that is never the user's. While the
+ * block is free the cell links it to the next; while it is out the cell says so, and that is how a
+ * second free is caught.
+ *
+ * A size class has wide cells, each in the 8-byte header before its block:
+ *
+ *     [cell|block.......][cell|block.......]      free: the next cell's address
+ *           ^ aligned                             out:  its pool ^ its own address ^ a constant
+ *
+ * A pool has narrow cells, 4 bytes each, in a table apart from the blocks:
+ *
+ *     [cell][cell]...  [block][block]...          free: the distance to the next cell
+ *                                                 out:  FB_NARROW_OUT
+ *
+ * Cells are atomic because a bounded pool's pop reads them before it owns them. No order is
+ * needed: a chain changes hands only through a stack or a slab's bitmap.
+ */
+#ifndef FB_DEPOT_CELL_H
+#define FB_DEPOT_CELL_H
+
+#include "port/atomic.h"
+#include "port/bits.h"
+
+typedef _Atomic uintptr_t fb_wide_cell;
+typedef _Atomic int32_t fb_narrow_cell;
+
+#define FB_HEADER ((size_t)8)
+#define FB_NARROW_OUT INT32_MIN
+
+/* Makes a mark unlike any address, small number or text. */
+#define FB_MARK_KEY ((uintptr_t)(sizeof(void *) > 4 ? 0xFB5A3C96E1D2B400U : 0xFB5A3C00U))
+
+/* Free blocks, linked through their cells. The count ends it: the last link means nothing. */
+typedef struct fb_chain {
+    char *head;
+    size_t count;
+} fb_chain;
+
+/* Where the blocks of a slab lie, as offsets from its start, their origin. A bounded pool is like
+ * one slab with origin 0. */
+typedef struct fb_layout {
+    _Atomic uintptr_t origin_mask; /* for narrow cells: from any address in a slab to its origin */
+    _Atomic uintptr_t blocks, cells;
+    _Atomic size_t stride, count;
+    _Atomic uintptr_t inverse; /* of the stride's odd part, modulo the word size */
+    _Atomic size_t twos;       /* and how many factors of two it has */
+    _Atomic uintptr_t mark;    /* for wide cells: the pool ^ FB_MARK_KEY. Otherwise 0. */
+} fb_layout;
+
+FB_INLINE bool fb_is_wide(const fb_layout *layout) {
+    return fb_get(layout->mark) != 0;
+}
+
+/* Below `count` exactly when a block starts at that offset. Multiplying by the inverse and rotating
+ * permutes the words, and sends the multiples of the stride to their quotients. */
+FB_INLINE size_t fb_block_index(const fb_layout *layout, uintptr_t offset) {
+    uintptr_t product = (offset - fb_get(layout->blocks)) * fb_get(layout->inverse);
+    size_t twos = fb_get(layout->twos);
+    return product >> twos | product << (-twos & (FB_WORD_BITS - 1));
+}
+
+/* The same for a cell, at any offset. */
+FB_INLINE size_t fb_cell_index(const fb_layout *layout, uintptr_t offset, bool wide) {
+    return wide ? fb_block_index(layout, offset + FB_HEADER)
+                : (offset - fb_get(layout->cells)) / sizeof(fb_narrow_cell);
+}
+
+FB_INLINE char *fb_cell_at(const fb_layout *layout, uintptr_t origin, size_t index, bool wide) {
+    size_t step = wide ? fb_get(layout->stride) : sizeof(fb_narrow_cell);
+    return (char *)(origin + fb_get(layout->cells) + index * step);
+}
+
+FB_INLINE char *fb_narrow_block(const fb_layout *layout, const char *cell) {
+    uintptr_t origin = (uintptr_t)cell & fb_get(layout->origin_mask);
+    size_t index = fb_cell_index(layout, (uintptr_t)cell - origin, false);
+    return (char *)(origin + fb_get(layout->blocks) + index * fb_get(layout->stride));
+}
+
+FB_INLINE char *fb_cell_next(char *cell, bool wide) {
+    if (wide) {
+        return (char *)fb_load((fb_wide_cell *)cell, relaxed);
+    }
+    uintptr_t distance = (uintptr_t)(intptr_t)fb_load((fb_narrow_cell *)cell, relaxed);
+    return (char *)((uintptr_t)cell + distance * sizeof(fb_narrow_cell));
+}
+
+FB_INLINE intptr_t fb_narrow_distance(const char *cell, const char *next) {
+    return (intptr_t)((uintptr_t)next - (uintptr_t)cell) >> 2;
+}
+
+/* A narrow link spans 8 GiB either way, which covers any one slab or bounded pool. */
+FB_INLINE bool fb_cell_reaches(const char *cell, const char *next, bool wide) {
+    return wide || (uintptr_t)fb_narrow_distance(cell, next) + INT32_MAX < UINT32_MAX;
+}
+
+FB_INLINE void fb_cell_link(char *cell, const char *next, bool wide) {
+    if (wide) {
+        fb_store((fb_wide_cell *)cell, (uintptr_t)next, relaxed);
+    } else {
+        fb_store((fb_narrow_cell *)cell, (int32_t)fb_narrow_distance(cell, next), relaxed);
+    }
+}
+
+/* Too many words would pass for a 32-bit mark, so there the header's other half seals it. */
+FB_INLINE void fb_wide_write(char *cell, uintptr_t mark) {
+    fb_store((fb_wide_cell *)cell, mark ^ (uintptr_t)cell, relaxed);
+    if (sizeof(fb_wide_cell) < FB_HEADER) {
+        fb_store((fb_wide_cell *)cell + 1, ~(mark ^ (uintptr_t)cell), relaxed);
+    }
+}
+
+/* What the mark was made from. For a cell that is not out: a word above every address. */
+FB_INLINE uintptr_t fb_wide_read(const char *cell) {
+    uintptr_t word = fb_load((fb_wide_cell *)cell, relaxed);
+    if (sizeof(fb_wide_cell) < FB_HEADER && fb_load((fb_wide_cell *)cell + 1, relaxed) != ~word) {
+        return UINTPTR_MAX;
+    }
+    return word ^ ((uintptr_t)cell ^ FB_MARK_KEY);
+}
+
+/* `mark` is the layout's. */
+FB_INLINE void fb_cell_set_out(char *cell, uintptr_t mark, bool wide) {
+    if (wide) {
+        fb_wide_write(cell, mark);
+    } else {
+        fb_store((fb_narrow_cell *)cell, FB_NARROW_OUT, relaxed);
+    }
+}
+
+FB_INLINE bool fb_narrow_is_out(const char *cell) {
+    return fb_load((fb_narrow_cell *)cell, relaxed) == FB_NARROW_OUT;
+}
+
+#endif

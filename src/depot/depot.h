@@ -1,0 +1,62 @@
+/*
+ * A depot: the free blocks of one pool that no thread holds. They lie on Treiber stacks, one for
+ * each stripe. A thread pushes to its own stripe and pops from there first, so that blocks tend to
+ * stay with the core that has them in its cache.
+ *
+ * A bounded depot stacks single blocks, through their cells (bounded.c). A growing one may give its
+ * memory back, cells and all, so it stacks nodes that stand for magazines (growing.c), and keeps
+ * the remaining blocks in their slabs (slab.c).
+ */
+#ifndef FB_DEPOT_DEPOT_H
+#define FB_DEPOT_DEPOT_H
+
+#include "depot/cell.h"
+#include "port/tagged.h"
+
+#define FB_MOST_STRIPES ((size_t)32)
+
+/* Stripes lie a cache line apart. */
+typedef struct fb_stripe {
+    fb_top full;
+    fb_top empty;         /* growing: nodes that stand for nothing */
+    _Atomic size_t fresh; /* bounded, in the first stripe: how many blocks were ever taken */
+} fb_stripe;
+
+typedef struct fb_depot {
+    fb_layout layout;
+    _Atomic(struct fb_growth *) growth; /* NULL: bounded */
+    _Atomic(char *) stripes;
+    _Atomic size_t stripe_mask;
+    _Atomic size_t limit; /* the most blocks in a magazine; 0: there are no magazines */
+} fb_depot;
+
+FB_INLINE fb_stripe *fb_depot_stripe(const fb_depot *depot, size_t number) {
+    size_t stripe = FB_HOSTED ? number & fb_get(depot->stripe_mask) : 0;
+    return (fb_stripe *)(fb_get(depot->stripes) + stripe * FB_CACHE_LINE);
+}
+
+/* Up to `most` blocks. None means that at some instant of the call the depot was empty. */
+fb_chain fb_bounded_take(fb_depot *depot, size_t home, size_t most);
+void fb_bounded_give(fb_depot *depot, size_t home, fb_chain chain);
+
+/* A magazine, or else up to `cut` blocks from a slab. With `cut` 0, exactly one block. None means
+ * that it is time to grow. */
+fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t cut);
+void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain);
+
+/* The blocks in a growing depot's stacks. */
+size_t fb_growing_stacked(const fb_depot *depot);
+
+/* Moves about `most` of them back to their slabs, and returns how many. */
+size_t fb_growing_sweep(fb_depot *depot, size_t most);
+
+/* It never fails. `home` is any number that stays with the thread. */
+FB_INLINE void fb_depot_give(fb_depot *depot, size_t home, fb_chain chain) {
+    if (fb_get(depot->growth) != NULL) {
+        fb_growing_give(depot, home, chain);
+    } else {
+        fb_bounded_give(depot, home, chain);
+    }
+}
+
+#endif

@@ -1,0 +1,74 @@
+/* A growing depot's stacks of magazines. Moving one costs the same however many blocks it has. */
+#include "depot/slab.h"
+
+/* The node goes back to the stripe that it came from, whose thread will want it next. */
+FB_INLINE fb_chain pop(fb_depot *depot, fb_stripe *stripe, bool just_one) {
+    fb_growth *growth = fb_get(depot->growth);
+    uint32_t number;
+    fb_node *node = fb_node_pop(growth, &stripe->full, &number);
+    if (node == NULL) {
+        return (fb_chain){NULL, 0};
+    }
+    fb_chain chain = {fb_get(node->item), node->count};
+    if (just_one && chain.count > 1) {
+        fb_set(node->item, fb_cell_next(chain.head, fb_is_wide(&depot->layout)));
+        node->count--;
+        fb_node_push(growth, &stripe->full, number, node, true);
+        chain.count = 1;
+    } else {
+        fb_node_push(growth, &stripe->empty, number, node, false);
+    }
+    return chain;
+}
+
+fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t cut) {
+    for (size_t i = 0; FB_HOSTED && i <= fb_get(depot->stripe_mask); i++) {
+        fb_chain chain = pop(depot, fb_depot_stripe(depot, home + i), cut == 0);
+        if (chain.count != 0) {
+            return chain;
+        }
+    }
+    return fb_slab_cut(depot, fb_max(cut, 1), false);
+}
+
+void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain) {
+    fb_growth *growth = fb_get(depot->growth);
+    fb_stripe *stripe = fb_depot_stripe(depot, home);
+    uint32_t number;
+    fb_node *node = NULL;
+    /* Nodes are provided for full magazines, and crumbs would use them up. */
+    if (FB_HOSTED && fb_get(depot->limit) != 0 && chain.count * 2 > fb_get(depot->limit)) {
+        node = fb_node_pop(growth, &stripe->empty, &number);
+        if (node == NULL) {
+            node = fb_node_find(depot, home, &number);
+        }
+    }
+    if (node == NULL) {
+        fb_slab_park(depot, chain); /* which needs no memory */
+        return;
+    }
+    fb_set(node->item, chain.head);
+    node->count = (uint32_t)chain.count;
+    fb_node_push(growth, &stripe->full, number, node, true);
+}
+
+size_t fb_growing_stacked(const fb_depot *depot) {
+    size_t blocks = 0;
+    for (size_t i = 0; i <= fb_get(depot->stripe_mask); i++) {
+        uint32_t top = fb_tagged_index(fb_top_read(&fb_depot_stripe(depot, i)->full));
+        blocks += top != 0 ? fb_get(fb_node_at(fb_get(depot->growth), top)->depth) : 0;
+    }
+    return blocks;
+}
+
+size_t fb_growing_sweep(fb_depot *depot, size_t most) {
+    size_t swept = 0;
+    for (size_t i = 0; FB_HOSTED && i <= fb_get(depot->stripe_mask); i++) {
+        fb_chain chain;
+        while (swept < most && (chain = pop(depot, fb_depot_stripe(depot, i), false)).count != 0) {
+            fb_slab_park(depot, chain);
+            swept += chain.count;
+        }
+    }
+    return swept;
+}

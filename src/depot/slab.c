@@ -1,0 +1,367 @@
+#include "depot/slab.h"
+#include "port/os.h"
+#include "port/tools.h"
+
+#include <string.h>
+
+typedef struct fb_slab {
+    uintptr_t arena; /* narrow: what the address map held before */
+    uint32_t number; /* of its node */
+    _Atomic uintptr_t parked[];
+} fb_slab;
+
+/*
+ * A slab's state is in its node, which outlives it:
+ *
+ *   [ blocks on offer ][ PINNED | LIVE | LISTED ]
+ *
+ * Parking sets bits and then adds to the offer; cutting takes from the offer and then clears bits.
+ * So whoever took from the offer finds that many bits, and keeps the slab alive until then. Taking
+ * the whole offer wins the right to dissolve it. Each change is acq_rel, which carries the slab's
+ * header and bits from one holder to the next.
+ *
+ * LISTED: the node is on the partial stack, or about to be. It cannot be taken out of the middle,
+ * so a dissolved slab's node stays there until it comes to the top.
+ */
+enum { LISTED = 1, LIVE = 2, PINNED = 4, ONE_BLOCK = 8 };
+
+#define SLAB_SIZE (64 * FB_KIB)
+#define DENSE_STRIDE 4200 /* blocks up to about a page leave few of a slab's pages untouched */
+#define MOST_STALE 64     /* nodes that one cut clears off the partial stack */
+
+/* ---- Layout ---- */
+
+static size_t cells_offset(size_t count) {
+    return sizeof(fb_slab) + (count + FB_WORD_BITS - 1) / FB_WORD_BITS * sizeof(uintptr_t);
+}
+
+static size_t blocks_offset(size_t count, size_t alignment, bool wide) {
+    return fb_round(cells_offset(count) + (wide ? FB_HEADER : count * sizeof(fb_narrow_cell)),
+                    alignment);
+}
+
+/* A wide stride includes the next block's header, which the last block has no need of. */
+static size_t size_for(size_t count, size_t stride, size_t alignment, bool wide) {
+    return blocks_offset(count, alignment, wide) + count * stride - (wide ? FB_HEADER : 0);
+}
+
+static size_t count_for(size_t size, size_t stride, size_t alignment, bool wide) {
+    size_t low = 1; /* fits, or is the least there can be */
+    for (size_t high = size / stride + 1; low + 1 < high;) {
+        size_t middle = (low + high) / 2;
+        *(size_for(middle, stride, alignment, wide) <= size ? &low : &high) = middle;
+    }
+    return low;
+}
+
+/* The count, from about `size` bytes up, that leaves the least of the last unit unused. */
+static size_t best_count(size_t size, size_t unit, size_t stride, size_t alignment) {
+    size_t best = 0;
+    size_t best_cost = SIZE_MAX;
+    for (size_t bytes = size; bytes < size + size / 2; bytes += unit) {
+        size_t count = count_for(bytes, stride, alignment, true);
+        size_t cost = fb_round(size_for(count, stride, alignment, true), unit) / count;
+        if (cost < best_cost - best_cost / 128) {
+            best = count;
+            best_cost = cost;
+        }
+    }
+    return best;
+}
+
+void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alignment) {
+    fb_layout *layout = &depot->layout;
+    bool wide = !FB_HOSTED || fb_is_wide(layout);
+    size_t stride = fb_get(layout->stride);
+    size_t fixed = fb_get(heap->fixed);
+    size_t count;
+    size_t size;
+    size_t slab_alignment = alignment;
+    if (!FB_HOSTED || fixed != 0) {
+        count = count_for(fb_clamp(fixed / 32, 256, SLAB_SIZE), stride, alignment, true);
+        size = size_for(count, stride, alignment, true);
+    } else if (wide) {
+        size_t page = fb_os_page_size();
+        count = best_count(fb_max(SLAB_SIZE, 4 * fb_min(stride, FB_MIB)), page, stride, alignment);
+        size = fb_round(size_for(count, stride, alignment, true), page);
+    } else {
+        size_t least = size_for(stride <= FB_MIB ? 7 : 1, stride, alignment, false);
+        slab_alignment = fb_power_above(fb_max(least, FB_MAP_UNIT));
+        count = count_for(slab_alignment, stride, alignment, false);
+        size = fb_round(size_for(count, stride, alignment, false), FB_MAP_UNIT);
+        fb_set(layout->origin_mask, -(uintptr_t)slab_alignment);
+    }
+    size_t blocks = blocks_offset(count, alignment, wide);
+    fb_set(layout->count, count);
+    fb_set(layout->blocks, blocks);
+    fb_set(layout->cells, wide ? blocks - FB_HEADER : cells_offset(count));
+    fb_set(growth->heap, heap);
+    fb_set(growth->slab_size, size);
+    fb_set(growth->slab_alignment, slab_alignment);
+    fb_set(growth->use, stride <= DENSE_STRIDE ? FB_DENSE : FB_SPARSE);
+    fb_set(depot->growth, growth);
+}
+
+/* ---- Making and dissolving ---- */
+
+static fb_slab *slab_of(fb_node *node) {
+    return (fb_slab *)fb_get(node->item);
+}
+
+static void recycle(fb_depot *depot, uint32_t number, fb_node *node) {
+    fb_store(&node->state, 0, relaxed);
+    fb_node_push(fb_get(depot->growth), &fb_depot_stripe(depot, number)->empty, number, node,
+                 false);
+}
+
+/* Growth also provides the nodes that all the blocks would need in magazines, so that a free need
+ * not. Only the slab's own is a must, and may come from outside the books. */
+static fb_node *node_for_slab(fb_depot *depot, uint32_t *number) {
+    fb_growth *growth = fb_get(depot->growth);
+    size_t count = fb_get(depot->layout.count);
+    size_t blocks = fb_get(growth->created) + count;
+    size_t limit = fb_get(depot->limit);
+    fb_node_provide(growth, blocks / count + (limit != 0 ? blocks / limit + 4 : 0), FB_BOOKS);
+    fb_node *node;
+    while ((node = fb_node_find(depot, 0, number)) == NULL &&
+           (fb_node_provide(growth, fb_node_count(growth) + 1, FB_BOOKS) ||
+            fb_node_provide(growth, fb_node_count(growth) + 1, FB_SPARSE))) {
+    }
+    return node;
+}
+
+uint32_t fb_slab_make(fb_depot *depot, char *run) {
+    fb_growth *growth = fb_get(depot->growth);
+    const fb_layout *layout = &depot->layout;
+    size_t size = fb_get(growth->slab_size);
+    size_t count = fb_get(layout->count);
+    uint32_t number;
+    fb_node *node = node_for_slab(depot, &number);
+    if (node == NULL) {
+        fb_heap_give(fb_get(growth->heap), run, size, NULL);
+        return 0;
+    }
+    fb_slab *slab = (fb_slab *)run;
+    slab->number = number;
+    for (size_t i = 0; i < count; i += FB_WORD_BITS) {
+        size_t spare = FB_WORD_BITS - fb_min(count - i, FB_WORD_BITS);
+        fb_set(slab->parked[i / FB_WORD_BITS], UINTPTR_MAX >> spare);
+    }
+    if (FB_HOSTED && !fb_is_wide(layout)) {
+        memset(run + fb_get(layout->cells), 0, count * sizeof(fb_narrow_cell));
+        slab->arena = fb_map_read(run);
+        fb_map_write(run, size, (uintptr_t)depot + 1);
+    }
+    if (fb_get(layout->stride) % 8 == 0) { /* see fb_pool_is_watched */
+        fb_tool_hide(run + fb_get(layout->blocks), size - fb_get(layout->blocks));
+    }
+    fb_set(node->item, run);
+    fb_store(&node->state, LIVE, release);
+    fb_rmw(add, &growth->created, count, relaxed);
+    return number;
+}
+
+static void offer(fb_depot *depot, uint32_t number, size_t blocks, size_t flags) {
+    fb_growth *growth = fb_get(depot->growth);
+    fb_node *node = fb_node_at(growth, number);
+    size_t state = fb_load(&node->state, relaxed);
+    while (!fb_cas(&node->state, &state, (state + blocks * ONE_BLOCK) | flags | LISTED, acq_rel)) {
+    }
+    if ((state & LISTED) == 0) {
+        fb_node_push(growth, &growth->partial, number, node, false);
+    }
+}
+
+/* A reader counts itself and then reads the map; we change the map and then read the count. All
+ * four are sequentially consistent, so one of us sees the other. We cannot wait, so we give up. */
+static bool leave_map(fb_depot *depot, fb_slab *slab) {
+    fb_growth *growth = fb_get(depot->growth);
+    fb_map_write(slab, fb_get(growth->slab_size), slab->arena);
+    if (fb_load(&growth->readers, seq_cst) != 0) {
+        fb_map_write(slab, fb_get(growth->slab_size), (uintptr_t)depot + 1);
+        return false;
+    }
+    return true;
+}
+
+bool fb_slab_is_out(fb_depot *depot, const char *cell) {
+    fb_growth *growth = fb_get(depot->growth);
+    fb_rmw(add, &growth->readers, 1, seq_cst);
+    bool out = fb_slab_holds(depot, cell) && fb_narrow_is_out(cell);
+    fb_rmw(sub, &growth->readers, 1, seq_cst);
+    return out;
+}
+
+void fb_slab_dissolve(fb_depot *depot, uint32_t number) {
+    fb_growth *growth = fb_get(depot->growth);
+    fb_node *node = fb_node_at(growth, number);
+    fb_slab *slab = slab_of(node);
+    size_t count = fb_get(depot->layout.count);
+    if (FB_HOSTED && !fb_is_wide(&depot->layout) && !leave_map(depot, slab)) {
+        offer(depot, number, count, 0);
+        return;
+    }
+    fb_rmw(sub, &growth->created, count, relaxed);
+    if ((fb_rmw(and, &node->state, ~(size_t)LIVE, acq_rel) & LISTED) == 0) {
+        recycle(depot, number, node);
+    }
+    fb_heap_give(fb_get(growth->heap), slab, fb_get(growth->slab_size), NULL);
+}
+
+/* The node may by now stand for another slab, which does as well. */
+static void dissolve_if_whole(fb_depot *depot, uint32_t number) {
+    fb_node *node = fb_node_at(fb_get(depot->growth), number);
+    size_t state = fb_load(&node->state, relaxed);
+    while (state / ONE_BLOCK == fb_get(depot->layout.count) && (state & PINNED) == 0) {
+        if (fb_cas(&node->state, &state, state % ONE_BLOCK, acq_rel)) {
+            fb_slab_dissolve(depot, number);
+            return;
+        }
+    }
+}
+
+void fb_slab_shed(fb_depot *depot) {
+    for (size_t number = fb_node_count(fb_get(depot->growth)); number > 0; number--) {
+        dissolve_if_whole(depot, (uint32_t)number);
+    }
+}
+
+void fb_slab_pin(fb_depot *depot, uint32_t number) {
+    offer(depot, number, fb_get(depot->layout.count), PINNED);
+}
+
+void fb_slab_close(fb_depot *depot) {
+    fb_growth *growth = fb_get(depot->growth);
+    fb_set(growth->readers, 0); /* any that are left were lost in a fork */
+    for (size_t number = fb_node_count(growth); number > 0; number--) {
+        if ((fb_get(fb_node_at(growth, number)->state) & LIVE) != 0) {
+            fb_slab_dissolve(depot, (uint32_t)number);
+        }
+    }
+    fb_node_close(growth);
+}
+
+uintptr_t fb_slab_search(fb_depot *depot, const void *address) {
+    fb_growth *growth = fb_get(depot->growth);
+    for (size_t number = fb_node_count(growth); number > 0; number--) {
+        fb_node *node = fb_node_at(growth, number);
+        if ((fb_load(&node->state, acquire) & LIVE) != 0 &&
+            (uintptr_t)address - (uintptr_t)slab_of(node) < fb_get(growth->slab_size)) {
+            return (uintptr_t)slab_of(node);
+        }
+    }
+    return 0;
+}
+
+/* ---- Cutting and parking ---- */
+
+/* Chains, in order of address, `count` blocks that the caller has taken from the offer. */
+static fb_chain unpark(fb_depot *depot, fb_slab *slab, size_t count) {
+    const fb_layout *layout = &depot->layout;
+    bool wide = !FB_HOSTED || fb_is_wide(layout);
+    size_t words = (fb_get(layout->count) + FB_WORD_BITS - 1) / FB_WORD_BITS;
+    fb_chain chain = {NULL, 0};
+    char *last = NULL;
+    for (size_t word = 0; chain.count < count; word = word + 1 < words ? word + 1 : 0) {
+        uintptr_t seen = fb_load(&slab->parked[word], relaxed);
+        uintptr_t left;
+        do { /* Acquire pairs with the release in fb_slab_park, and hands over the blocks. */
+            left = seen;
+            for (size_t wanted = count - chain.count; wanted > 0 && left != 0; wanted--) {
+                left &= left - 1;
+            }
+        } while (seen != 0 && !fb_cas(&slab->parked[word], &seen, left, acquire));
+        for (uintptr_t taken = seen ^ left; taken != 0; taken &= taken - 1) {
+            size_t index = word * FB_WORD_BITS + fb_lowest_bit(taken);
+            char *cell = fb_cell_at(layout, (uintptr_t)slab, index, wide);
+            if (wide) {
+                fb_tool_show(cell, FB_HEADER);
+            }
+            if (chain.count++ == 0) {
+                chain.head = cell;
+            } else {
+                fb_cell_link(last, cell, wide);
+            }
+            last = cell;
+        }
+    }
+    fb_growth *growth = fb_get(depot->growth);
+    fb_cell_link(last, last, wide);
+    fb_raise(&growth->peak, fb_rmw(add, &growth->out, count, relaxed) + count);
+    return chain;
+}
+
+fb_chain fb_slab_start(fb_depot *depot, uint32_t number, size_t cut) {
+    size_t count = fb_get(depot->layout.count);
+    if (cut < count) {
+        offer(depot, number, count - cut, 0);
+    }
+    return unpark(depot, slab_of(fb_node_at(fb_get(depot->growth), number)), fb_min(cut, count));
+}
+
+/* Pops the top of the partial stack, which goes back on if it has gained blocks meanwhile. */
+static void unlist_top(fb_depot *depot) {
+    fb_growth *growth = fb_get(depot->growth);
+    uint32_t number;
+    fb_node *node = fb_node_pop(growth, &growth->partial, &number);
+    if (node == NULL) {
+        return;
+    }
+    size_t state = fb_load(&node->state, relaxed);
+    while (state < ONE_BLOCK && !fb_cas(&node->state, &state, state & ~(size_t)LISTED, acq_rel)) {
+    }
+    if (state >= ONE_BLOCK) {
+        fb_node_push(growth, &growth->partial, number, node, false);
+    } else if ((state & LIVE) == 0) {
+        recycle(depot, number, node);
+    }
+}
+
+/* The slab stays on the stack while it is cut, so that a stalled thread hides nothing. */
+fb_chain fb_slab_cut(fb_depot *depot, size_t cut, bool thorough) {
+    fb_growth *growth = fb_get(depot->growth);
+    for (size_t stale = 0; thorough || stale < MOST_STALE; stale++) {
+        uint32_t number = fb_tagged_index(fb_top_read(&growth->partial));
+        if (number == 0) {
+            break;
+        }
+        fb_node *node = fb_node_at(growth, number);
+        size_t state = fb_load(&node->state, relaxed);
+        while (state >= ONE_BLOCK) {
+            size_t count = fb_min(cut, state / ONE_BLOCK);
+            if (fb_cas(&node->state, &state, state - count * ONE_BLOCK, acq_rel)) {
+                return unpark(depot, slab_of(node), count);
+            }
+        }
+        unlist_top(depot);
+    }
+    return (fb_chain){NULL, 0};
+}
+
+void fb_slab_park(fb_depot *depot, fb_chain chain) {
+    fb_growth *growth = fb_get(depot->growth);
+    const fb_layout *layout = &depot->layout;
+    bool wide = !FB_HOSTED || fb_is_wide(layout);
+    fb_rmw(sub, &growth->out, chain.count, relaxed);
+    while (chain.count > 0) {
+        uintptr_t origin = wide ? (uintptr_t)fb_heap_run_of(fb_get(growth->heap), chain.head)
+                                : (uintptr_t)chain.head & fb_get(layout->origin_mask);
+        fb_slab *slab = (fb_slab *)origin;
+        size_t parked = 0;
+        do {
+            size_t index = fb_cell_index(layout, (uintptr_t)chain.head - origin, wide);
+            FB_ASSERT(index < fb_get(layout->count));
+            chain.head = fb_cell_next(chain.head, wide); /* while the block is still ours */
+            fb_rmw(or, &slab->parked[index / FB_WORD_BITS], (uintptr_t)1 << index % FB_WORD_BITS,
+                   release);
+            parked++;
+        } while (--chain.count > 0 && (uintptr_t)chain.head - origin < fb_get(growth->slab_size));
+
+        uint32_t number = slab->number;
+        offer(depot, number, parked, 0);
+        /* One idle slab stays, or a thread without magazines would make and dissolve it in turn. */
+        if (fb_get(growth->created) >= fb_get(growth->out) + 2 * fb_get(layout->count)) {
+            dissolve_if_whole(depot, number);
+        }
+    }
+}

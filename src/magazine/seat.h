@@ -1,0 +1,79 @@
+/*
+ * A seat: one thread's two magazines for one pool, in one cache line. Calls use the loaded one.
+ * When that is empty or full it changes places with the spare, and only if that does not help does
+ * a whole magazine go to or come from the depot. So a thread never holds more than twice `limit`.
+ *
+ * Only its thread writes a seat. The counters are atomic for statistics to read, and outlive the
+ * thread. A zeroed seat is both empty and full, which sends any call down the slow path.
+ */
+#ifndef FB_MAGAZINE_SEAT_H
+#define FB_MAGAZINE_SEAT_H
+
+#include "depot/depot.h"
+
+typedef struct fb_seat {
+    _Alignas(FB_HOSTED ? FB_CACHE_LINE : sizeof(void *)) char *head;
+    /* The loaded magazine holds given - taken blocks, so one store a call serves both the count
+     * and the statistics. `taken` is the allocations, and given - imported is the frees. */
+    _Atomic fb_count taken, given, imported;
+    size_t limit;
+    uintptr_t mark; /* copies of the depot's */
+    char *spare;
+    _Atomic uint32_t spare_count;
+    uint32_t cut; /* how many blocks to ask of a slab; it grows, so a quiet thread holds few */
+} fb_seat;
+
+FB_INLINE size_t fb_seat_loaded(const fb_seat *seat) {
+    return (size_t)(fb_get(seat->given) - fb_get(seat->taken));
+}
+
+/* Takes a block, if the loaded magazine has one, and gives its cell. */
+FB_INLINE bool fb_seat_pop(fb_seat *seat, bool wide, char **cell) {
+    fb_count taken = fb_get(seat->taken);
+    if (FB_UNLIKELY(taken == fb_get(seat->given))) {
+        return false;
+    }
+    *cell = seat->head;
+    seat->head = fb_cell_next(*cell, wide);
+    fb_set(seat->taken, taken + 1);
+    fb_cell_set_out(*cell, seat->mark, wide);
+    return true;
+}
+
+/* Adds a block, if the loaded magazine can take it. */
+FB_INLINE bool fb_seat_push(fb_seat *seat, bool wide, char *cell) {
+    fb_count given = fb_get(seat->given);
+    char *head = seat->head;
+    if (FB_UNLIKELY(given - fb_get(seat->taken) >= seat->limit) ||
+        FB_UNLIKELY(!fb_cell_reaches(cell, head, wide))) {
+        return false;
+    }
+    fb_cell_link(cell, head, wide);
+    seat->head = cell;
+    fb_set(seat->given, given + 1);
+    return true;
+}
+
+/* Puts a chain in place of the loaded magazine, and returns that. */
+FB_INLINE fb_chain fb_seat_swap(fb_seat *seat, fb_chain chain) {
+    fb_chain loaded = {seat->head, fb_seat_loaded(seat)};
+    fb_count change = (fb_count)chain.count - loaded.count;
+    seat->head = chain.head;
+    fb_set(seat->given, fb_get(seat->given) + change);
+    fb_set(seat->imported, fb_get(seat->imported) + change);
+    return loaded;
+}
+
+/* Readies a seat for this depot. */
+void fb_seat_open(fb_seat *seat, const fb_depot *depot);
+
+/* Refills an empty loaded magazine. False if the spare and the depot have nothing. */
+bool fb_seat_reload(fb_seat *seat, fb_depot *depot, size_t home);
+
+/* Leaves the loaded magazine empty, and ready for `cell` to be pushed. */
+void fb_seat_unload(fb_seat *seat, fb_depot *depot, size_t home, char *cell);
+
+/* Hands both magazines to the depot. */
+void fb_seat_flush(fb_seat *seat, fb_depot *depot, size_t home);
+
+#endif

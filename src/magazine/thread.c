@@ -1,0 +1,103 @@
+#include "magazine/thread.h"
+#include "port/os.h"
+
+typedef struct record {
+    fb_seat seats[FB_BUILT_IN_CLASSES];
+} record;
+
+#define BATCH 16
+
+typedef struct batch {
+    /* The address of the owner's fb_this_thread, or 0; and the fork epoch in which it came. */
+    _Atomic uintptr_t owners[BATCH];
+    _Atomic unsigned epochs[BATCH];
+    _Atomic size_t used; /* records past this were never touched */
+    _Atomic(struct batch *) next;
+    record records[BATCH];
+} batch;
+
+/* libc frees a few blocks for a thread after its destructors have run. Were it to attach then, its
+ * exit hook would never run. */
+#define FREES_BEFORE_ATTACHING 32
+
+static batch first_batch; /* so that a small program maps nothing */
+static record nobody;
+
+FB_THREAD_LOCAL fb_thread fb_this_thread = {nobody.seats, FB_NO_SERIAL, 0, false};
+
+/* Acquire pairs with the CAS that appends. */
+static batch *next_batch(batch *after, bool make) {
+    batch *next = fb_load(&after->next, acquire);
+    if (next == NULL && make) {
+        size_t size = fb_round(sizeof(batch), fb_os_page_size());
+        batch *made = fb_os_map(size, 0);
+        if (made == NULL || fb_cas(&after->next, &next, made, acq_rel)) {
+            return made;
+        }
+        fb_os_unmap(made, size);
+    }
+    return next;
+}
+
+/*
+ * A thread that attached in its last round of destructors never gave its record back. If we have
+ * its thread-local address then it is dead, and we take over its seats as they are. That does not
+ * hold for a thread lost in a fork, which may have stopped anywhere.
+ */
+static bool claim(batch *in, size_t index) {
+    uintptr_t self = (uintptr_t)&fb_this_thread;
+    uintptr_t owner = fb_load(&in->owners[index], relaxed);
+    if (owner == self) {
+        return fb_get(in->epochs[index]) == fb_os_epoch();
+    }
+    /* Acquire pairs with the release in fb_thread_detach, and hands over the seats. */
+    return owner == 0 && fb_cas(&in->owners[index], &owner, self, acquire);
+}
+
+bool fb_thread_attach(void (*hook)(void), bool freeing) {
+    fb_thread *self = &fb_this_thread;
+    if (self->gone || (freeing && self->frees++ < FREES_BEFORE_ATTACHING)) {
+        return false;
+    }
+    uintptr_t serial = 1;
+    for (batch *in = &first_batch; in != NULL; in = next_batch(in, true)) {
+        for (size_t index = 0; index < BATCH; index++, serial++) {
+            if (!claim(in, index)) {
+                continue;
+            }
+            fb_set(in->epochs[index], fb_os_epoch());
+            fb_raise(&in->used, index + 1);
+            self->seats = in->records[index].seats;
+            self->serial = serial;
+            /* Last, since libc may call malloc here. */
+            if (!fb_os_at_thread_exit(hook)) {
+                hook();
+                self->gone = false;
+            }
+            return fb_thread_is_attached();
+        }
+    }
+    return false;
+}
+
+void fb_thread_detach(void) {
+    size_t index = fb_this_thread.serial - 1;
+    bool attached = fb_thread_is_attached();
+    fb_this_thread = (fb_thread){nobody.seats, FB_NO_SERIAL, 0, true};
+    if (attached) {
+        batch *in = &first_batch;
+        for (; index >= BATCH; index -= BATCH) {
+            in = next_batch(in, false);
+        }
+        fb_store(&in->owners[index], 0, release);
+    }
+}
+
+void fb_thread_visit(size_t index, void (*visit)(const fb_seat *seat, void *context),
+                     void *context) {
+    for (batch *in = &first_batch; in != NULL; in = next_batch(in, false)) {
+        for (size_t i = 0; i < fb_get(in->used); i++) {
+            visit(&in->records[i].seats[index], context);
+        }
+    }
+}

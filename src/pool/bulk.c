@@ -1,0 +1,130 @@
+/* The public calls on many blocks of a pool. They move runs of blocks through the loaded magazine,
+ * and leave its refilling and emptying to the general paths. */
+#include "pool/narrow.h"
+
+/* Takes up to `count` blocks from the loaded magazine, and returns how many. */
+FB_INLINE size_t pop_many(const fb_pool *pool, fb_seat *seat, void **blocks, size_t count) {
+    char *cell = seat->head;
+    count = fb_min(count, fb_seat_loaded(seat));
+    for (size_t i = 0; i < count; i++) {
+        char *next = fb_cell_next(cell, false);
+        fb_cell_set_out(cell, 0, false);
+        blocks[i] = fb_narrow_lend(pool, cell);
+        cell = next;
+    }
+    seat->head = cell;
+    fb_set(seat->taken, fb_get(seat->taken) + count);
+    return count;
+}
+
+FB_INLINE fb_seat *seat_of(fb_pool *pool, fb_seating why) {
+    fb_seat *seat;
+    return fb_pool_home(pool, &seat) ? seat : fb_pool_seat(pool, why);
+}
+
+static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
+    fb_seat *seat = seat_of(pool, FB_TO_TAKE);
+    size_t done = 0;
+    while ((done += seat != NULL ? pop_many(pool, seat, blocks + done, count - done) : 0) < count) {
+        char *cell = fb_pool_take(pool);
+        if (cell == NULL) {
+            /* The caller never had them, so they count neither way. */
+            fb_pool_free_bulk(pool, blocks, done);
+            fb_rmw(sub, &pool->allocations, done, relaxed);
+            fb_rmw(sub, &pool->frees, done, relaxed);
+            return false;
+        }
+        blocks[done++] = fb_narrow_lend(pool, cell);
+    }
+    return true;
+}
+
+bool fb_pool_alloc_bulk(fb_pool *pool, void **blocks, size_t count) {
+    pool = fb_narrow_pool(pool);
+    if (pool == NULL || count == 0) {
+        return count == 0;
+    }
+    /* A request that can never be met takes no blocks from other threads meanwhile. */
+    bool possible = fb_get(pool->capacity) != 0
+                        ? count <= fb_get(pool->depot.layout.count)
+                        : fb_product(count, fb_get(pool->depot.layout.stride)) <= FB_LARGEST;
+    while (!possible || !take_all(pool, blocks, count)) {
+        if (!fb_pool_retries(pool, fb_product(count, fb_get(pool->size)))) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Marks blocks as out again, which a call had begun to free. */
+static FB_COLD void restore(const fb_pool *pool, void *const *blocks, size_t count) {
+    char *cell;
+    for (size_t i = 0; i < count; i++) {
+        if (fb_narrow_cell_of(pool, blocks[i], &cell)) {
+            fb_cell_set_out(cell, 0, false);
+        }
+    }
+}
+
+/* The usual case, in one pass. It changes nothing, and gives false, if anything is in the way. */
+FB_INLINE bool push_all(fb_pool *pool, fb_seat *seat, void *const *blocks, size_t count) {
+    if (count > seat->limit) {
+        return false;
+    }
+    char *head = seat->head;
+    if (fb_seat_loaded(seat) + count > seat->limit) {
+        /* A magazine under half full would go block by block to its slabs. */
+        if (fb_seat_loaded(seat) * 2 <= seat->limit || !fb_narrow_cell_of(pool, blocks[0], &head)) {
+            return false;
+        }
+        fb_seat_unload(seat, &pool->depot, fb_this_thread.serial, head);
+    }
+    for (size_t i = 0; i < count; i++) {
+        char *cell;
+        if (!fb_narrow_cell_of(pool, blocks[i], &cell) || FB_UNLIKELY(!fb_narrow_is_out(cell)) ||
+            FB_UNLIKELY(!fb_cell_reaches(cell, head, false))) {
+            restore(pool, blocks, i);
+            return false;
+        }
+        fb_cell_link(cell, head, false);
+        head = cell;
+    }
+    for (size_t i = 0; FB_TOOL && i < count; i++) {
+        fb_narrow_reclaim(pool, blocks[i]);
+    }
+    seat->head = head;
+    fb_set(seat->given, fb_get(seat->given) + count);
+    return true;
+}
+
+/* The first pass marks each block as free, so that one listed twice is caught too. */
+static FB_NOINLINE void give_all(fb_pool *handle, void *const *blocks, size_t count) {
+    fb_pool *pool = fb_handle_state(handle);
+    char *cell;
+    for (size_t i = 0; i < count; i++) {
+        if (pool != NULL && fb_narrow_cell_of(pool, blocks[i], &cell) && fb_narrow_is_out(cell)) {
+            fb_cell_link(cell, cell, false);
+        } else if (blocks[i] != NULL) {
+            restore(pool, blocks, pool != NULL ? i : 0);
+            fb_narrow_refuse(handle, blocks[i]);
+            return;
+        }
+    }
+    for (size_t i = 0; pool != NULL && i < count; i++) {
+        fb_seat *seat;
+        if (fb_narrow_cell_of(pool, blocks[i], &cell)) {
+            fb_narrow_reclaim(pool, blocks[i]);
+            if (!fb_pool_home(pool, &seat) || !fb_seat_push(seat, false, cell)) {
+                fb_pool_give(pool, cell);
+            }
+        }
+    }
+}
+
+FB_ENTRY void fb_pool_free_bulk(fb_pool *pool, void *const *blocks, size_t count) {
+    fb_pool *state = fb_handle_state(pool);
+    fb_seat *seat;
+    if (state == NULL || !fb_pool_home(state, &seat) || !push_all(state, seat, blocks, count)) {
+        give_all(pool, blocks, count);
+    }
+}

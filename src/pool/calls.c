@@ -1,0 +1,96 @@
+/* The public calls on one block of a pool. */
+#include "pool/narrow.h"
+#include "port/fault.h"
+
+#include <string.h>
+
+static FB_NOINLINE void *alloc_slowly(fb_pool *handle) {
+    fb_pool *pool = fb_narrow_pool(handle);
+    if (pool == NULL) {
+        return NULL;
+    }
+    char *cell;
+    while ((cell = fb_pool_take(pool)) == NULL) {
+        if (!fb_pool_retries(pool, fb_get(pool->size))) {
+            return NULL;
+        }
+    }
+    return fb_narrow_lend(pool, cell);
+}
+
+FB_ENTRY void *fb_pool_alloc(fb_pool *pool) {
+    fb_pool *state = fb_handle_state(pool);
+    fb_seat *seat;
+    char *cell;
+    if (FB_LIKELY(state != NULL) && fb_pool_home(state, &seat) && fb_seat_pop(seat, false, &cell)) {
+        return fb_narrow_lend(state, cell);
+    }
+    return alloc_slowly(pool);
+}
+
+void *fb_pool_calloc(fb_pool *pool) {
+    void *block = fb_pool_alloc(pool);
+    return block != NULL ? memset(block, 0, fb_get(fb_narrow_pool(pool)->size)) : NULL;
+}
+
+void fb_narrow_refuse(const fb_pool *handle, const void *block) {
+    const fb_pool *pool = fb_handle_state(handle);
+    char *cell;
+    if (block == NULL) {
+        return;
+    }
+    if (pool == NULL) {
+        fb_report_misuse(FB_FOREIGN_POINTER, block, ((const fb_static_pool_ *)handle)->config.name);
+    } else {
+        fb_report_misuse(fb_narrow_cell_of(pool, block, &cell) ? FB_DOUBLE_FREE
+                                                               : FB_FOREIGN_POINTER,
+                         block, fb_get(fb_get(pool->group)->name));
+    }
+}
+
+FB_ENTRY void fb_pool_free(fb_pool *pool, void *block) {
+    fb_pool *state = fb_handle_state(pool);
+    fb_seat *seat;
+    char *cell;
+    if (FB_UNLIKELY(state == NULL) || !fb_narrow_cell_of(state, block, &cell) ||
+        FB_UNLIKELY(!fb_narrow_is_out(cell))) {
+        fb_narrow_refuse(pool, block);
+        return;
+    }
+    fb_narrow_reclaim(state, block);
+    if (!fb_pool_home(state, &seat) || !fb_seat_push(seat, false, cell)) {
+        fb_pool_give(state, cell);
+    }
+}
+
+bool fb_pool_attach(fb_pool *pool) {
+    pool = fb_narrow_pool(pool);
+    return pool != NULL && fb_pool_seat(pool, FB_TO_TAKE) != NULL;
+}
+
+bool fb_pool_fits(const fb_pool *pool, size_t size, size_t alignment) {
+    pool = fb_narrow_pool(pool);
+    return pool != NULL && size <= fb_get(pool->size) &&
+           FB_ALIGNMENT_(alignment) <= fb_get(pool->alignment);
+}
+
+bool fb_pool_owns(const fb_pool *pool, const void *address) {
+    pool = fb_narrow_pool(pool);
+    uintptr_t origin;
+    if (pool == NULL || !fb_narrow_origin(pool, address, &origin)) {
+        return false;
+    }
+    const fb_layout *layout = &pool->depot.layout;
+    return (uintptr_t)address - origin - fb_get(layout->blocks) <
+           fb_get(layout->count) * fb_get(layout->stride);
+}
+
+bool fb_pool_is_allocated(const fb_pool *pool, const void *block) {
+    fb_pool *state = fb_handle_state(pool);
+    char *cell;
+    if (state == NULL || !fb_narrow_cell_of(state, block, &cell)) {
+        return false;
+    }
+    bool grows = FB_HOSTED && fb_get(state->depot.growth) != NULL;
+    return grows ? fb_slab_is_out(&state->depot, cell) : fb_narrow_is_out(cell);
+}

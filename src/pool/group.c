@@ -1,0 +1,127 @@
+#include "pool/group.h"
+#include "depot/slab.h"
+#include "pool/pool.h"
+#include "pool/registry.h"
+#include "port/os.h"
+
+#include <string.h>
+
+#define NAME_ROOM 128
+
+size_t fb_group_name_size(const char *name) {
+    return fb_max(NAME_ROOM, name != NULL ? fb_round(strlen(name) + 1, FB_CACHE_LINE) : 0);
+}
+
+const char *fb_group_copy_name(char *room, const char *name) {
+    return name != NULL ? memcpy(room, name, strlen(name) + 1) : "";
+}
+
+fb_status fb_storage_get(void *memory, size_t memory_size, size_t needed, size_t zeroed,
+                         fb_storage *storage) {
+    if (memory != NULL) {
+        if (memory_size > FB_LARGEST || memory_size > UINTPTR_MAX - (uintptr_t)memory) {
+            return FB_BAD_SIZE;
+        }
+        if (memory_size < needed) {
+            return FB_MEMORY_TOO_SMALL;
+        }
+        *storage = (fb_storage){FB_FROM_CALLER, memory, NULL, memory_size, 0};
+        fb_tool_show(memory, memory_size);
+        memset(memory, 0, zeroed);
+        return FB_OK;
+    }
+    if (!FB_HOSTED) {
+        return FB_NO_MEMORY;
+    }
+    needed = fb_round(needed, fb_os_page_size());
+    *storage = (fb_storage){FB_FROM_OS, fb_os_map(needed, 0), NULL, needed, 0};
+    return storage->books != NULL ? FB_OK : FB_NO_MEMORY;
+}
+
+void fb_group_open(fb_group *group, const fb_storage *storage, void *handle, const char *name,
+                   fb_heap *heap) {
+    fb_set(group->heap, heap);
+    fb_set(group->name, name != NULL ? name : "");
+    fb_set(group->handle, handle);
+    fb_set(group->source, storage->source);
+    fb_set(group->books, storage->books);
+    fb_set(group->books_size, storage->books_size);
+    fb_set(group->blocks, storage->blocks);
+    fb_set(group->blocks_size, storage->blocks_size);
+}
+
+fb_status fb_group_prefault(fb_group *group, unsigned flags) {
+    char *parts[] = {fb_get(group->books), fb_get(group->blocks), fb_get(group->handle)};
+    size_t sizes[] = {fb_get(group->books_size), fb_get(group->blocks_size), sizeof(void *)};
+    for (size_t i = 0; FB_HOSTED && i < 3; i++) {
+        /* Locking comes first: it is refused at once, where prefaulting would take its time. */
+        if ((flags & FB_LOCK_PAGES) != 0 && !fb_os_lock(parts[i], sizes[i])) {
+            return FB_CANNOT_LOCK;
+        }
+        if (!fb_os_prefault(parts[i], sizes[i])) {
+            return FB_NO_MEMORY;
+        }
+    }
+    return FB_OK;
+}
+
+fb_status fb_group_start(fb_group *group, unsigned flags) {
+    fb_status status = (flags & FB_PAGE_FLAGS) != 0 ? fb_group_prefault(group, flags) : FB_OK;
+    if (status == FB_OK && !fb_registry_add(group) && FB_HOSTED) {
+        status = FB_NO_MEMORY;
+    }
+    if (status != FB_OK) {
+        fb_group_destroy(group);
+    }
+    return status;
+}
+
+void fb_group_publish(fb_group *group, void *state, unsigned flags) {
+    void *none = NULL;
+    if (fb_cas((_Atomic(void *) *)fb_get(group->handle), &none, state, acq_rel)) {
+        /* An unregistered group still works. Its seats are not given up at thread exit, but go,
+         * blocks and all, to the next threads with those serials. */
+        fb_registry_add(group);
+        if (FB_HOSTED && (flags & FB_PAGE_FLAGS) != 0) {
+            fb_group_prefault(group, flags);
+        }
+    }
+}
+
+static size_t close_pools(fb_group *group) {
+    fb_heap *heap = fb_get(group->heap);
+    size_t out = fb_get(group->large_out);
+    for (size_t i = 0; i < fb_get(group->count); i++) {
+        fb_pool *pool = fb_get(group->pools) + i;
+        fb_stats stats;
+        fb_pool_measure(pool, &stats);
+        out += stats.in_use;
+        if (FB_HOSTED && heap == &fb_shared_heap) {
+            fb_slab_close(&pool->depot);
+            fb_row_close(fb_get(pool->rows), heap);
+        }
+    }
+    if (FB_HOSTED && heap != NULL && heap != &fb_shared_heap) {
+        fb_heap_close(heap);
+    }
+    return out;
+}
+
+size_t fb_group_destroy(fb_group *group) {
+    fb_registry_remove(group);
+    size_t out = close_pools(group);
+    char *books = fb_get(group->books);
+    size_t size = fb_get(group->books_size);
+    size_t source = fb_get(group->source);
+    fb_tool_show(fb_get(group->blocks), fb_get(group->blocks_size));
+    fb_tool_show(books, size);
+    if (source == FB_FROM_STATIC) {
+        fb_store((_Atomic(void *) *)fb_get(group->handle), NULL, relaxed);
+        memset(books, 0, size);
+    } else if (FB_HOSTED && source == FB_FROM_OS) {
+        fb_os_unmap(books, size);
+    } else if (FB_HOSTED && source == FB_FROM_HEAP) {
+        fb_heap_give(&fb_shared_heap, books, size, NULL);
+    }
+    return out;
+}

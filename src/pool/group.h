@@ -1,0 +1,74 @@
+/* A group: pools that are made and destroyed together, in one piece of storage. It is either one
+ * public pool, or the classes of an xalloc. */
+#ifndef FB_POOL_GROUP_H
+#define FB_POOL_GROUP_H
+
+#include "region/heap.h"
+
+#include <fbmt/pool.h>
+
+typedef enum fb_source {
+    FB_FROM_CALLER,
+    FB_FROM_STATIC, /* `handle` is a descriptor, and the books must be left zeroed */
+    FB_FROM_OS,     /* the books begin a mapping, which holds the blocks unless they are apart */
+    FB_FROM_HEAP
+} fb_source;
+
+typedef struct fb_storage {
+    fb_source source;
+    char *books, *blocks; /* `blocks` is NULL if they lie among the books */
+    size_t books_size, blocks_size;
+} fb_storage;
+
+typedef struct fb_group {
+    _Atomic(fb_pool *) pools;
+    _Atomic size_t count;
+    _Atomic(fb_heap *) heap; /* or NULL */
+    _Atomic(const char *) name;
+    _Atomic(void *) handle; /* what the user holds */
+    _Atomic(struct fb_slot *) slot;
+    _Atomic size_t source;
+    _Atomic(char *) books, blocks;
+    _Atomic size_t books_size, blocks_size;
+
+    /* An xalloc's large blocks. */
+    _Atomic size_t large_out, large_peak;
+    _Atomic fb_count large_allocations, large_failures;
+} fb_group;
+
+#define FB_ALL_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES | FB_SPILL | FB_NO_OOM_HANDLER))
+#define FB_PAGE_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES))
+
+/* The room for a copy of a name: the same for all but very long ones. */
+size_t fb_group_name_size(const char *name);
+const char *fb_group_copy_name(char *room, const char *name);
+
+/* Finds `needed` bytes in the caller's memory or, if there is none, from the OS. The first
+ * `zeroed` of them are cleared. */
+fb_status fb_storage_get(void *memory, size_t memory_size, size_t needed, size_t zeroed,
+                         fb_storage *storage);
+
+/* Several threads may make the same call. */
+void fb_group_open(fb_group *group, const fb_storage *storage, void *handle, const char *name,
+                   fb_heap *heap);
+
+/* Applies the page flags to a group made at run time, and registers it; or else destroys it. */
+fb_status fb_group_start(fb_group *group, unsigned flags);
+
+/*
+ * A handle's first word points to the state behind it: itself, unless it is a static descriptor,
+ * where it is NULL until the first use. Acquire pairs with the CAS in fb_group_publish.
+ */
+FB_INLINE void *fb_handle_state(const void *handle) {
+    return fb_load((_Atomic(void *) *)handle, acquire);
+}
+
+/* Ends a static group's set-up. Of the threads that race here, one registers it. */
+void fb_group_publish(fb_group *group, void *state, unsigned flags);
+
+fb_status fb_group_prefault(fb_group *group, unsigned flags);
+
+/* Returns the blocks still out. */
+size_t fb_group_destroy(fb_group *group);
+
+#endif

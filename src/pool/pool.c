@@ -1,0 +1,136 @@
+/* The general paths of every pool: through the thread's seat if it has one, else to the depot. */
+#include "pool/pool.h"
+#include "pool/registry.h"
+#include "pool/reuse.h"
+#include "port/fault.h"
+#include "port/os.h"
+
+#include <fbmt/malloc.h>
+
+static void leave_group(fb_group *group, void *unused) {
+    (void)unused;
+    for (size_t i = 0; i < fb_get(group->count); i++) {
+        fb_pool *pool = fb_get(group->pools) + i;
+        fb_seat *seat = fb_pool_seat(pool, FB_IF_SEATED);
+        if (seat != NULL) {
+            fb_seat_flush(seat, &pool->depot, fb_this_thread.serial);
+            seat->limit = 0;
+            if (fb_get(pool->built_in) == 0) {
+                fb_row_leave(fb_row_next(&pool->rows), seat);
+            }
+        }
+    }
+}
+
+FB_NOINLINE void fb_thread_flush(void) {
+    if (FB_HOSTED && fb_thread_is_attached()) {
+        fb_registry_visit(leave_group, NULL);
+    }
+}
+
+static void exit_thread(void) {
+    fb_thread_flush();
+    fb_thread_detach();
+}
+
+FB_NOINLINE fb_status fb_thread_init(void) {
+    if (!FB_HOSTED) {
+        return FB_OK;
+    }
+    fb_os_prefault_self();
+    return fb_thread_is_attached() || fb_thread_attach(exit_thread, false) ? FB_OK : FB_NO_MEMORY;
+}
+
+static FB_NOINLINE fb_seat *find_seat(fb_pool *pool, fb_seating why) {
+    if (!fb_thread_is_attached() &&
+        (why == FB_IF_SEATED || !fb_thread_attach(exit_thread, why == FB_TO_GIVE))) {
+        return NULL;
+    }
+    size_t built_in = fb_get(pool->built_in);
+    fb_seat *seat = built_in != 0 ? &fb_this_thread.seats[built_in - 1]
+                                  : fb_row_find(fb_row_next(&pool->rows), fb_this_thread.serial);
+    if (seat != NULL && seat->limit != 0) {
+        return seat;
+    }
+    if (why == FB_IF_SEATED) {
+        return NULL;
+    }
+    if (seat == NULL) {
+        bool grows = fb_get(pool->capacity) == 0;
+        seat = fb_row_join(&pool->rows, fb_this_thread.serial,
+                           grows ? fb_get(fb_get(pool->group)->heap) : NULL);
+    }
+    if (seat != NULL) {
+        fb_seat_open(seat, &pool->depot);
+    }
+    return seat;
+}
+
+/* Without magazines, no thread-local data is touched: that is what signal handlers rely on. */
+fb_seat *fb_pool_seat(fb_pool *pool, fb_seating why) {
+    return FB_HOSTED && fb_get(pool->depot.limit) != 0 ? find_seat(pool, why) : NULL;
+}
+
+void fb_pool_flush(fb_pool *pool) {
+    fb_seat *seat = fb_pool_seat(pool, FB_IF_SEATED);
+    if (seat != NULL) {
+        fb_seat_flush(seat, &pool->depot, fb_this_thread.serial);
+    }
+}
+
+static size_t home_of(const fb_pool *pool) {
+    return FB_HOSTED && fb_get(pool->depot.limit) != 0 ? fb_this_thread.serial : 0;
+}
+
+static FB_NOINLINE char *take_unseated(fb_pool *pool) {
+    fb_depot *depot = &pool->depot;
+    bool grows = fb_get(depot->growth) != NULL;
+    fb_chain chain =
+        grows ? fb_growing_take(depot, home_of(pool), 0) : fb_bounded_take(depot, home_of(pool), 1);
+    if (chain.count == 0 && grows) {
+        chain = fb_reuse_grow(pool, 1);
+    }
+    if (chain.count == 0) {
+        return NULL;
+    }
+    fb_cell_set_out(chain.head, fb_get(depot->layout.mark), fb_is_wide(&depot->layout));
+    fb_rmw(add, &pool->allocations, 1, relaxed);
+    return chain.head;
+}
+
+FB_NOINLINE char *fb_pool_take(fb_pool *pool) {
+    fb_depot *depot = &pool->depot;
+    fb_seat *seat = fb_pool_seat(pool, FB_TO_TAKE);
+    if (seat == NULL) {
+        return take_unseated(pool);
+    }
+    if (fb_seat_loaded(seat) == 0 && !fb_seat_reload(seat, depot, fb_this_thread.serial) &&
+        fb_get(depot->growth) != NULL) {
+        fb_seat_swap(seat, fb_reuse_grow(pool, seat->cut));
+    }
+    char *cell = NULL;
+    fb_seat_pop(seat, seat->mark != 0, &cell);
+    return cell;
+}
+
+FB_NOINLINE void fb_pool_give(fb_pool *pool, char *cell) {
+    fb_depot *depot = &pool->depot;
+    fb_seat *seat = fb_pool_seat(pool, FB_TO_GIVE);
+    if (seat == NULL) {
+        fb_cell_link(cell, cell, fb_is_wide(&depot->layout));
+        fb_rmw(add, &pool->frees, 1, relaxed);
+        fb_depot_give(depot, home_of(pool), (fb_chain){cell, 1});
+    } else if (!fb_seat_push(seat, seat->mark != 0, cell)) {
+        fb_seat_unload(seat, depot, fb_this_thread.serial, cell);
+        fb_seat_push(seat, seat->mark != 0, cell);
+    }
+}
+
+bool fb_pool_retries(fb_pool *pool, size_t size) {
+    if ((fb_get(pool->flags) & FB_NO_OOM_HANDLER) == 0 &&
+        fb_fault_exhausted(fb_get(fb_get(pool->group)->name), size)) {
+        return true;
+    }
+    fb_rmw(add, &pool->failures, 1, relaxed);
+    return false;
+}

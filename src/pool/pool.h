@@ -1,0 +1,83 @@
+/* A pool: blocks of one size, in a depot, with seats in front of it. Public pools and size classes
+ * are both this, and differ only in the width of their cells. */
+#ifndef FB_POOL_POOL_H
+#define FB_POOL_POOL_H
+
+#include "magazine/row.h"
+#include "magazine/thread.h"
+#include "pool/group.h"
+#include "port/tools.h"
+
+#include <fbmt/stats.h>
+
+struct fb_pool {
+    _Atomic(fb_pool *) self; /* see fb_handle_state */
+    _Atomic(fb_row *) rows;
+    fb_depot depot;
+    _Atomic size_t size, alignment, capacity, flags;
+    _Atomic size_t built_in; /* its seat in the threads' records, plus one; or 0 */
+    _Atomic(fb_group *) group;
+
+    /* All that is written after set-up. The counters are for calls that used no seat. */
+    _Alignas(FB_LINE) fb_stripe only_stripe;
+    _Atomic fb_count allocations, frees, failures;
+};
+
+/* What a pool is made from. */
+typedef struct fb_plan {
+    size_t size, alignment, capacity;
+    unsigned threads, flags;
+    bool wide;
+    size_t guard;   /* bytes after each block */
+    size_t stripes; /* growing: how many, a power of two */
+    /* Worked out by fb_plan_finish: */
+    size_t stride;
+    size_t limit, count; /* bounded: blocks in a magazine, and in all */
+} fb_plan;
+
+/* Checks a plan against the limits, and completes it. */
+fb_status fb_plan_finish(fb_plan *plan);
+
+/* The bytes of bookkeeping besides the fb_pool: a multiple of FB_LINE, and aligned to it. */
+size_t fb_plan_books(const fb_plan *plan);
+
+/* How many stripes a growing pool gets when its books come from the OS. */
+size_t fb_plan_stripes(void);
+
+/* Sets a pool up in zeroed books. A bounded one has its first block at `blocks`. Several threads
+ * may make the same call. */
+void fb_pool_open(fb_pool *pool, const fb_plan *plan, fb_group *group, char *books, char *blocks);
+
+/* The pool behind a user's handle, which is set up if need be. NULL, and a status, for a static
+ * descriptor that cannot be. */
+fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status);
+
+/* The general paths: a block's cell, marked as out, or NULL; and the return of one that is out. */
+char *fb_pool_take(fb_pool *pool);
+void fb_pool_give(fb_pool *pool, char *cell);
+
+/* Runs the out-of-memory handler, if this pool uses it. If that gives up, counts a failure. */
+bool fb_pool_retries(fb_pool *pool, size_t size);
+
+typedef enum fb_seating { FB_IF_SEATED, FB_TO_TAKE, FB_TO_GIVE } fb_seating;
+
+/* This thread's seat, or NULL. Except with FB_IF_SEATED, it takes one if it can. */
+fb_seat *fb_pool_seat(fb_pool *pool, fb_seating why);
+
+/* Hands this thread's magazines to the depot. */
+void fb_pool_flush(fb_pool *pool);
+
+void fb_pool_measure(const fb_pool *pool, fb_stats *stats);
+
+/* The thread's seat, where that takes no search. */
+FB_INLINE bool fb_pool_home(const fb_pool *pool, fb_seat **seat) {
+    return FB_HOSTED && fb_row_home(fb_row_next(&pool->rows), fb_this_thread.serial, seat);
+}
+
+/* AddressSanitizer tracks 8 bytes at a time, so it cannot follow blocks that share them. */
+FB_INLINE bool fb_pool_is_watched(const fb_pool *pool) {
+    const fb_layout *layout = &pool->depot.layout;
+    return FB_TOOL && (fb_get(layout->stride) | fb_get(layout->blocks)) % 8 == 0;
+}
+
+#endif

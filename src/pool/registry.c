@@ -1,0 +1,116 @@
+#include "pool/registry.h"
+#include "port/os.h"
+
+/*
+ * A walker raises `pins` and then reads `group`; a remover changes `group` and then reads `pins`.
+ * All four are sequentially consistent, so one of them sees the other. `pins` is [epoch][count]:
+ * a count from before a fork belongs to threads that are gone, and stands for 0.
+ */
+typedef struct fb_slot {
+    _Atomic(fb_group *) group;
+    _Atomic uintptr_t pins;
+} fb_slot;
+
+#define LEAVING ((fb_group *)1)
+#define COUNT_BITS (FB_WORD_BITS / 2 + 4)
+#define COUNT_MASK (((uintptr_t)1 << COUNT_BITS) - 1)
+#define SLOTS (FB_HOSTED ? 1023 : 32)
+
+/* Tables stay for good, so a slot can be pinned whatever becomes of its group. */
+typedef struct table {
+    _Atomic(struct table *) next;
+    fb_slot slots[SLOTS];
+} table;
+
+static table first_table;
+static _Atomic size_t slots_used;
+
+/* Acquire pairs with the CAS that appends. */
+static table *next_table(table *after, bool make) {
+    table *next = FB_HOSTED ? fb_load(&after->next, acquire) : NULL;
+    if (FB_HOSTED && next == NULL && make) {
+        size_t size = fb_round(sizeof(table), fb_os_page_size());
+        table *made = fb_os_map(size, 0);
+        if (made == NULL || fb_cas(&after->next, &next, made, acq_rel)) {
+            return made;
+        }
+        fb_os_unmap(made, size);
+    }
+    return next;
+}
+
+bool fb_registry_add(fb_group *group) {
+    if (FB_HOSTED) {
+        fb_report_start();
+    }
+    size_t used = 0;
+    for (table *in = &first_table; in != NULL; in = next_table(in, true)) {
+        for (fb_slot *slot = in->slots; slot < in->slots + SLOTS; slot++) {
+            fb_group *none = NULL;
+            used++;
+            if (fb_load(&slot->group, relaxed) == NULL &&
+                fb_cas(&slot->group, &none, group, seq_cst)) {
+                fb_set(group->slot, slot);
+                fb_raise(&slots_used, used);
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* The pins as they count now. */
+static uintptr_t current(uintptr_t pins) {
+    uintptr_t epoch = FB_HOSTED ? (uintptr_t)fb_os_epoch() << COUNT_BITS : 0;
+    return (pins & ~COUNT_MASK) == epoch ? pins : epoch;
+}
+
+void fb_registry_remove(fb_group *group) {
+    fb_slot *slot = fb_get(group->slot);
+    if (slot != NULL) {
+        fb_store(&slot->group, LEAVING, seq_cst);
+        while ((current(fb_load(&slot->pins, seq_cst)) & COUNT_MASK) != 0) {
+            fb_os_nap();
+        }
+        fb_store(&slot->group, NULL, seq_cst);
+    }
+}
+
+static void visit_pinned(fb_slot *slot, fb_group_visitor *visit, void *context) {
+    /* Looking first keeps new walkers from holding a remover up for ever. */
+    if ((uintptr_t)fb_load(&slot->group, relaxed) <= (uintptr_t)LEAVING) {
+        return;
+    }
+    uintptr_t pins = fb_load(&slot->pins, relaxed);
+    while (!fb_cas(&slot->pins, &pins, current(pins) + 1, seq_cst)) {
+    }
+    uintptr_t epoch = current(pins) & ~COUNT_MASK;
+    fb_group *group = fb_load(&slot->group, seq_cst);
+    if ((uintptr_t)group > (uintptr_t)LEAVING) {
+        visit(group, context);
+    }
+    /* If the visitor forked and this is the child, the pin is void already. */
+    if (current(epoch) == epoch) {
+        fb_rmw(sub, &slot->pins, 1, seq_cst);
+    }
+}
+
+size_t fb_registry_size(void) {
+    return fb_load(&slots_used, relaxed);
+}
+
+void fb_registry_visit_slot(size_t index, fb_group_visitor *visit, void *context) {
+    table *in = &first_table;
+    for (; in != NULL && index >= SLOTS; index -= SLOTS) {
+        in = next_table(in, false);
+    }
+    if (in != NULL) {
+        visit_pinned(&in->slots[index], visit, context);
+    }
+}
+
+void fb_registry_visit(fb_group_visitor *visit, void *context) {
+    for (size_t index = 0; index < fb_registry_size(); index++) {
+        fb_registry_visit_slot(index, visit, context);
+    }
+}

@@ -1,0 +1,26 @@
+/* The registry: every group in use, for thread exit, sweeps and statistics to walk. A walker pins
+ * one group at a time, and never waits. */
+#ifndef FB_POOL_REGISTRY_H
+#define FB_POOL_REGISTRY_H
+
+#include "pool/group.h"
+
+/* False if there is no room and the OS gives none. */
+bool fb_registry_add(fb_group *group);
+
+/* Returns once no walker has the group pinned. */
+void fb_registry_remove(fb_group *group);
+
+typedef void fb_group_visitor(fb_group *group, void *context);
+
+/* How many slots were ever used; and a visit to the group in one of them, if there is one. */
+size_t fb_registry_size(void);
+void fb_registry_visit_slot(size_t index, fb_group_visitor *visit, void *context);
+
+void fb_registry_visit(fb_group_visitor *visit, void *context);
+
+/* Defined by the report layer, and called before each group is added. This is the one reference
+ * that goes up: without it a static link would leave out the environment variables' code. */
+void fb_report_start(void);
+
+#endif

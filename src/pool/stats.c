@@ -1,0 +1,94 @@
+/* Statistics are sums of the counters that seats keep anyway. */
+#include "depot/node.h"
+#include "pool/pool.h"
+#include "pool/registry.h"
+
+typedef struct totals {
+    fb_count allocations, frees, cached;
+} totals;
+
+static void add_seat(const fb_seat *seat, void *context) {
+    totals *sum = context;
+    fb_count taken = fb_get(seat->taken);
+    fb_count given = fb_get(seat->given);
+    sum->allocations += taken;
+    sum->frees += given - fb_get(seat->imported);
+    sum->cached += given - taken + fb_get(seat->spare_count);
+}
+
+/* While calls are under way a sum can be out, even below zero. */
+static size_t within(fb_count count, size_t most) {
+    return count > (fb_count)-1 / 2 ? 0 : count < most ? (size_t)count : most;
+}
+
+void fb_pool_measure(const fb_pool *pool, fb_stats *stats) {
+    totals sum = {fb_get(pool->allocations), fb_get(pool->frees), 0};
+    if (FB_HOSTED && fb_get(pool->built_in) != 0) {
+        fb_thread_visit(fb_get(pool->built_in) - 1, add_seat, &sum);
+    }
+    fb_row *row = FB_HOSTED ? fb_row_next(&pool->rows) : NULL;
+    for (; FB_HOSTED && row != NULL && row != &fb_no_row.row; row = fb_row_next(&row->next)) {
+        for (size_t i = 0; i <= fb_get(row->mask); i++) {
+            add_seat(fb_row_seat(row, i), &sum);
+        }
+    }
+    const fb_growth *growth = fb_get(pool->depot.growth);
+    size_t fresh = fb_get(fb_depot_stripe(&pool->depot, 0)->fresh);
+    size_t created = growth != NULL ? fb_get(growth->created) : fresh;
+    *stats = (fb_stats){.name = fb_get(fb_get(pool->group)->name),
+                        .block_size = fb_get(pool->size),
+                        .capacity = fb_get(pool->capacity),
+                        .created = created,
+                        .in_use = within(sum.allocations - sum.frees, created),
+                        .cached = within(sum.cached, created),
+                        .peak = growth != NULL ? fb_get(growth->peak) : fresh,
+                        .allocations = sum.allocations,
+                        .frees = sum.frees,
+                        .failures = fb_get(pool->failures)};
+}
+
+void fb_pool_stats(const fb_pool *pool, fb_stats *stats) {
+    const fb_pool *state = fb_handle_state(pool);
+    if (state != NULL) {
+        fb_pool_measure(state, stats);
+        return;
+    }
+    const fb_pool_config *config = &((const fb_static_pool_ *)pool)->config;
+    *stats = (fb_stats){.name = config->name != NULL ? config->name : "",
+                        .block_size = config->block_size,
+                        .capacity = config->capacity};
+}
+
+typedef struct visitor {
+    void (*visit)(const fb_stats *stats, void *context);
+    void *context;
+} visitor;
+
+static void visit_group(fb_group *group, void *context) {
+    const visitor *user = context;
+    fb_stats stats;
+    for (size_t i = 0; i < fb_get(group->count); i++) {
+        const fb_pool *pool = fb_get(group->pools) + i;
+        fb_pool_measure(pool, &stats);
+        if (!fb_is_wide(&pool->depot.layout) || stats.allocations != 0 || stats.failures != 0) {
+            user->visit(&stats, user->context);
+        }
+    }
+    size_t out = fb_get(group->large_out);
+    fb_count allocations = fb_get(group->large_allocations);
+    stats = (fb_stats){.name = fb_get(group->name),
+                       .created = out,
+                       .in_use = out,
+                       .peak = fb_get(group->large_peak),
+                       .allocations = allocations,
+                       .frees = allocations > out ? allocations - out : 0,
+                       .failures = fb_get(group->large_failures)};
+    if (stats.allocations != 0 || stats.failures != 0) {
+        user->visit(&stats, user->context);
+    }
+}
+
+void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *context) {
+    visitor user = {visit, context};
+    fb_registry_visit(visit_group, &user);
+}

@@ -1,0 +1,104 @@
+#include "port/fault.h"
+#include "port/os.h"
+
+#include <errno.h>
+#include <fbmt/version.h>
+
+/* Set before threads start, so plain. */
+FB_RESIDENT static struct {
+    fb_oom_handler oom;
+    void *oom_context;
+    fb_misuse_handler misuse;
+    void *misuse_context;
+} handlers;
+
+void fb_set_oom_handler(fb_oom_handler handler, void *context) {
+    handlers.oom = handler;
+    handlers.oom_context = context;
+}
+
+void fb_set_misuse_handler(fb_misuse_handler handler, void *context) {
+    handlers.misuse = handler;
+    handlers.misuse_context = context;
+}
+
+int fb_version(void) {
+    return FB_VERSION;
+}
+
+const char *fb_status_text(fb_status status) {
+    switch (status) {
+    case FB_OK:
+        return "no error";
+    case FB_NO_MEMORY:
+        return "out of memory";
+    case FB_BAD_SIZE:
+        return "a size or capacity is zero or past the limit";
+    case FB_BAD_ALIGNMENT:
+        return "the alignment is no power of two, is too large, or is not met";
+    case FB_BAD_CONFIG:
+        return "the configuration has a missing, unknown or conflicting field";
+    case FB_MEMORY_TOO_SMALL:
+        return "the memory given is too small";
+    case FB_CANNOT_LOCK:
+        return "cannot lock the pages in memory";
+    case FB_DOUBLE_FREE:
+        return "double free";
+    case FB_FOREIGN_POINTER:
+        return "foreign pointer";
+    }
+    return "unknown status";
+}
+
+bool fb_fault_exhausted(const char *name, size_t size) {
+    if (handlers.oom == NULL) {
+        return false;
+    }
+    int saved = FB_HOSTED ? errno : 0;
+    bool again = handlers.oom(name, size, handlers.oom_context);
+    if (FB_HOSTED) {
+        errno = saved;
+    }
+    return again;
+}
+
+/* Control characters in a name would break the one line. */
+static char *append(char *at, const char *end, const char *text) {
+    for (; *text != '\0' && at < end; text++) {
+        *at++ = (char)((unsigned char)*text < ' ' || *text == '\x7f' ? '?' : *text);
+    }
+    return at;
+}
+
+/* Without stdio, which may allocate, and which a signal handler may not call. */
+static void print_misuse(fb_status what, uintptr_t block, const char *name) {
+    char line[256];
+    const char *end = line + sizeof line - 1;
+    char *at = append(line, end, "libfbmt: ");
+    at = append(at, end, fb_status_text(what));
+    at = append(at, end, ": 0x");
+    for (int shift = FB_WORD_BITS - 4; shift >= 0; shift -= 4) {
+        if (block >> shift != 0 || shift == 0) {
+            *at++ = "0123456789abcdef"[block >> shift & 15];
+        }
+    }
+    at = append(at, end, " in ");
+    at = append(at, end, *name != '\0' ? name : "(no name)");
+    *at++ = '\n';
+    fb_os_write_error(line, (size_t)(at - line));
+}
+
+void fb_report_misuse(fb_status what, const void *block, const char *name) {
+    name = name != NULL ? name : "";
+    if (handlers.misuse == NULL) {
+        if (FB_HOSTED) {
+            print_misuse(what, (uintptr_t)block, name);
+        }
+        fb_os_abort();
+    }
+    int saved = FB_HOSTED ? errno : 0;
+    handlers.misuse(what, block, name, handlers.misuse_context);
+    if (FB_HOSTED) {
+        errno = saved;
+    }
+}

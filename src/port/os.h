@@ -1,0 +1,54 @@
+/* All that the library asks of an operating system. Each call keeps errno, and takes no lock of
+ * its own. A platform that is not FB_HOSTED provides only the last group. */
+#ifndef FB_PORT_OS_H
+#define FB_PORT_OS_H
+
+#include "port/platform.h"
+
+/* ---- Pages. Sizes are multiples of the page size. ---- */
+
+size_t fb_os_page_size(void);
+
+/* Zeroed pages, aligned to a power of two (0: a page), or NULL. */
+void *fb_os_map(size_t size, size_t alignment);
+
+/* Takes exactly what a map or a remap gave. False if the pages are still there. */
+bool fb_os_unmap(void *address, size_t size);
+
+/* Resizes a mapping without copying, moving it if need be. NULL leaves it as it was. */
+void *fb_os_remap(void *address, size_t size, size_t new_size);
+
+/* Drops the pages' contents, so that they read as zero. False if some may not have gone. */
+bool fb_os_purge(void *address, size_t size);
+
+/* Asks for huge pages, or against them. */
+void fb_os_advise_huge(void *address, size_t size, bool huge);
+
+/* ---- Threads ---- */
+
+/* The same number at every call. */
+unsigned fb_os_processors(void);
+
+/* Has `hook` run when this thread exits. Every caller passes the same one. It may call malloc. */
+bool fb_os_at_thread_exit(void (*hook)(void));
+
+/* Makes the library's code and data, and 16 KiB of this thread's stack, resident. */
+void fb_os_prefault_self(void);
+
+/* ---- On every platform ---- */
+
+/* These two take any range, which other threads may be using. */
+bool fb_os_prefault(void *address, size_t size);
+bool fb_os_lock(void *address, size_t size);
+
+/* Changes in the child of a fork, whose other threads are gone for good. */
+unsigned fb_os_epoch(void);
+
+/* Lets other threads run, whatever their priority. Only destroy calls it. */
+void fb_os_nap(void);
+
+/* Writes to stderr, or what stands for it, without stdio. */
+void fb_os_write_error(const char *text, size_t length);
+_Noreturn void fb_os_abort(void);
+
+#endif

@@ -1,0 +1,62 @@
+/* What the compiler and the platform offer, as constants for the layers above. */
+#ifndef FB_PORT_PLATFORM_H
+#define FB_PORT_PLATFORM_H
+
+#include <assert.h>
+#include <fbmt/base.h>
+#include <limits.h>
+
+/* FB_HOSTED: there are pages and threads. Without them there are no magazines and no heap but a
+ * caller's buffer. Code tests it with a plain `if`, so every platform compiles every line. */
+#if defined(__linux__) || defined(_WIN32)
+#define FB_HOSTED 1
+typedef uint64_t fb_count;
+#else
+#define FB_HOSTED 0
+typedef uint32_t fb_count;
+#endif
+
+/* Initial-exec makes a thread-local one load, and never calls malloc. Only glibc keeps room for
+ * it in libraries that are loaded late. */
+#if !FB_HOSTED
+#define FB_THREAD_LOCAL
+#elif defined(__GLIBC__)
+#define FB_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+#else
+#define FB_THREAD_LOCAL _Thread_local
+#endif
+
+/* FB_INTERNAL spares a variable's users the trip through the GOT. FB_RESIDENT keeps a variable
+ * that real-time calls read out of .bss, among the pages that fb_os_prefault_self brings in. */
+#ifdef __linux__
+#define FB_INTERNAL extern __attribute__((visibility("hidden")))
+#define FB_RESIDENT __attribute__((section(".data")))
+#else
+#define FB_INTERNAL extern
+#define FB_RESIDENT
+#endif
+
+#define FB_INLINE static inline __attribute__((always_inline))
+#define FB_NOINLINE __attribute__((noinline))
+#define FB_COLD __attribute__((noinline, cold))
+#define FB_LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define FB_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+
+/* A public call with a fast path. Inlined by LTO, it would let the compiler keep a thread-local
+ * address across a fiber's move to another thread. */
+#if FB_HOSTED
+#define FB_ENTRY __attribute__((noinline, aligned(64)))
+#else
+#define FB_ENTRY
+#endif
+
+/* For the library's own invariants. Checks on the caller never use it. */
+#define FB_ASSERT(condition) assert(condition)
+
+#define FB_CACHE_LINE ((size_t)64)
+#define FB_LINE (8 * sizeof(void *)) /* the alignment of bookkeeping in static storage */
+#define FB_WORD_BITS (sizeof(uintptr_t) * CHAR_BIT)
+#define FB_KIB ((size_t)1 << 10)
+#define FB_MIB ((size_t)1 << 20)
+
+#endif

@@ -1,0 +1,36 @@
+/*
+ * The top of a Treiber stack: a compressed pointer and a tag, in one word.
+ *
+ *    63            32 31             0
+ *   +----------------+----------------+
+ *   |      tag       |     index      |     index 0: the stack is empty
+ *   +----------------+----------------+
+ *
+ * Every change adds one to the tag, so a swap succeeds only if nothing happened since the read,
+ * short of a multiple of 2^32 changes. Both calls are sequentially consistent. A push thereby
+ * releases the node and its blocks to the pop that takes them, and reads of several stacks fall
+ * into one order, which the proof that a bounded pool is empty needs.
+ */
+#ifndef FB_PORT_TAGGED_H
+#define FB_PORT_TAGGED_H
+
+#include "port/atomic.h"
+
+typedef uint64_t fb_tagged;
+typedef _Atomic fb_tagged fb_top;
+
+FB_INLINE uint32_t fb_tagged_index(fb_tagged word) {
+    return (uint32_t)word;
+}
+
+FB_INLINE fb_tagged fb_top_read(fb_top *top) {
+    return fb_load(top, seq_cst);
+}
+
+/* `seen` comes from this thread's latest fb_top_read. After a failure, read again. */
+FB_INLINE bool fb_top_swap(fb_top *top, fb_tagged seen, uint32_t index) {
+    fb_tagged next = (((seen >> 32) + 1) << 32) | index;
+    return fb_cas(top, &seen, next, seq_cst);
+}
+
+#endif

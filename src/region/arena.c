@@ -1,0 +1,153 @@
+#include "region/arena.h"
+#include "port/os.h"
+#include "port/tools.h"
+#include "region/map.h"
+
+#define HUGE_PAGE (2 * FB_MIB)
+#define BOOKS_SHIFT 6
+
+static size_t descriptor_size(size_t granules) {
+    return fb_round(sizeof(fb_area) + fb_span_bitmap_size(granules), fb_os_page_size());
+}
+
+/* Gives a listed descriptor, all of whose granules the caller holds, or NULL. */
+static fb_area *take_descriptor(_Atomic(fb_area *) *link, fb_use use, size_t granules,
+                                size_t shift) {
+    fb_area *made = NULL;
+    for (;;) {
+        /* Acquire pairs with the CAS that appends, below. */
+        fb_area *area = fb_load(link, acquire);
+        if (area != NULL) {
+            size_t vacant = 1;
+            /* Acquire pairs with the release in vacate. */
+            if (made == NULL && fb_get(area->use) == use &&
+                fb_get(area->span.granules) == granules && fb_load(&area->vacant, relaxed) != 0 &&
+                fb_cas(&area->vacant, &vacant, 0, acquire)) {
+                return area;
+            }
+            link = &area->next;
+        } else if (made == NULL) {
+            made = fb_os_map(descriptor_size(granules), 0);
+            if (made == NULL) {
+                return NULL;
+            }
+            fb_claim all;
+            fb_set(made->use, use);
+            fb_span_open(&made->span, NULL, granules, shift, made + 1);
+            fb_span_claim(&made->span, 0, granules, true, &all);
+        } else if (fb_cas(link, &area, made, acq_rel)) {
+            return made;
+        }
+    }
+}
+
+static void vacate(fb_area *area) {
+    fb_set(area->size, 0);
+    fb_store(&area->vacant, 1, release);
+}
+
+static fb_area *map_exactly(fb_heap *heap, size_t size, size_t alignment, fb_use use) {
+    bool huge = use == FB_DENSE && size >= HUGE_PAGE;
+    char *base = fb_os_map(size, fb_max(alignment, huge ? HUGE_PAGE : FB_MAP_UNIT));
+    if (base == NULL) {
+        return NULL;
+    }
+    size_t shift = use == FB_BOOKS ? BOOKS_SHIFT : fb_lowest_bit(fb_os_page_size());
+    fb_area *area = NULL;
+    if (!fb_map_prepare(base, size) ||
+        (area = take_descriptor(&heap->areas, use, size >> shift, shift)) == NULL) {
+        fb_os_unmap(base, size);
+        return NULL;
+    }
+    fb_os_advise_huge(base, size, huge);
+    fb_set(area->span.base, base);
+    fb_set(area->size, size);
+    fb_map_write(base, size, (uintptr_t)area);
+    fb_rmw(add, &heap->mapped, size, relaxed);
+    return area;
+}
+
+/* Sizes are powers of two, so that descriptors can be reused. They follow the heap's own, so that
+ * mappings stay few and no vast range is reserved. */
+static size_t next_size(const fb_heap *heap, size_t size, fb_use use) {
+    size_t mapped = fb_get(heap->mapped);
+    if (use == FB_BOOKS) {
+        return fb_power_above(fb_clamp(mapped / 256, 256 * FB_KIB, 16 * FB_MIB));
+    }
+    size_t wanted = fb_clamp(mapped / 4, use == FB_DENSE ? 2 * HUGE_PAGE : FB_MIB, 64 * FB_MIB);
+    wanted = fb_max(wanted, fb_min(mapped / 16, 1024 * FB_MIB));
+    return fb_power_above(fb_max(wanted, 4 * fb_min(size, 32 * FB_MIB)));
+}
+
+fb_area *fb_arena_map(fb_heap *heap, size_t size, size_t alignment, fb_use use) {
+    size_t least = fb_power_above(fb_max(size, FB_MAP_UNIT));
+    for (size_t bytes = fb_max(least, next_size(heap, size, use)); bytes >= least; bytes /= 2) {
+        fb_area *area = map_exactly(heap, bytes, alignment, use);
+        if (area != NULL) {
+            return area;
+        }
+    }
+    return NULL;
+}
+
+bool fb_arena_unmap(fb_heap *heap, fb_area *area) {
+    char *base = fb_get(area->span.base);
+    size_t size = fb_get(area->size);
+    /* First, as the address may be another arena's as soon as it is unmapped. */
+    fb_map_write(base, size, 0);
+    if (!fb_os_unmap(base, size)) {
+        fb_map_write(base, size, (uintptr_t)area);
+        return false;
+    }
+    fb_rmw(sub, &heap->mapped, size, relaxed);
+    vacate(area);
+    return true;
+}
+
+fb_area *fb_single_map(fb_heap *heap, size_t size) {
+    char *base = fb_os_map(size, 0);
+    if (base == NULL) {
+        return NULL;
+    }
+    fb_area *single = take_descriptor(&heap->singles, FB_SINGLE, 0, 0);
+    if (single == NULL) {
+        fb_os_unmap(base, size);
+        return NULL;
+    }
+    fb_os_advise_huge(base, size, false);
+    fb_set(single->span.base, base);
+    fb_set(single->size, size);
+    return single;
+}
+
+bool fb_single_remap(fb_area *single, size_t size) {
+    char *base = fb_os_remap(fb_get(single->span.base), fb_get(single->size), size);
+    if (base != NULL) {
+        fb_set(single->span.base, base);
+        fb_set(single->size, size);
+    }
+    return base != NULL;
+}
+
+void fb_single_unmap(fb_area *single) {
+    /* Unmapping fails if it would split a mapping past the kernel's limit on their number. The
+     * pages can still go. */
+    if (!fb_os_unmap(fb_get(single->span.base), fb_get(single->size))) {
+        fb_os_purge(fb_get(single->span.base), fb_get(single->size));
+    }
+    vacate(single);
+}
+
+void fb_arena_close(fb_area *list) {
+    while (list != NULL) {
+        fb_area *area = list;
+        list = fb_get(area->next);
+        if (fb_get(area->size) != 0) {
+            if (fb_get(area->use) != FB_SINGLE) {
+                fb_map_write(fb_get(area->span.base), fb_get(area->size), 0);
+            }
+            fb_single_unmap(area);
+        }
+        fb_os_unmap(area, descriptor_size(fb_get(area->span.granules)));
+    }
+}

@@ -1,0 +1,140 @@
+#include "region/span.h"
+
+#define HALF (FB_WORD_BITS / 2)
+#define LOW_HALF (((uintptr_t)1 << HALF) - 1)
+
+size_t fb_span_bitmap_size(size_t granules) {
+    return (granules + HALF - 1) / HALF * sizeof(uintptr_t);
+}
+
+void fb_span_open(fb_span *span, char *base, size_t granules, size_t shift, void *bitmap) {
+    fb_set(span->base, base);
+    fb_set(span->bitmap, bitmap);
+    fb_set(span->granules, granules);
+    fb_set(span->shift, shift);
+}
+
+/* One bit for each of the word's granules that is of that kind. */
+static uintptr_t of_kind(uintptr_t word, fb_granule kind) {
+    uintptr_t start = word >> HALF;
+    uintptr_t used = word & LOW_HALF;
+    return kind == FB_FREE    ? used ^ LOW_HALF
+           : kind == FB_DIRTY ? start & ~used
+           : kind == FB_START ? start & used
+                              : used & ~start;
+}
+
+/* One bit for each granule in [first, end), which lie in one word. */
+static uintptr_t bits_between(size_t first, size_t end) {
+    return (((uintptr_t)1 << (end - first)) - 1) << (first % HALF);
+}
+
+size_t fb_span_seek(const fb_span *span, size_t from, size_t limit, fb_granule kind, bool is) {
+    _Atomic uintptr_t *bitmap = fb_get(span->bitmap);
+    for (; from < limit; from = fb_round(from + 1, HALF)) {
+        uintptr_t bits = of_kind(fb_load(&bitmap[from / HALF], relaxed), kind);
+        bits = (is ? bits : bits ^ LOW_HALF) >> (from % HALF);
+        if (bits != 0) {
+            return fb_min(from + fb_lowest_bit(bits), limit);
+        }
+    }
+    return limit;
+}
+
+size_t fb_span_start_of(const fb_span *span, size_t granule) {
+    _Atomic uintptr_t *bitmap = fb_get(span->bitmap);
+    size_t word = granule / HALF;
+    uintptr_t starts =
+        of_kind(fb_load(&bitmap[word], relaxed), FB_START) & bits_between(0, granule % HALF + 1);
+    while (starts == 0) {
+        word--;
+        starts = of_kind(fb_load(&bitmap[word], relaxed), FB_START);
+    }
+    return word * HALF + fb_highest_bit(starts);
+}
+
+void fb_span_release(fb_span *span, size_t first, size_t count, bool dirty) {
+    _Atomic uintptr_t *bitmap = fb_get(span->bitmap);
+    for (size_t end = first + count, from; end > first; end = from) {
+        from = fb_max(first, (end - 1) / HALF * HALF);
+        uintptr_t bits = bits_between(from, end);
+        /* Our bits are ours alone to change, so one XOR sets them all. The release pairs with
+         * the acquire in fb_span_claim, and hands over the memory. */
+        uintptr_t starts = fb_load(&bitmap[from / HALF], relaxed) >> HALF & bits;
+        fb_rmw(xor, &bitmap[from / HALF], bits | (dirty ? bits ^ starts : starts) << HALF, release);
+    }
+    if (first < fb_get(span->rover)) {
+        fb_set(span->rover, first);
+    }
+}
+
+static void note_dirty(fb_claim *claim, size_t word, uintptr_t dirty) {
+    if (dirty != 0) {
+        if (claim->dirty == 0) {
+            claim->dirty_first = word * HALF + fb_lowest_bit(dirty);
+        }
+        claim->dirty_end = word * HALF + fb_highest_bit(dirty) + 1;
+        claim->dirty += (size_t)__builtin_popcount((unsigned)dirty);
+    }
+}
+
+bool fb_span_claim(fb_span *span, size_t first, size_t count, bool starts, fb_claim *claim) {
+    _Atomic uintptr_t *bitmap = fb_get(span->bitmap);
+    *claim = (fb_claim){.first = first, .count = count, .dirty_first = first, .dirty_end = first};
+    for (size_t from = first, end; from < first + count; from = end) {
+        end = fb_min(first + count, fb_round(from + 1, HALF));
+        uintptr_t bits = bits_between(from, end);
+        uintptr_t start = starts && from == first ? bits_between(from, from + 1) : 0;
+        uintptr_t word = fb_load(&bitmap[from / HALF], relaxed);
+        do {
+            if ((word & bits) != 0) {
+                /* Which were clean is forgotten, and dirty is the safe guess. */
+                fb_span_release(span, first, from - first, true);
+                return false;
+            }
+        } while (!fb_cas(&bitmap[from / HALF], &word,
+                         (word & ~(bits << HALF)) | start << HALF | bits, acquire));
+        note_dirty(claim, from / HALF, word >> HALF & bits);
+    }
+    return true;
+}
+
+/* How many granules lie between this one and the next aligned address. */
+static size_t padding(const fb_span *span, size_t granule, size_t alignment) {
+    size_t shift = fb_get(span->shift);
+    return (-((uintptr_t)fb_get(span->base) + (granule << shift)) & (alignment - 1)) >> shift;
+}
+
+/* Tries the runs that start in [from, stop). */
+static bool search(fb_span *span, size_t from, size_t stop, size_t count, size_t alignment,
+                   fb_granule kind, fb_claim *claim) {
+    while ((from = fb_span_seek(span, from, stop, kind, true)) < stop) {
+        from += padding(span, from, alignment);
+        if (from >= stop) {
+            break;
+        }
+        size_t end = fb_span_seek(span, from, from + count, kind, false);
+        if (end < from + count) {
+            from = end + 1;
+        } else if (fb_span_claim(span, from, count, true, claim)) {
+            /* Only now is the base certain: the span may have moved during the search. */
+            if (padding(span, from, alignment) == 0) {
+                fb_set(span->rover, from + count);
+                return true;
+            }
+            fb_span_release(span, from, count, true);
+        }
+    }
+    return false;
+}
+
+bool fb_span_find(fb_span *span, size_t count, size_t alignment, fb_granule kind, fb_claim *claim) {
+    size_t granules = fb_get(span->granules);
+    if (count > granules) {
+        return false;
+    }
+    size_t stop = granules - count + 1;
+    size_t rover = fb_min(fb_get(span->rover), stop);
+    return search(span, rover, stop, count, alignment, kind, claim) ||
+           search(span, 0, rover, count, alignment, kind, claim);
+}

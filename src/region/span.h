@@ -1,0 +1,80 @@
+/*
+ * A span: memory in granules, and an atomic bitmap of the runs that are out. Each word of the
+ * bitmap holds two bits for each of its granules, so one CAS changes both.
+ *
+ *   +---- high half: start ----+---- low half: used ----+
+ *
+ *   start used
+ *     0    0    free, and clean: never handed out, or purged
+ *     1    0    free, and dirty
+ *     1    1    the first granule of a run
+ *     0    1    a later one
+ *
+ * A run is claimed word by word upwards, and released downwards. So at every instant each used
+ * granule lies behind its own run's start, and an owner can measure its run while the neighbours
+ * change. Freeing only clears bits, so free neighbours need no merging.
+ */
+#ifndef FB_REGION_SPAN_H
+#define FB_REGION_SPAN_H
+
+#include "port/atomic.h"
+#include "port/bits.h"
+
+typedef struct fb_span {
+    _Atomic(char *) base; /* aligned to a granule; it changes only while all granules are used */
+    _Atomic(_Atomic uintptr_t *) bitmap;
+    _Atomic size_t granules;
+    _Atomic size_t shift; /* a granule is 1 << shift bytes */
+    _Atomic size_t rover; /* where the next search starts: only a hint */
+} fb_span;
+
+/* Kinds of granule to look for. */
+typedef enum fb_granule { FB_FREE, FB_DIRTY, FB_START, FB_LATER } fb_granule;
+
+typedef struct fb_claim {
+    size_t first, count;
+    size_t dirty;                  /* how many of its granules were dirty */
+    size_t dirty_first, dirty_end; /* and a range that covers them */
+} fb_claim;
+
+/* The bytes of bitmap for that many granules. */
+size_t fb_span_bitmap_size(size_t granules);
+
+/* `bitmap` is zeroed. Several threads may make the same call. */
+void fb_span_open(fb_span *span, char *base, size_t granules, size_t shift, void *bitmap);
+
+/* The first granule in [from, limit) that is, or is not, of that kind; or `limit`. */
+size_t fb_span_seek(const fb_span *span, size_t from, size_t limit, fb_granule kind, bool is);
+
+/* Claims these granules, as a new run or as more of the run before them. False if any is used. */
+bool fb_span_claim(fb_span *span, size_t first, size_t count, bool starts, fb_claim *claim);
+
+/* Searches for a run of FB_FREE or FB_DIRTY granules at an aligned address, and claims it. */
+bool fb_span_find(fb_span *span, size_t count, size_t alignment, fb_granule kind, fb_claim *claim);
+
+/* Releases a whole run, or its tail. */
+void fb_span_release(fb_span *span, size_t first, size_t count, bool dirty);
+
+/* The first granule of the run that holds this one. The run must stay out during the call. */
+size_t fb_span_start_of(const fb_span *span, size_t granule);
+
+static inline bool fb_span_is(const fb_span *span, size_t granule, fb_granule kind) {
+    return fb_span_seek(span, granule, granule + 1, kind, true) == granule;
+}
+
+/* The granule of any address. It is below `granules` only if the span holds the address. */
+static inline size_t fb_span_granule(const fb_span *span, const void *address) {
+    return ((uintptr_t)address - (uintptr_t)fb_get(span->base)) >> fb_get(span->shift);
+}
+
+static inline char *fb_span_address(const fb_span *span, size_t granule) {
+    return fb_get(span->base) + (granule << fb_get(span->shift));
+}
+
+/* How many granules hold `size` bytes, which is at most FB_LARGEST. */
+static inline size_t fb_span_count(const fb_span *span, size_t size) {
+    size_t shift = fb_get(span->shift);
+    return fb_round(size, (size_t)1 << shift) >> shift;
+}
+
+#endif

@@ -1,0 +1,3 @@
+#include "pool/registry.h"
+
+void fb_report_start(void) {}

@@ -1,0 +1,217 @@
+/*
+ * The life cycle of a user's xalloc. Its books are [fb_xalloc][pools][each pool's books][heap], and
+ * its blocks are [each bounded class][what the heap hands out].
+ */
+#include "xalloc/xalloc.h"
+
+#include <string.h>
+
+_Static_assert(sizeof(fb_xalloc) <= FB_WORDS_(64), "an xalloc outgrew its static books");
+
+/* A configuration, and the totals over its classes. */
+typedef struct design {
+    const fb_xalloc_config *config;
+    size_t count, alignment;
+    size_t guard, stripes; /* as in fb_plan */
+    size_t books, blocks;  /* bytes, without the heap's */
+    bool grows;
+} design;
+
+static fb_size_class class_at(const design *all, size_t index) {
+    const fb_size_class *classes = all->config->classes;
+    return classes != NULL ? classes[index] : (fb_size_class){fb_default_size(index), 0};
+}
+
+static fb_status plan_class(const design *all, size_t index, fb_plan *plan) {
+    *plan = (fb_plan){.size = class_at(all, index).size,
+                      .alignment = all->alignment,
+                      .capacity = class_at(all, index).capacity,
+                      .threads = all->config->threads,
+                      .flags = all->config->flags,
+                      .wide = true,
+                      .guard = all->guard,
+                      .stripes = all->stripes};
+    return fb_plan_finish(plan);
+}
+
+/* A class's place in order of size; `count` if another has that size. Nothing is sorted in place,
+ * since racing first users must all write the same values. */
+static size_t rank_of(const design *all, size_t index) {
+    size_t rank = 0;
+    for (size_t i = 0; i < all->count; i++) {
+        if (i != index && class_at(all, i).size == class_at(all, index).size) {
+            return all->count;
+        }
+        rank += class_at(all, i).size < class_at(all, index).size;
+    }
+    return rank;
+}
+
+static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_t stripes,
+                             design *all) {
+    if (config == NULL) {
+        return FB_BAD_CONFIG;
+    }
+    const size_t *reserved = config->reserved;
+    if ((config->classes != NULL) != (config->class_count != 0) ||
+        config->class_count > FB_MAX_CLASSES ||
+        (reserved[0] | reserved[1] | reserved[2] | reserved[3]) != 0) {
+        return FB_BAD_CONFIG;
+    }
+    if (!FB_VALID_ALIGNMENT_(config->alignment)) {
+        return FB_BAD_ALIGNMENT;
+    }
+    *all = (design){.config = config,
+                    .count = config->classes != NULL ? config->class_count : FB_BUILT_IN_CLASSES,
+                    .alignment = fb_max(config->alignment, FB_MAX_ALIGN_),
+                    .guard = guard,
+                    .stripes = stripes};
+    all->books = sizeof(fb_xalloc) + all->count * sizeof(fb_pool);
+    all->blocks = FB_HEADER + all->alignment;
+    for (size_t i = 0; i < all->count; i++) {
+        fb_plan plan;
+        fb_status status = plan_class(all, i, &plan);
+        if (status != FB_OK || rank_of(all, i) == all->count) {
+            return status != FB_OK ? status : FB_BAD_CONFIG;
+        }
+        all->books = fb_sum(all->books, fb_plan_books(&plan));
+        all->blocks = fb_sum(all->blocks, plan.count * plan.stride);
+        all->grows |= plan.capacity == 0;
+    }
+    return fb_sum(all->books, all->blocks) <= FB_LARGEST - FB_MIB ? FB_OK : FB_BAD_SIZE;
+}
+
+void fb_xalloc_open(fb_xalloc *xalloc, fb_pool *pools, size_t count, size_t alignment,
+                    unsigned flags) {
+    fb_set(xalloc->self, xalloc);
+    fb_set(xalloc->alignment, alignment);
+    fb_set(xalloc->flags, flags);
+    fb_set(xalloc->group.pools, pools);
+    fb_set(xalloc->group.count, count);
+    for (size_t i = 0, first = 0; i < FB_BUILT_IN_CLASSES; i++) {
+        while (first < count && fb_get(pools[first].size) <= fb_default_size(i)) {
+            first++;
+        }
+        fb_set(xalloc->first_class[i + 1], (unsigned char)first);
+    }
+    fb_raise(&fb_highest_owner, fb_max((uintptr_t)xalloc, (uintptr_t)(pools + count)));
+}
+
+/* The group is open, with its heap. */
+static void open_classes(fb_xalloc *xalloc, const design *all, char *blocks) {
+    fb_pool *pools = (fb_pool *)(xalloc + 1);
+    char *books = (char *)(pools + all->count);
+    blocks = fb_align(blocks + FB_HEADER, all->alignment);
+    for (size_t i = 0; i < all->count; i++) {
+        fb_plan plan;
+        plan_class(all, i, &plan);
+        fb_pool_open(&pools[rank_of(all, i)], &plan, &xalloc->group, books, blocks);
+        books += fb_plan_books(&plan);
+        blocks += plan.count * plan.stride;
+    }
+    fb_xalloc_open(xalloc, pools, all->count, all->alignment, all->config->flags);
+}
+
+fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
+    fb_xalloc *xalloc = fb_handle_state(handle);
+    *status = FB_OK;
+    if (xalloc != NULL) {
+        return xalloc;
+    }
+    fb_static_xalloc_ *descriptor = (fb_static_xalloc_ *)handle;
+    const fb_xalloc_config *config = &descriptor->config;
+    size_t bounded = descriptor->blocks_size - descriptor->extra_size;
+    design all;
+    *status = descriptor->version == FB_STATIC_VERSION_
+                  ? make_design(config, FB_TOOL_GUARD, 1, &all)
+                  : FB_BAD_CONFIG;
+    if (FB_TOOL && *status == FB_OK && all.blocks > bounded) {
+        *status = make_design(config, 0, 1, &all); /* the program left no room for guards */
+    }
+    if (*status != FB_OK) {
+        return NULL;
+    }
+    fb_storage storage = {FB_FROM_STATIC, config->memory, descriptor->blocks, config->memory_size,
+                          descriptor->blocks_size};
+    fb_heap *heap = NULL;
+    if (all.grows || descriptor->extra_size != 0) {
+        heap = fb_heap_open(storage.books + all.books, storage.books_size - all.books,
+                            storage.blocks + bounded, descriptor->extra_size);
+    }
+    xalloc = config->memory;
+    fb_group_open(&xalloc->group, &storage, descriptor, config->name, heap);
+    open_classes(xalloc, &all, storage.blocks);
+    fb_group_publish(&xalloc->group, xalloc, config->flags);
+    return xalloc;
+}
+
+/* At run time the storage is one piece: [books][name][blocks][the heap's books][its data]. */
+static size_t books_size(const design *all) {
+    return FB_LINE + all->books + fb_group_name_size(all->config->name);
+}
+
+static size_t total_size(const design *all) {
+    return books_size(all) + all->blocks + FB_LINE + FB_HEAP_BOOKS;
+}
+
+size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
+    design all;
+    return make_design(config, FB_TOOL_GUARD, 1, &all) == FB_OK ? total_size(&all) : 0;
+}
+
+static fb_heap *open_heap(const design *all, const fb_storage *storage, char *rest) {
+    char *books = fb_align(rest, FB_LINE);
+    if (storage->source == FB_FROM_OS) {
+        return all->grows ? (fb_heap *)books : NULL;
+    }
+    size_t size = (size_t)(storage->books + storage->books_size - books);
+    size_t data = size - FB_HEAP_BOOKS;
+    /* Growing classes need nodes and seats: about 32 bytes for each slab and each magazine. */
+    size_t heap_books = fb_heap_books_size(data) + (all->grows ? fb_min(data / 64, FB_MIB) : 0);
+    heap_books = fb_min(heap_books, size);
+    memset(books, 0, heap_books);
+    return fb_heap_open(books, heap_books, books + heap_books, size - heap_books);
+}
+
+fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
+    if (xalloc == NULL) {
+        return FB_BAD_CONFIG;
+    }
+    *xalloc = NULL;
+    design all;
+    fb_storage storage;
+    size_t stripes = config != NULL && config->memory == NULL ? fb_plan_stripes() : 1;
+    fb_status status = make_design(config, FB_TOOL_GUARD, stripes, &all);
+    if (status != FB_OK ||
+        (status = fb_storage_get(config->memory, config->memory_size, total_size(&all),
+                                 books_size(&all), &storage)) != FB_OK) {
+        return status;
+    }
+    fb_xalloc *made = (fb_xalloc *)fb_align(storage.books, FB_LINE);
+    const char *name = fb_group_copy_name((char *)made + all.books, config->name);
+    char *blocks = storage.books + books_size(&all);
+    fb_group_open(&made->group, &storage, made, name,
+                  open_heap(&all, &storage, blocks + all.blocks));
+    open_classes(made, &all, blocks);
+    status = fb_group_start(&made->group, config->flags);
+    *xalloc = status == FB_OK ? made : NULL;
+    return status;
+}
+
+size_t fb_xalloc_destroy(fb_xalloc *xalloc) {
+    if (xalloc == NULL) {
+        return 0;
+    }
+    fb_malloc_forget(xalloc);
+    xalloc = fb_handle_state(xalloc);
+    return xalloc != NULL ? fb_group_destroy(&xalloc->group) : 0;
+}
+
+fb_status fb_xalloc_prefault(fb_xalloc *xalloc, unsigned flags) {
+    fb_status status;
+    xalloc = fb_xalloc_resolve(xalloc, &status);
+    if (xalloc == NULL) {
+        return status;
+    }
+    return (flags & ~FB_PAGE_FLAGS) == 0 ? fb_group_prefault(&xalloc->group, flags) : FB_BAD_CONFIG;
+}

@@ -1,0 +1,16 @@
+/* Large blocks: each has a run of its xalloc's heap to itself. */
+#ifndef FB_XALLOC_LARGE_H
+#define FB_XALLOC_LARGE_H
+
+#include "xalloc/xalloc.h"
+
+/* A block that the tools do not know of yet, or NULL. `how` is as for fb_xalloc_serve. */
+char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how);
+void fb_large_give(fb_xalloc *xalloc, char *block);
+
+size_t fb_large_size(const char *block);
+
+/* Resizes a block without copying it, and returns where it is now; or NULL. */
+char *fb_large_resize(fb_xalloc *xalloc, char *block, size_t size);
+
+#endif

@@ -1,0 +1,204 @@
+/*
+ * fb_malloc and fb_free, and the built-in xalloc behind them. It is an xalloc like any other,
+ * except that its pools lie in one static array and its seats in the threads' records. So a table
+ * gives a size's seat, and one subtraction on a header both checks it and gives the block's seat.
+ */
+#include "depot/node.h"
+#include "pool/reuse.h"
+#include "xalloc/owner.h"
+
+#include <errno.h>
+#include <fbmt/malloc.h>
+#include <string.h>
+
+#define CLASSES (FB_HOSTED ? FB_BUILT_IN_CLASSES : 1)
+#define LARGEST (FB_LARGEST_CLASS - FB_TOOL_GUARD)
+#define STEP_OF(size) (((size) + 7 + FB_TOOL_GUARD) / 16)
+
+static fb_xalloc built_in;
+static fb_pool pools[CLASSES];
+static _Alignas(
+    FB_CACHE_LINE) char books[CLASSES * (FB_WORDS_(64) + FB_MOST_STRIPES * FB_CACHE_LINE)];
+
+/* A thread that reads this before it is filled has no blocks in any seat, so a 0 does no harm. */
+static _Atomic unsigned char class_of_step[STEP_OF(LARGEST) + 1];
+
+FB_RESIDENT static _Atomic(void *) built_in_handle;
+FB_RESIDENT static _Atomic(fb_xalloc *) chosen;
+FB_RESIDENT _Atomic(fb_observer *) fb_malloc_observer;
+
+/* Sizes below this take the fast path. It is 0 while fb_malloc has anything else to do, so that the
+ * one comparison covers all of that. */
+FB_RESIDENT static _Atomic size_t direct_limit;
+
+static size_t wanted_limit(void) {
+    bool direct = fb_load(&built_in_handle, seq_cst) != NULL && fb_load(&chosen, seq_cst) == NULL &&
+                  fb_load(&fb_malloc_observer, seq_cst) == NULL;
+    return direct ? LARGEST + 1 : 0;
+}
+
+/* Whoever stores last has checked its value afterwards. */
+static void update_limit(void) {
+    for (size_t limit = SIZE_MAX; FB_HOSTED && limit != wanted_limit();) {
+        limit = wanted_limit();
+        fb_store(&direct_limit, limit, seq_cst);
+    }
+}
+
+static FB_COLD fb_xalloc *open_built_in(void) {
+    const fb_storage storage = {FB_FROM_STATIC, NULL, NULL, 0, 0};
+    fb_group_open(&built_in.group, &storage, (void *)&built_in_handle, "fb_malloc",
+                  &fb_shared_heap);
+    char *next_books = books;
+    for (size_t i = 0; i < CLASSES; i++) {
+        fb_plan plan = {.size = fb_default_size(i) - FB_TOOL_GUARD,
+                        .wide = true,
+                        .guard = FB_TOOL_GUARD,
+                        .stripes = fb_plan_stripes()};
+        fb_plan_finish(&plan);
+        fb_pool_open(&pools[i], &plan, &built_in.group, next_books, NULL);
+        fb_set(pools[i].built_in, i + 1);
+        next_books += fb_plan_books(&plan);
+    }
+    for (size_t step = 0; step < sizeof class_of_step; step++) {
+        fb_set(class_of_step[step], (unsigned char)fb_default_class(step * 16 + 8));
+    }
+    fb_xalloc_open(&built_in, pools, CLASSES, FB_MAX_ALIGN_, 0);
+    fb_store(&fb_built_in_group, &built_in.group, release);
+    fb_group_publish(&built_in.group, &built_in, 0);
+    update_limit();
+    return &built_in;
+}
+
+/* NULL if there is none that works. */
+static fb_xalloc *default_xalloc(void) {
+    fb_status status;
+    fb_xalloc *handle = fb_get(chosen);
+    if (handle != NULL) {
+        return fb_xalloc_resolve(handle, &status);
+    }
+    if (!FB_HOSTED) {
+        return NULL;
+    }
+    return fb_handle_state((void *)&built_in_handle) != NULL ? &built_in : open_built_in();
+}
+
+fb_xalloc *fb_set_default(fb_xalloc *xalloc) {
+    fb_xalloc *before = fb_get(chosen);
+    fb_store(&chosen, xalloc, seq_cst);
+    update_limit();
+    return before;
+}
+
+void fb_malloc_forget(const fb_xalloc *handle) {
+    if (fb_get(chosen) == handle) {
+        fb_set_default(NULL);
+    }
+}
+
+void fb_malloc_observe(fb_observer *observer) {
+    fb_store(&fb_malloc_observer, observer, seq_cst);
+    update_limit();
+}
+
+static FB_NOINLINE void *serve(size_t size, size_t alignment, unsigned how) {
+    fb_xalloc *xalloc = default_xalloc();
+    if (xalloc == NULL) {
+        return fb_xalloc_refuse(ENOMEM);
+    }
+    /* Acquire pairs with the store in fb_malloc_observe, and shows the observer's own set-up. */
+    how |= FB_HOSTED && fb_load(&fb_malloc_observer, acquire) != NULL ? FB_WATCH : 0;
+    return fb_xalloc_serve(xalloc, size, alignment, how);
+}
+
+static FB_NOINLINE void *malloc_indirectly(size_t size) {
+    fb_xalloc *handle = fb_get(chosen);
+    return handle != NULL && fb_get(fb_malloc_observer) == NULL ? fb_xalloc_malloc(handle, size)
+                                                                : serve(size, 0, 0);
+}
+
+/* The loaded magazine is empty. An open seat shows that this thread has seen the set-up. */
+static FB_NOINLINE void *malloc_reloading(size_t size, fb_seat *seat) {
+    fb_pool *pool = &pools[seat - fb_this_thread.seats];
+    char *cell = NULL;
+    if (seat->limit == 0 || !fb_seat_reload(seat, &pool->depot, fb_this_thread.serial)) {
+        return serve(size, 0, 0);
+    }
+    fb_seat_pop(seat, true, &cell);
+    fb_tool_lend(cell + FB_HEADER, size);
+    return cell + FB_HEADER;
+}
+
+FB_ENTRY void *fb_malloc(size_t size) {
+    if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(direct_limit))) {
+        return malloc_indirectly(size);
+    }
+    fb_seat *seat = &fb_this_thread.seats[fb_get(class_of_step[STEP_OF(size)])];
+    char *cell;
+    if (!fb_seat_pop(seat, true, &cell)) {
+        return malloc_reloading(size, seat);
+    }
+    fb_tool_lend(cell + FB_HEADER, size);
+    return cell + FB_HEADER;
+}
+
+/* The loaded magazine is full. */
+static FB_NOINLINE void free_unloading(char *cell, fb_seat *seat) {
+    fb_pool *pool = &pools[seat - fb_this_thread.seats];
+    if (seat->limit == 0) {
+        fb_pool_give(pool, cell);
+        return;
+    }
+    fb_seat_unload(seat, &pool->depot, fb_this_thread.serial, cell);
+    fb_seat_push(seat, true, cell);
+}
+
+FB_ENTRY void fb_free(void *block) {
+    if (FB_HOSTED && fb_has_header(block)) {
+        char *cell = (char *)block - FB_HEADER;
+        uintptr_t offset = fb_wide_read(cell) - (uintptr_t)pools;
+        if (FB_LIKELY(offset < sizeof pools) && FB_LIKELY(offset % sizeof(fb_pool) == 0)) {
+            size_t index = offset / sizeof(fb_pool);
+            fb_seat *seat = &fb_this_thread.seats[index];
+            if (FB_TOOL) {
+                fb_tool_reclaim(block, fb_get(pools[index].size));
+            }
+            if (!fb_seat_push(seat, true, cell)) {
+                free_unloading(cell, seat);
+            }
+            return;
+        }
+    }
+    fb_xalloc_free(block);
+}
+
+void *fb_calloc(size_t count, size_t size) {
+    size = fb_product(count, size);
+    if (!FB_HOSTED || size >= fb_get(direct_limit)) {
+        return serve(size, 0, FB_ZEROED);
+    }
+    void *block = fb_malloc(size);
+    return block != NULL ? memset(block, 0, size) : NULL;
+}
+
+void *fb_aligned_alloc(size_t alignment, size_t size) {
+    if (!fb_is_power(alignment)) {
+        return fb_xalloc_refuse(EINVAL);
+    }
+    return alignment <= FB_MAX_ALIGN_ ? fb_malloc(size) : serve(size, alignment, 0);
+}
+
+fb_status fb_reserve(size_t size, size_t count) {
+    fb_xalloc *xalloc = default_xalloc();
+    if (xalloc == NULL) {
+        return FB_NO_MEMORY;
+    }
+    fb_pool *pool = fb_xalloc_class(xalloc, size);
+    if (pool == NULL || fb_product(count, fb_get(pool->depot.layout.stride)) > FB_LARGEST) {
+        return FB_BAD_SIZE;
+    }
+    if (fb_get(pool->capacity) == 0) {
+        return fb_reuse_reserve(pool, count) ? FB_OK : FB_NO_MEMORY;
+    }
+    return count <= fb_get(pool->capacity) ? fb_group_prefault(&xalloc->group, 0) : FB_NO_MEMORY;
+}

@@ -1,0 +1,120 @@
+#include "xalloc/owner.h"
+#include "depot/slab.h"
+#include "pool/registry.h"
+#include "port/fault.h"
+
+#include <fbmt/malloc.h>
+
+FB_RESIDENT _Atomic size_t fb_highest_owner;
+
+static fb_xalloc *xalloc_of(const fb_group *group) {
+    return (fb_xalloc *)((char *)group - offsetof(fb_xalloc, group));
+}
+
+static bool is_xalloc(const fb_group *group) {
+    return fb_is_wide(&fb_get(group->pools)->depot.layout);
+}
+
+/* Relaxed is enough: the block reached this thread after its owner was set up. */
+static bool could_be_owner(uintptr_t address) {
+    return address % FB_LINE == 0 && address - 1 < fb_get(fb_highest_owner);
+}
+
+static bool read_header(const char *block, fb_owner *owner) {
+    uintptr_t word = fb_wide_read(block - FB_HEADER);
+    uintptr_t kind = word & FB_KIND_MASK;
+    *owner = (fb_owner){.outer = (char *)block, .watched = kind == FB_WATCHED};
+    if (kind == FB_INNER || kind == FB_WATCHED) {
+        owner->outer = (char *)(word - kind + FB_HEADER);
+        if ((uintptr_t)owner->outer >= (uintptr_t)block || !fb_has_header(owner->outer)) {
+            return false;
+        }
+        word = fb_wide_read(owner->outer - FB_HEADER);
+    }
+    if (could_be_owner(word)) {
+        owner->pool = (fb_pool *)word;
+        owner->xalloc = xalloc_of(fb_get(owner->pool->group));
+        return fb_get(owner->pool->depot.layout.mark) == (word ^ FB_MARK_KEY);
+    }
+    owner->xalloc = (fb_xalloc *)(word - FB_LARGE);
+    return could_be_owner(word - FB_LARGE) && fb_get(owner->xalloc->self) == owner->xalloc;
+}
+
+/* ---- Where any address lies, found without reading there ---- */
+
+typedef struct search {
+    const void *address;
+    const char *name; /* of the xalloc that has it, or NULL */
+    bool was_block;   /* a block starts there, or could have */
+} search;
+
+static bool holds(const fb_group *group, const void *address) {
+    for (size_t i = 0; i < fb_get(group->count); i++) {
+        const fb_pool *pool = fb_get(group->pools) + i;
+        const fb_layout *layout = &pool->depot.layout;
+        if (fb_get(pool->capacity) != 0 && (uintptr_t)address - fb_get(layout->cells) <
+                                               fb_get(layout->count) * fb_get(layout->stride)) {
+            return true;
+        }
+    }
+    fb_heap *heap = fb_get(group->heap);
+    return heap != NULL && fb_heap_place_of(heap, address) != FB_OUTSIDE;
+}
+
+bool fb_xalloc_owns(const fb_xalloc *xalloc, const void *address) {
+    fb_status status;
+    xalloc = fb_xalloc_resolve(xalloc, &status);
+    return xalloc != NULL && holds(&xalloc->group, address);
+}
+
+static void find_holder(fb_group *group, void *context) {
+    search *state = context;
+    if (state->name == NULL && is_xalloc(group) && holds(group, state->address)) {
+        state->name = fb_get(group->name);
+    }
+}
+
+bool fb_owns(const void *address) {
+    search state = {address, NULL, false};
+    fb_registry_visit(find_holder, &state);
+    return state.name != NULL;
+}
+
+static void find_block(fb_group *group, void *context) {
+    search *state = context;
+    if (!is_xalloc(group) || !holds(group, state->address)) {
+        return;
+    }
+    fb_heap *heap = fb_get(group->heap);
+    state->name = fb_get(group->name);
+    state->was_block = heap != NULL && (uintptr_t)state->address % FB_MAX_ALIGN_ == 0 &&
+                       fb_heap_place_of(heap, state->address) == FB_IN_FREE_SPACE;
+    for (size_t i = 0; i < fb_get(group->count); i++) {
+        fb_depot *depot = &fb_get(group->pools)[i].depot;
+        bool grows = fb_get(depot->growth) != NULL;
+        uintptr_t origin = grows ? fb_slab_search(depot, state->address) : 0;
+        state->was_block |= (origin != 0 || !grows) &&
+                            fb_block_index(&depot->layout, (uintptr_t)state->address - origin) <
+                                fb_get(depot->layout.count);
+    }
+}
+
+/* The header has said only that the block is not out. Naming the fault may take its time. */
+static FB_COLD void report(const void *block) {
+    search state = {block, NULL, false};
+    fb_registry_visit(find_block, &state);
+    if (state.name != NULL && fb_has_header(block)) {
+        uintptr_t word = fb_wide_read((const char *)block - FB_HEADER);
+        state.was_block |= could_be_owner(word - FB_FREED);
+    }
+    fb_report_misuse(state.was_block ? FB_DOUBLE_FREE : FB_FOREIGN_POINTER, block,
+                     state.name != NULL ? state.name : "fb_malloc");
+}
+
+bool fb_owner_find(const void *block, fb_owner *owner) {
+    if (fb_has_header(block) && read_header(block, owner)) {
+        return true;
+    }
+    report(block);
+    return false;
+}

@@ -1,0 +1,23 @@
+/* From a pointer that a user hands in to what owns it. */
+#ifndef FB_XALLOC_OWNER_H
+#define FB_XALLOC_OWNER_H
+
+#include "xalloc/xalloc.h"
+
+typedef struct fb_owner {
+    fb_xalloc *xalloc;
+    fb_pool *pool; /* NULL: a large block */
+    char *outer;   /* the block that these handed out: the user's, or one around it */
+    bool watched;
+} fb_owner;
+
+/* Checks the header before trusting it. False once the misuse handler has been told. */
+bool fb_owner_find(const void *block, fb_owner *owner);
+
+/* Whether a header can be read before this pointer, as far as that can be known. */
+FB_INLINE bool fb_has_header(const void *block) {
+    return FB_LIKELY((uintptr_t)block % FB_HEADER == 0) && FB_LIKELY(block != NULL) &&
+           fb_tool_sees((char *)block - FB_HEADER, FB_HEADER);
+}
+
+#endif

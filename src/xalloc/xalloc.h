@@ -1,0 +1,84 @@
+/*
+ * An xalloc: a group of pools with wide cells, in order of size, and a heap for what is larger.
+ *
+ * The header before every block names its owner (see depot/cell.h). The low bits give its kind:
+ *
+ *   class   [pool|block..........]
+ *   large   [fb_large][xalloc+1|block..........]              in a run of its own
+ *   inner   [outer|.......[outer's cell+2|block...]]          aligned, inside one of those two
+ *   watched [outer|..[size][outer's cell+3|block...]]         the same, while a plan is recorded
+ */
+#ifndef FB_XALLOC_XALLOC_H
+#define FB_XALLOC_XALLOC_H
+
+#include "pool/pool.h"
+#include "xalloc/classes.h"
+
+#include <fbmt/xalloc.h>
+
+struct fb_xalloc {
+    _Alignas(FB_LINE) _Atomic(fb_xalloc *) self; /* see fb_handle_state */
+    _Atomic size_t alignment, flags;
+    /* For each default class, the first of our classes that can hold any size in it. */
+    _Atomic unsigned char first_class[FB_BUILT_IN_CLASSES + 1];
+    fb_group group;
+};
+
+/* FB_FREED replaces the header of a large or inner block, which has no link to do so. */
+typedef enum fb_kind { FB_CLASS, FB_LARGE, FB_INNER, FB_WATCHED, FB_FREED } fb_kind;
+#define FB_KIND_MASK ((uintptr_t)7)
+#define FB_WATCH_PREFIX ((size_t)16)
+
+FB_INLINE void fb_header_write(char *block, const void *owner, fb_kind kind) {
+    fb_tool_show(block - FB_HEADER, FB_HEADER);
+    fb_wide_write(block - FB_HEADER, ((uintptr_t)owner + kind) ^ FB_MARK_KEY);
+}
+
+/* No pool or xalloc lies above this address, so a header that says so is not one of ours. */
+FB_INTERNAL _Atomic size_t fb_highest_owner;
+
+/* Hears of each block that fb_malloc and its kin hand out (`change` 1) and that comes back (-1),
+ * with the size that an xalloc would need for it. It may not allocate. */
+typedef void fb_observer(size_t size, int change);
+FB_INTERNAL _Atomic(fb_observer *) fb_malloc_observer;
+void fb_malloc_observe(fb_observer *observer);
+
+/* The xalloc behind a user's handle, which is set up if need be. NULL, and a status, for a static
+ * descriptor that cannot be. */
+fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status);
+
+/* Sets an xalloc up around pools that are open. Several threads may make the same call. */
+void fb_xalloc_open(fb_xalloc *xalloc, fb_pool *pools, size_t count, size_t alignment,
+                    unsigned flags);
+
+/* The smallest class that holds `size`, or NULL. */
+FB_INLINE fb_pool *fb_xalloc_class(const fb_xalloc *xalloc, size_t size) {
+    fb_pool *pools = fb_get(xalloc->group.pools);
+    size_t count = fb_get(xalloc->group.count);
+    size_t index = fb_get(xalloc->first_class[fb_default_class(size)]);
+    while (index < count && fb_get(pools[index].size) < size) {
+        index++;
+    }
+    return index < count ? &pools[index] : NULL;
+}
+
+enum {
+    FB_ZEROED = 1,
+    FB_WATCH = 2,
+    FB_OPTIONAL = 4, /* the caller has another way: a failure is not reported, nor counted */
+    FB_GROWING = 8   /* a large block that is likely to grow again */
+};
+
+/* Every allocation that is not on a fast path. `alignment` is 0 or a power of two. */
+void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned how);
+
+/* Sets errno, and gives NULL. */
+void *fb_xalloc_refuse(int error);
+
+/* If this is the default xalloc, the built-in one takes over. */
+void fb_malloc_forget(const fb_xalloc *handle);
+
+/* fb_free without its fast path. */
+void fb_xalloc_free(void *block);
+
+#endif
