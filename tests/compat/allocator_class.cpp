@@ -1,0 +1,164 @@
+#include "Allocator.h"
+#include "many.hpp"
+
+#include <criterion/criterion.h>
+
+#include <cstring>
+#include <memory>
+#include <set>
+
+namespace {
+
+class Job {
+    DECLARE_ALLOCATOR
+
+public:
+    explicit Job(bool fail = false) {
+        if (fail) {
+            throw std::range_error("constructor");
+        }
+    }
+    virtual ~Job() = default;
+    static Allocator &allocator() { return _allocator; }
+};
+IMPLEMENT_ALLOCATOR(Job, 2, NULL);
+
+struct LargerJob : Job {
+    char more[200] = {};
+};
+
+struct Packet {
+    uint64_t words[3];
+    DECLARE_ALLOCATOR
+};
+alignas(Packet) char packet_memory[sizeof(Packet) * 2];
+IMPLEMENT_ALLOCATOR(Packet, 2, packet_memory)
+
+void hold_many_in(Allocator &allocator, bool bounded) {
+    hold_many(
+        20, [&] { return allocator.Allocate(20); },
+        [&] {
+            CHECK(allocator.GetBlocksInUse() == many && allocator.GetBlockCount() >= many);
+            CHECK(allocator.GetAllocations() == many && allocator.GetDeallocations() == 0);
+            CHECK(!bounded || allocator.Allocate(20) == nullptr);
+        },
+        [&](void *block) { allocator.Deallocate(block); });
+    cr_assert(allocator.GetDeallocations() == many && allocator.GetBlocksInUse() == 0);
+}
+
+} // namespace
+
+Test(allocator_class, each_mode_holds_many_blocks) {
+    Allocator growing(20);
+    hold_many_in(growing, false);
+    Allocator bounded(20, many);
+    hold_many_in(bounded, true);
+    const std::unique_ptr<AllocatorPool<char[20], many>> inside(new AllocatorPool<char[20], many>);
+    hold_many_in(*inside, true);
+}
+
+Test(allocator_class, describes_itself) {
+    const char *name = "jobs";
+    Allocator named(100, 0, nullptr, name);
+    cr_assert(named.GetName() == name && named.GetBlockSize() == 100);
+    cr_assert(named.Allocate(101) == nullptr && named.GetAllocations() == 0);
+    Allocator tiny(1);
+    cr_assert(tiny.GetName() == nullptr && tiny.GetBlockSize() == sizeof(void *));
+    cr_assert(std::strcmp(Job::allocator().GetName(), "Job") == 0);
+}
+
+Test(allocator_class, the_callers_memory_is_just_the_blocks) {
+    constexpr size_t objects = 5;
+    for (size_t size : {1, 3, 8, 20, 100}) {
+        for (size_t offset = 1; offset <= 17; offset++) {
+            std::vector<char> memory(offset + size * objects + 16, 'c');
+            char *start = &memory[offset];
+            {
+                Allocator allocator(size, objects, start);
+                std::set<char *> blocks;
+                while (void *block = allocator.Allocate(size)) {
+                    blocks.insert(static_cast<char *>(std::memset(block, 'b', size)));
+                }
+                CHECK(blocks.size() == objects);
+                for (char *block : blocks) {
+                    allocator.Deallocate(block);
+                }
+            }
+            cr_assert(all_bytes_are(memory.data(), offset, 'c'));
+            cr_assert(all_bytes_are(start, size * objects, 'b'));
+            cr_assert(all_bytes_are(start + size * objects, 16, 'c'));
+        }
+    }
+}
+
+Test(allocator_class, impossible_sizes_throw) {
+    cr_assert_throw(Allocator(SIZE_MAX), std::invalid_argument);
+    cr_assert_throw(Allocator(64, SIZE_MAX / 64 + 2), std::invalid_argument);
+}
+
+Test(allocator_class, exhaustion_calls_the_new_handler) {
+    AllocatorPool<int, 1> pool;
+    void *only = pool.Allocate(sizeof(int));
+    cr_assert(pool.Allocate(sizeof(int)) == nullptr);
+    {
+        new_handler_probe idle([] {});
+        cr_assert(pool.Allocate(sizeof(int)) == nullptr && idle.calls == 1);
+    }
+    {
+        new_handler_probe throwing([] { throw std::bad_alloc(); });
+        cr_assert_throw(pool.Allocate(sizeof(int)), std::bad_alloc);
+    }
+    new_handler_probe freeing([&] { pool.Deallocate(only); });
+    cr_assert(pool.Allocate(sizeof(int)) == only && freeing.calls == 1);
+}
+
+Test(allocator_class, misuse_is_named) {
+    misuse_probe misuse;
+    Allocator one(32);
+    Allocator other(32, 1);
+    void *block = one.Allocate(32);
+    other.Deallocate(block);
+    cr_assert(misuse.last == FB_FOREIGN_POINTER);
+    one.Deallocate(nullptr);
+    one.Deallocate(block);
+    one.Deallocate(block);
+    cr_assert(misuse.last == FB_DOUBLE_FREE && misuse.calls == 2 && one.GetDeallocations() == 1);
+}
+
+Test(allocator_class, threads_trade_blocks) {
+    alignas(8) char memory[32 * trade_blocks_out];
+    Allocator growing(32);
+    Allocator bounded(32, trade_blocks_out, memory);
+    for (Allocator *allocator : {&growing, &bounded}) {
+        trade_blocks(
+            32, [&] { return allocator->Allocate(32); },
+            [&](void *block) { allocator->Deallocate(block); });
+        cr_assert(allocator->GetDeallocations() == trade_threads * trade_rounds);
+    }
+}
+
+Test(declared_allocator, a_class_is_bounded_by_its_allocator) {
+    cr_assert_throw(kept(new Job(true)), std::range_error);
+    std::unique_ptr<Job> jobs[] = {std::unique_ptr<Job>(new Job), std::unique_ptr<Job>(new Job)};
+    cr_assert(Job::allocator().GetBlocksInUse() == 2);
+    cr_assert_throw(kept(new Job), std::bad_alloc);
+    cr_assert(new (std::nothrow) Job == nullptr);
+
+    new_handler_probe handler([&] { jobs[0].reset(); });
+    delete kept(new Job);
+    cr_assert(handler.calls == 1 && Job::allocator().GetBlocksInUse() == 1);
+}
+
+Test(declared_allocator, a_larger_subclass_goes_to_the_size_classes) {
+    std::unique_ptr<Job> job(new LargerJob);
+    cr_assert(fb_owns(job.get()) && Job::allocator().GetAllocations() == 0);
+    job.reset();
+    cr_assert(blocks_out() == 0);
+}
+
+Test(declared_allocator, objects_lie_in_the_memory_given) {
+    const std::unique_ptr<Packet> one(new Packet);
+    const std::unique_ptr<Packet> other(new Packet);
+    const std::set<void *> expected{packet_memory, packet_memory + sizeof(Packet)};
+    cr_assert((std::set<void *>{one.get(), other.get()} == expected));
+}

@@ -1,0 +1,28 @@
+fbmt_criterion_test(cxx SOURCES allocator.cpp class_new.cpp memory_resource.cpp object_pool.cpp)
+fbmt_test_program(cxx_global_new SOURCES global_new.cpp)
+fbmt_test_program(cxx_no_exceptions SOURCES no_exceptions.cpp)
+target_compile_options(cxx_no_exceptions PRIVATE -fno-exceptions -fno-rtti -Wpedantic -Wshadow
+                       -Wconversion -Wsign-conversion -Wold-style-cast -Wcast-qual -Wundef)
+
+# Each header must compile by itself, under the warnings that strict programs turn on.
+if(NOT FBMT_SANITIZER)
+  set(include ${PROJECT_SOURCE_DIR}/include)
+  file(GLOB_RECURSE headers RELATIVE ${include} CONFIGURE_DEPENDS ${include}/*.h ${include}/*.hpp)
+  add_library(headers_alone OBJECT)
+  foreach(header IN LISTS headers)
+    set(languages c cpp)
+    if(header MATCHES "hpp$|/Allocator.h$")
+      set(languages cpp)
+    endif()
+    foreach(language IN LISTS languages)
+      set(source ${CMAKE_CURRENT_BINARY_DIR}/alone/${header}.${language})
+      file(GENERATE OUTPUT ${source} CONTENT "#include <${header}>\n#include <${header}>\n")
+      target_sources(headers_alone PRIVATE ${source})
+    endforeach()
+  endforeach()
+  target_include_directories(headers_alone PRIVATE ${include})
+  set_target_properties(headers_alone PROPERTIES C_EXTENSIONS OFF CXX_EXTENSIONS OFF)
+  target_compile_options(headers_alone PRIVATE -O0 -Wpedantic -Wshadow -Wconversion -Wundef
+                         $<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes>
+                         $<$<COMPILE_LANGUAGE:CXX>:-Wold-style-cast>)
+endif()
