@@ -121,7 +121,12 @@ static fb_node *node_for_slab(fb_depot *depot, uint32_t *number) {
     size_t count = fb_get(depot->layout.count);
     size_t blocks = fb_get(growth->created) + count;
     size_t limit = fb_get(depot->limit);
-    fb_node_provide(growth, blocks / count + (limit != 0 ? blocks / limit + 4 : 0), FB_BOOKS);
+    size_t magazines = limit != 0 ? blocks / limit + 4 : 0;
+    size_t fixed = fb_get(fb_get(growth->heap)->fixed);
+    if (fixed != 0) { /* Books are scarce there, and small magazines are soon parked. */
+        magazines = fb_min(magazines, 4 + fixed / (256 * FB_KIB));
+    }
+    fb_node_provide(growth, blocks / count + magazines, FB_BOOKS);
     fb_node *node;
     while ((node = fb_node_find(depot, 0, number)) == NULL &&
            (fb_node_provide(growth, fb_node_count(growth) + 1, FB_BOOKS) ||

@@ -12,6 +12,7 @@
 #define LEAST_IDLE (128 * FB_KIB) /* and nor is a pool with less than this idle */
 #define SPARE_ALLOWANCE (64 * FB_MIB)
 #define SLOTS_PER_SWEEP 16
+#define REST_AFTER_NO_WORK 7
 
 _Atomic(fb_group *) fb_built_in_group;
 
@@ -100,12 +101,27 @@ static bool sweep_for(fb_group *group, const fb_pool *grower, size_t size) {
         sweep_group(group, &state);
     }
     fb_raise(&heap->busiest, difference(used, state.idle));
+    fb_set(heap->rest, state.budget == fb_product(size, SWEEP_FACTOR) ? REST_AFTER_NO_WORK : 0);
     return state.freed;
 }
 
-/* New pages were taken although many are free, in pieces too small. Drop as many of those. */
-static void purge_for(fb_heap *heap, size_t size) {
-    ptrdiff_t excess = fb_get(heap->dirty) - (ptrdiff_t)(SMALL_HEAP + fb_get(heap->used) / 8);
+/* A sweep pays late. If it began only when the resident pages ran out, the heap would grow by that
+ * delay at every change of size. So it begins while twice as many are left. */
+static void sweep_ahead(fb_group *group, const fb_pool *grower, size_t size) {
+    fb_heap *heap = fb_get(group->heap);
+    size_t rest = fb_get(heap->rest);
+    if (rest != 0) {
+        fb_set(heap->rest, rest - 1);
+    } else if (fb_get(heap->dirty) < (ptrdiff_t)(fb_get(heap->used) / SWEEP_FACTOR * 2)) {
+        sweep_for(group, grower, size);
+    }
+}
+
+/* New pages were taken although many are free, in pieces too small. Drop as many of those.
+ * Large blocks come and go on every call, and need more such slack to settle than slabs do. */
+static void purge_for(fb_heap *heap, size_t size, bool slab) {
+    size_t slack = SMALL_HEAP + fb_get(heap->used) / (slab ? 64 : 8);
+    ptrdiff_t excess = fb_get(heap->dirty) - (ptrdiff_t)slack;
     if (excess > 0) {
         fb_heap_purge(heap, fb_min(size, (size_t)excess));
     }
@@ -114,7 +130,7 @@ static void purge_for(fb_heap *heap, size_t size) {
 void fb_reuse_settle(fb_group *group, size_t size) {
     if (FB_HOSTED && fb_get(fb_get(group->heap)->fixed) == 0) {
         sweep_for(group, NULL, size);
-        purge_for(fb_get(group->heap), size);
+        purge_for(fb_get(group->heap), size, false);
     }
 }
 
@@ -158,20 +174,24 @@ bool fb_reuse_take(fb_group *group, fb_pool *grower, size_t size, size_t alignme
     if (size > FB_LARGEST) {
         return false;
     }
-    bool in_arena = !FB_HOSTED || use != FB_SINGLE || fb_get(heap->fixed) != 0;
-    if (in_arena && fb_heap_take_resident(heap, size, alignment, run)) {
-        return true;
-    }
     if (!FB_HOSTED || fb_get(heap->fixed) != 0) {
+        if (fb_heap_take_resident(heap, size, alignment, run)) {
+            return true;
+        }
         sweep_whole_group(group);
         return fb_heap_take_resident(heap, size, alignment, run);
+    }
+    bool in_arena = use != FB_SINGLE;
+    if (in_arena && fb_heap_take_resident(heap, size, alignment, run)) {
+        sweep_ahead(group, grower, size);
+        return true;
     }
     if (sweep_for(group, grower, size) && in_arena &&
         fb_heap_take_resident(heap, size, alignment, run)) {
         return true;
     }
     if (fb_heap_take(heap, size, alignment, use, run)) {
-        purge_for(heap, run->size - (run->dirty_to - run->dirty_from));
+        purge_for(heap, run->size - (run->dirty_to - run->dirty_from), grower != NULL);
         return true;
     }
     trim_all();

@@ -70,7 +70,8 @@ static void visit_group(fb_group *group, void *context) {
     for (size_t i = 0; i < fb_get(group->count); i++) {
         const fb_pool *pool = fb_get(group->pools) + i;
         fb_pool_measure(pool, &stats);
-        if (!fb_is_wide(&pool->depot.layout) || stats.allocations != 0 || stats.failures != 0) {
+        if (!fb_is_wide(&pool->depot.layout) || stats.created != 0 || stats.allocations != 0 ||
+            stats.failures != 0) {
             user->visit(&stats, user->context);
         }
     }

@@ -14,7 +14,7 @@ typedef struct design {
     size_t count, alignment;
     size_t guard, stripes; /* as in fb_plan */
     size_t books, blocks;  /* bytes, without the heap's */
-    bool grows;
+    size_t grows;          /* how many classes do */
 } design;
 
 static fb_size_class class_at(const design *all, size_t index) {
@@ -76,7 +76,7 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
         }
         all->books = fb_sum(all->books, fb_plan_books(&plan));
         all->blocks = fb_sum(all->blocks, plan.count * plan.stride);
-        all->grows |= plan.capacity == 0;
+        all->grows += plan.capacity == 0;
     }
     return fb_sum(all->books, all->blocks) <= FB_LARGEST - FB_MIB ? FB_OK : FB_BAD_SIZE;
 }
@@ -134,7 +134,7 @@ fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
     fb_storage storage = {FB_FROM_STATIC, config->memory, descriptor->blocks, config->memory_size,
                           descriptor->blocks_size};
     fb_heap *heap = NULL;
-    if (all.grows || descriptor->extra_size != 0) {
+    if (all.grows != 0 || descriptor->extra_size != 0) {
         heap = fb_heap_open(storage.books + all.books, storage.books_size - all.books,
                             storage.blocks + bounded, descriptor->extra_size);
     }
@@ -162,12 +162,13 @@ size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
 static fb_heap *open_heap(const design *all, const fb_storage *storage, char *rest) {
     char *books = fb_align(rest, FB_LINE);
     if (storage->source == FB_FROM_OS) {
-        return all->grows ? (fb_heap *)books : NULL;
+        return all->grows != 0 ? (fb_heap *)books : NULL;
     }
     size_t size = (size_t)(storage->books + storage->books_size - books);
     size_t data = size - FB_HEAP_BOOKS;
-    /* Growing classes need nodes and seats: about 32 bytes for each slab and each magazine. */
-    size_t heap_books = fb_heap_books_size(data) + (all->grows ? fb_min(data / 64, FB_MIB) : 0);
+    /* Growing classes need seats, and a node for each slab and each magazine. */
+    size_t heap_books = fb_heap_books_size(data) + fb_min(data / 24, all->grows * 2 * FB_KIB) +
+                        (all->grows != 0 ? data / 256 : 0);
     heap_books = fb_min(heap_books, size);
     memset(books, 0, heap_books);
     return fb_heap_open(books, heap_books, books + heap_books, size - heap_books);

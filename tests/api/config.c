@@ -91,7 +91,8 @@ Test(config, xalloc_sizes) {
     XALLOC(FB_BAD_SIZE, CLASSES({8, 1}, {0, 1}));
     XALLOC(FB_BAD_SIZE, CLASSES({FB_MAX_BLOCK_SIZE + 1, 0}));
     XALLOC(FB_BAD_SIZE, CLASSES({1, FB_MAX_CAPACITY + 1}));
-    XALLOC(FB_BAD_SIZE, CLASSES({MIB, 16 * KIB}));
+    cr_assert_gt(fb_xalloc_memory_size(&(fb_xalloc_config){CLASSES({MIB, 16 * KIB})}),
+                 16 * KIB * MIB);
     XALLOC(FB_BAD_SIZE, CLASSES({FB_MAX_BLOCK_SIZE, FB_MAX_CAPACITY}));
     for (size_t below = 0; below < 10000; below += below / 2 + 1) {
         XALLOC(FB_BAD_SIZE, CLASSES({SIZE_MAX - below, 0}));

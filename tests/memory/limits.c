@@ -88,7 +88,7 @@ Test(limits, each_call_says_that_memory_ran_out_and_recovers) {
     fb_size_class only = {KIB, 64 * KIB};
     fb_xalloc_config classes = {.classes = &only, .class_count = 1};
     leave_room(0);
-    CHECK(fb_thread_init() == FB_NO_MEMORY);
+    CHECK(fb_thread_init() == FB_OK); /* the first threads' records are static */
     CHECK(fb_pool_create(&(fb_pool_config){.block_size = KIB, .capacity = KIB}, &pool) ==
           FB_NO_MEMORY);
     CHECK(fb_xalloc_create(&classes, &xalloc) == FB_NO_MEMORY);
