@@ -5,12 +5,12 @@ find_package(Threads REQUIRED)
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_CXX_STANDARD 17)
-add_compile_definitions(_GNU_SOURCE)
 include_directories(. ${PROJECT_SOURCE_DIR}/include)
 
 add_library(bench_harness STATIC harness/heap.c harness/support.c)
 # Aligned loops keep an edit in one workload from moving another's time.
 target_compile_options(bench_harness PUBLIC -fno-builtin -falign-functions=64 -falign-loops=32)
+target_compile_definitions(bench_harness PUBLIC _GNU_SOURCE)
 target_link_libraries(bench_harness PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
 
 add_library(bench_workloads STATIC speed/mixed.c speed/one_size.c speed/team.c)
@@ -29,8 +29,38 @@ endforeach()
 target_link_libraries(bench_latency PRIVATE m)
 
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_SIZEOF_VOID_P EQUAL 8)
+  set(stepping bench_calls)
   add_executable(bench_calls probes/calls.c probes/scenes.c probes/stepper.c)
   target_link_libraries(bench_calls PRIVATE bench_harness)
   # The dynamic linker must not resolve the harness's own calls inside a watched round.
   target_link_options(bench_calls PRIVATE LINKER:-z,now)
 endif()
+
+# The library again, with every atomic operation reported to bench_sharing, which defines the hooks.
+get_target_property(watched_sources fbmt SOURCES)
+list(TRANSFORM watched_sources PREPEND ${PROJECT_SOURCE_DIR}/src/)
+add_library(bench_watched MODULE ${watched_sources})
+target_include_directories(bench_watched PRIVATE $<TARGET_PROPERTY:fbmt,INCLUDE_DIRECTORIES>)
+target_compile_options(bench_watched PRIVATE $<TARGET_PROPERTY:fbmt,COMPILE_OPTIONS>)
+target_compile_definitions(bench_watched PRIVATE FB_ATOMIC_HOOKS="probes/hooks.h")
+target_link_options(bench_watched PRIVATE LINKER:--wrap=fb_os_processors)
+target_link_libraries(bench_watched PRIVATE Threads::Threads)
+
+add_executable(bench_sharing probes/sharing.c)
+target_link_libraries(bench_sharing PRIVATE bench_workloads)
+set_target_properties(bench_sharing PROPERTIES ENABLE_EXPORTS ON)
+
+# What each of the driver's suites runs. A short run after an edit builds no more than that.
+function(bench_suite suite)
+  add_custom_target(bench_suite_${suite})
+  add_dependencies(bench_suite_${suite} fbmt ${ARGN})
+endfunction()
+bench_suite(speed bench_speed)
+bench_suite(pools bench_speed bench_mutex_list)
+bench_suite(memory bench_memory)
+bench_suite(calls ${stepping})
+bench_suite(latency bench_latency)
+bench_suite(frozen bench_frozen)
+bench_suite(programs)
+bench_suite(threads bench_speed)
+bench_suite(scaling bench_speed bench_sharing bench_transfer bench_watched)

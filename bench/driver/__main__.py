@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+from .allocators import DROP_IN
 from .options import ROOT, Options, parse
 from .session import CORES, Failure, Session
 
@@ -28,7 +29,9 @@ def build(session: Session) -> None:
     session.progress(tree)
     session.execute(["cmake", "-S", str(ROOT), "-B", tree, "-DCMAKE_BUILD_TYPE=Release",
                      "-DFBMT_BUILD_BENCH=ON"], {})
-    session.execute(["cmake", "--build", tree, "-j", str(CORES)], {}, 900)
+    targets = [f"bench_suite_{suite}" for suite in session.options.suites]
+    targets += ["fbmt_preload"] if DROP_IN in session.options.allocators else []
+    session.execute(["cmake", "--build", tree, "-j", str(CORES), "--target", *targets], {}, 900)
 
 
 def heading(options: Options) -> str:

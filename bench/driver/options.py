@@ -13,7 +13,8 @@ from .workloads import WORKLOADS
 
 T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[2]
-SUITES = ["speed", "pools", "memory", "calls", "latency", "frozen", "programs", "threads"]
+SUITES = ["speed", "pools", "memory", "calls", "latency", "frozen", "programs", "threads",
+          "scaling"]
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,10 @@ def chosen(session: Session, usual: Sequence[str], threads: Sequence[int] = ()) 
     return list(found.values())
 
 
+def run_length(session: Session, usual: float) -> float:
+    return session.options.seconds or (0.002 if session.options.smoke else usual)
+
+
 def once(session: Session, workload: Workload, allocator: Allocator, seconds: float) -> float:
     if workload.code == "interleaved" and allocator.name == "glibc":
         allocator = replace(allocator, tunables=GLIBC_UNTRIMMED)
@@ -43,7 +47,7 @@ def once(session: Session, workload: Workload, allocator: Allocator, seconds: fl
 
 def race(session: Session, heats: Sequence[Heat], repetitions: int, seconds: float) -> Samples:
     """Repetitions are the outer loop, so that a slow spell costs each cell one sample at most."""
-    seconds = session.options.seconds or (0.002 if session.options.smoke else seconds)
+    seconds = run_length(session, seconds)
     samples: Samples = {workload.name: {each.name: [] for each in entrants}
                         for workload, entrants in heats}
     total = session.repetitions(repetitions)
