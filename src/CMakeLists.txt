@@ -9,10 +9,19 @@ set(hosted_sources
   region/arena.c region/map.c
   magazine/row.c magazine/seat.c magazine/thread.c
   report/start.c)
-set(sources ${core_sources} ${hosted_sources} port/linux.c)
 
-set(THREADS_PREFER_PTHREAD_FLAG ON)
-find_package(Threads REQUIRED)
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  set(sources ${core_sources} ${hosted_sources} port/linux.c)
+  set(THREADS_PREFER_PTHREAD_FLAG ON)
+  find_package(Threads REQUIRED)
+elseif(MINGW)
+  set(sources ${core_sources} ${hosted_sources} port/windows.c)
+elseif(CMAKE_SYSTEM_NAME MATCHES "^Generic")
+  set(sources ${core_sources} port/bare.c)
+else()
+  message(FATAL_ERROR "libfbmt has no port for ${CMAKE_SYSTEM_NAME} with ${CMAKE_C_COMPILER_ID}: "
+                      "docs/ports.md lists those that there are")
+endif()
 
 # fbmt_library(TARGET EXPORT_NAME FILE_NAME SHARED|STATIC [SOURCE]...)
 function(fbmt_library target export_name file_name type)
@@ -20,27 +29,35 @@ function(fbmt_library target export_name file_name type)
   add_library(fbmt::${export_name} ALIAS ${target})
   set_target_properties(${target} PROPERTIES
     EXPORT_NAME ${export_name} OUTPUT_NAME ${file_name}
-    C_STANDARD 11 C_STANDARD_REQUIRED ON C_VISIBILITY_PRESET hidden POSITION_INDEPENDENT_CODE ON)
+    C_STANDARD 11 C_STANDARD_REQUIRED ON)
   target_include_directories(${target}
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
     PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
-  target_link_libraries(${target} PUBLIC Threads::Threads)
   target_compile_definitions(${target} PRIVATE $<$<BOOL:${FBMT_VALGRIND}>:FB_VALGRIND>)
-  # Without a PLT, no call into libc runs the dynamic linker on a real-time thread.
-  target_compile_options(${target} PRIVATE
-    "-DFB_API=__attribute__((visibility(\"default\")))" -fno-plt -fno-semantic-interposition
-    -ffunction-sections -fdata-sections)
+  target_compile_options(${target} PRIVATE -ffunction-sections -fdata-sections)
   if(FBMT_WERROR)
     target_compile_options(${target} PRIVATE
       -Wpedantic -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes -Wundef)
   endif()
-  if(type STREQUAL "SHARED")
+  if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
     set_target_properties(${target} PROPERTIES
-      VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
-    # nodelete: threads that outlive a dlclose still run the exit hook, and hold blocks.
-    target_link_options(${target} PRIVATE LINKER:-z,nodelete,-z,now,-Bsymbolic-functions)
+      C_VISIBILITY_PRESET hidden POSITION_INDEPENDENT_CODE ON)
+    target_link_libraries(${target} PUBLIC Threads::Threads)
+    # Without a PLT, no call into libc runs the dynamic linker on a real-time thread.
+    target_compile_options(${target} PRIVATE
+      "-DFB_API=__attribute__((visibility(\"default\")))" -fno-plt -fno-semantic-interposition)
+    if(type STREQUAL "SHARED")
+      set_target_properties(${target} PROPERTIES
+        VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+      # nodelete: threads that outlive a dlclose still run the exit hook, and hold blocks.
+      target_link_options(${target} PRIVATE LINKER:-z,nodelete,-z,now,-Bsymbolic-functions)
+    endif()
+  elseif(MINGW AND type STREQUAL "SHARED")
+    target_compile_options(${target} PRIVATE "-DFB_API=__declspec(dllexport)")
   endif()
 endfunction()
 
-fbmt_library(fbmt fbmt fbmt SHARED)
+if(NOT CMAKE_SYSTEM_NAME MATCHES "^Generic")
+  fbmt_library(fbmt fbmt fbmt SHARED)
+endif()
 fbmt_library(fbmt_static static fbmt STATIC)

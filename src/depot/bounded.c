@@ -41,7 +41,7 @@ void fb_bounded_give(fb_depot *depot, size_t home, fb_chain chain) {
         seen = fb_top_read(top);
         uint32_t below = fb_tagged_index(seen);
         fb_cell_link(last, below != 0 ? fb_cell_at(layout, 0, below - 1, wide) : last, wide);
-    } while (!fb_top_swap(top, seen, first));
+    } while (!fb_top_push(top, seen, first));
 }
 
 static fb_chain take_fresh(fb_depot *depot, size_t most) {

@@ -57,7 +57,7 @@ FB_INLINE void fb_node_push(fb_growth *growth, fb_top *top, uint32_t number, fb_
             size_t depth = below != 0 ? fb_get(fb_node_at(growth, below)->depth) : 0;
             fb_set(node->depth, depth + node->count);
         }
-    } while (!fb_top_swap(top, seen, number));
+    } while (!fb_top_push(top, seen, number));
 }
 
 /* NULL if the stack is empty. */

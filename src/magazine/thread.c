@@ -23,7 +23,7 @@ typedef struct batch {
 static batch first_batch; /* so that a small program maps nothing */
 static record nobody;
 
-FB_THREAD_LOCAL fb_thread fb_this_thread = {nobody.seats, FB_NO_SERIAL, 0, false};
+FB_THREAD_LOCAL fb_thread fb_each_thread = {nobody.seats, FB_NO_SERIAL, 0, false};
 
 /* Acquire pairs with the CAS that appends. */
 static batch *next_batch(batch *after, bool make) {

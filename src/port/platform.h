@@ -11,19 +11,33 @@
 #if defined(__linux__) || defined(_WIN32)
 #define FB_HOSTED 1
 typedef uint64_t fb_count;
+#elif defined(__unix__) || defined(__APPLE__)
+#error "libfbmt has no port for this system: docs/ports.md says how to write one"
 #else
 #define FB_HOSTED 0
 typedef uint32_t fb_count;
 #endif
 
-/* Initial-exec makes a thread-local one load, and never calls malloc. Only glibc keeps room for
- * it in libraries that are loaded late. */
+#ifdef __linux__
+#define FB_HAS_HUGE_PAGES 1
+#else
+#define FB_HAS_HUGE_PAGES 0
+#endif
+
+/* A variable is declared with FB_THREAD_LOCAL, and reached only through FB_OWN_COPY. Initial-exec
+ * makes that one load, and never calls malloc. Only glibc keeps room for it in libraries that are
+ * loaded late. */
 #if !FB_HOSTED
 #define FB_THREAD_LOCAL
+#elif defined(_WIN32)
+#include "port/windows_tls.h"
 #elif defined(__GLIBC__)
 #define FB_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
 #else
 #define FB_THREAD_LOCAL _Thread_local
+#endif
+#ifndef FB_OWN_COPY
+#define FB_OWN_COPY(variable) (variable)
 #endif
 
 /* FB_INTERNAL spares a variable's users the trip through the GOT. FB_RESIDENT keeps a variable
@@ -50,8 +64,13 @@ typedef uint32_t fb_count;
 #define FB_ENTRY
 #endif
 
-/* For the library's own invariants. Checks on the caller never use it. */
+/* For the library's own invariants. Checks on the caller never use it. In firmware, libc's assert
+ * would bring in stdio and the heap. */
+#if FB_HOSTED || defined(NDEBUG)
 #define FB_ASSERT(condition) assert(condition)
+#else
+#define FB_ASSERT(condition) ((condition) ? (void)0 : __builtin_trap())
+#endif
 
 #define FB_CACHE_LINE ((size_t)64)
 #define FB_LINE (8 * sizeof(void *)) /* the alignment of bookkeeping in static storage */

@@ -16,6 +16,12 @@
 
 #include "port/atomic.h"
 
+#if defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
+#include "port/cortex_m.h"
+#elif !defined(__GCC_HAVE_SYNC_COMPARE_AND_SWAP_8)
+#error "libfbmt needs a 64-bit compare-and-swap, or a port of this header: see docs/ports.md"
+#else
+
 typedef uint64_t fb_tagged;
 typedef _Atomic fb_tagged fb_top;
 
@@ -32,5 +38,13 @@ FB_INLINE bool fb_top_swap(fb_top *top, fb_tagged seen, uint32_t index) {
     fb_tagged next = (((seen >> 32) + 1) << 32) | index;
     return fb_cas(top, &seen, next, seq_cst);
 }
+
+/* The swap for a push, which has stored a link since the read. It is enough for a push that the
+ * index is the same, so a port may let it succeed whatever happened meanwhile. */
+FB_INLINE bool fb_top_push(fb_top *top, fb_tagged seen, uint32_t index) {
+    return fb_top_swap(top, seen, index);
+}
+
+#endif
 
 #endif

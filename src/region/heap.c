@@ -158,8 +158,8 @@ static bool take_new_arena(fb_heap *heap, size_t size, size_t alignment, fb_use 
 
 bool fb_heap_take(fb_heap *heap, size_t size, size_t alignment, fb_use use, fb_run *run) {
     if (from_os(heap)) {
-        if (use == FB_DENSE &&
-            (fb_get(heap->used) < HUGE_PAGES_FROM || fb_get(fb_heap_shuns_huge_pages))) {
+        if (use == FB_DENSE && (!FB_HAS_HUGE_PAGES || fb_get(heap->used) < HUGE_PAGES_FROM ||
+                                fb_get(fb_heap_shuns_huge_pages))) {
             use = FB_SPARSE;
         }
         if (use == FB_SINGLE ? take_single(heap, size, run)

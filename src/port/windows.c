@@ -1,0 +1,153 @@
+/* The port for Windows. None of these calls touches errno, and each keeps the last error too. */
+#include "port/atomic.h"
+#include "port/bits.h"
+#include "port/os.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <windows.h>
+
+#define PAGE (4 * FB_KIB)
+#define GRANULARITY (64 * FB_KIB) /* every reservation starts at a multiple of it */
+
+static void restore_error(const DWORD *saved) {
+    SetLastError(*saved);
+}
+#define KEEP_ERROR                                                                                 \
+    __attribute__((cleanup(restore_error), unused)) const DWORD saved_error = GetLastError()
+
+size_t fb_os_page_size(void) {
+    return PAGE;
+}
+
+/* Part of a reservation cannot be released, so the padding stays reserved, and is not committed. */
+void *fb_os_map(size_t size, size_t alignment) {
+    KEEP_ERROR;
+    alignment = fb_max(alignment, GRANULARITY);
+    size_t padded = fb_sum(size, alignment - GRANULARITY);
+    void *range =
+        padded <= FB_LARGEST ? VirtualAlloc(NULL, padded, MEM_RESERVE, PAGE_NOACCESS) : NULL;
+    if (range == NULL) {
+        return NULL;
+    }
+    void *pages = VirtualAlloc(fb_align(range, alignment), size, MEM_COMMIT, PAGE_READWRITE);
+    if (pages == NULL) {
+        VirtualFree(range, 0, MEM_RELEASE);
+    }
+    return pages;
+}
+
+bool fb_os_unmap(void *address, size_t size) {
+    KEEP_ERROR;
+    (void)size;
+    MEMORY_BASIC_INFORMATION range;
+    return VirtualQuery(address, &range, sizeof range) != 0 &&
+           VirtualFree(range.AllocationBase, 0, MEM_RELEASE);
+}
+
+/* Windows cannot move pages, so the caller copies. */
+void *fb_os_remap(void *address, size_t size, size_t new_size) {
+    return new_size == size ? address : NULL;
+}
+
+/* Decommitted pages might be refused when they are committed again. A page that is reset stays
+ * usable, and either keeps its contents or is replaced by zeroes: so it is cleared first. */
+bool fb_os_purge(void *address, size_t size) {
+    KEEP_ERROR;
+    memset(address, 0, size);
+    bool reset = VirtualAlloc(address, size, MEM_RESET, PAGE_READWRITE) != NULL;
+    VirtualUnlock(address, size); /* which takes pages that are not locked out of the working set */
+    return reset;
+}
+
+/* Large pages need a privilege, and cannot be given back in part. */
+void fb_os_advise_huge(void *address, size_t size, bool huge) {
+    (void)address;
+    (void)size;
+    (void)huge;
+}
+
+/* The pages are committed, so touching them cannot fail. */
+bool fb_os_prefault(void *address, size_t size) {
+    char *end = (char *)address + size;
+    for (char *at = address; at < end; at = fb_align(at + 1, PAGE)) {
+        atomic_fetch_or((volatile _Atomic char *)at, 0);
+    }
+    return true;
+}
+
+bool fb_os_lock(void *address, size_t size) {
+    KEEP_ERROR;
+    return size == 0 || VirtualLock(address, size);
+}
+
+extern const char image_start[] __asm__("__ImageBase");
+
+FB_NOINLINE void fb_os_prefault_self(void) {
+    const IMAGE_DOS_HEADER *stub = (const IMAGE_DOS_HEADER *)image_start;
+    const IMAGE_NT_HEADERS *image = (const IMAGE_NT_HEADERS *)(image_start + stub->e_lfanew);
+    const IMAGE_SECTION_HEADER *section = IMAGE_FIRST_SECTION(image);
+    for (int i = 0; i < image->FileHeader.NumberOfSections; i++, section++) {
+        DWORD kind = section->Characteristics & (IMAGE_SCN_MEM_READ | IMAGE_SCN_MEM_DISCARDABLE);
+        for (size_t at = 0; kind == IMAGE_SCN_MEM_READ && at < section->SizeOfRawData; at += PAGE) {
+            (void)*(volatile const char *)(image_start + section->VirtualAddress + at);
+        }
+    }
+    char stack[16 * FB_KIB];
+    SecureZeroMemory(stack, sizeof stack);
+}
+
+unsigned fb_os_processors(void) {
+    SYSTEM_INFO system;
+    GetSystemInfo(&system);
+    return system.dwNumberOfProcessors;
+}
+
+typedef void exit_hook(void);
+typedef BOOLEAN NTAPI shutdown_test(void);
+static _Atomic(exit_hook *) hook_for_all;
+static _Atomic(shutdown_test *) is_shutting_down;
+
+bool fb_os_at_thread_exit(void (*hook)(void)) {
+    fb_set(hook_for_all, hook);
+    return true;
+}
+
+/* The loader calls this in a program and in a DLL alike, for threads and not for fibers, and no
+ * longer once the module is unloaded. The hook does no harm on a thread that never asked for it. */
+static void NTAPI on_loader_event(void *module, DWORD event, void *reserved) {
+    KEEP_ERROR;
+    (void)module;
+    (void)reserved;
+    if (event == DLL_PROCESS_ATTACH) {
+        FARPROC found = GetProcAddress(GetModuleHandleW(L"ntdll.dll"), "RtlDllShutdownInProgress");
+        fb_set(is_shutting_down, (shutdown_test *)(exit_hook *)found);
+    } else if (event == DLL_THREAD_DETACH && fb_get(hook_for_all) != NULL) {
+        fb_get(hook_for_all)();
+    }
+}
+
+/* Callbacks run in the order of their sections' names, so this follows C++ destructors. */
+__attribute__((section(".CRT$XLY"), used)) static const PIMAGE_TLS_CALLBACK callback =
+    on_loader_event;
+
+/* An exiting process kills its other threads wherever they are, and then runs its DLLs'
+ * destructors. Those are in the same position as the child of a fork. */
+unsigned fb_os_epoch(void) {
+    shutdown_test *test = fb_get(is_shutting_down);
+    return test != NULL && test();
+}
+
+void fb_os_nap(void) {
+    Sleep(1);
+}
+
+void fb_os_write_error(const char *text, size_t length) {
+    KEEP_ERROR;
+    DWORD written;
+    WriteFile(GetStdHandle(STD_ERROR_HANDLE), text, (DWORD)length, &written, NULL);
+}
+
+void fb_os_abort(void) {
+    abort();
+}
