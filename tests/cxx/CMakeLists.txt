@@ -1,8 +1,8 @@
 fbmt_criterion_test(cxx SOURCES allocator.cpp class_new.cpp memory_resource.cpp object_pool.cpp)
 fbmt_test_program(cxx_global_new SOURCES global_new.cpp)
 fbmt_test_program(cxx_no_exceptions SOURCES no_exceptions.cpp)
-target_compile_options(cxx_no_exceptions PRIVATE -fno-exceptions -fno-rtti -Wpedantic -Wshadow
-                       -Wconversion -Wsign-conversion -Wold-style-cast -Wcast-qual -Wundef)
+set_property(SOURCE no_exceptions.cpp PROPERTY COMPILE_OPTIONS -fno-exceptions -fno-rtti -Wpedantic
+             -Wshadow -Wconversion -Wsign-conversion -Wold-style-cast -Wcast-qual -Wundef)
 
 # Each header must compile by itself, under the warnings that strict programs turn on.
 if(NOT FBMT_SANITIZER)
