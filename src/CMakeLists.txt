@@ -8,7 +8,7 @@ set(core_sources
 set(hosted_sources
   region/arena.c region/map.c
   magazine/row.c magazine/seat.c magazine/thread.c
-  report/start.c)
+  report/print.c report/start.c report/table.c report/text.c)
 
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   set(sources ${core_sources} ${hosted_sources} port/linux.c)
@@ -61,3 +61,20 @@ if(NOT CMAKE_SYSTEM_NAME MATCHES "^Generic")
   fbmt_library(fbmt fbmt fbmt SHARED)
 endif()
 fbmt_library(fbmt_static static fbmt STATIC)
+
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  fbmt_library(fbmt_preload preload fbmt_preload SHARED preload/libc.c)
+  # Second names for the same code. The sized frees ignore their further arguments, and glibc's
+  # __libc_ names are what a program's own wrapper around malloc calls.
+  foreach(alias IN ITEMS
+      malloc=fb_malloc calloc=fb_calloc realloc=fb_realloc aligned_alloc=fb_aligned_alloc
+      free=fb_free cfree=fb_free free_sized=fb_free free_aligned_sized=fb_free
+      malloc_usable_size=fb_usable_size
+      __libc_malloc=fb_malloc __libc_calloc=fb_calloc __libc_realloc=fb_realloc __libc_free=fb_free
+      __libc_memalign=memalign __libc_valloc=valloc __libc_pvalloc=pvalloc)
+    target_link_options(fbmt_preload PRIVATE LINKER:--defsym=${alias})
+  endforeach()
+  # A program may allocate only through other libraries, and --as-needed would then drop this one.
+  target_link_options(fbmt_preload INTERFACE
+    LINKER:--push-state,--no-as-needed,$<TARGET_FILE:fbmt::preload>,--pop-state)
+endif()

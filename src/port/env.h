@@ -1,0 +1,53 @@
+/* What the report layer asks of a hosted platform: the environment, the end of the process, and
+ * two places to write to. Nothing here calls malloc unless it says so. errno may change. */
+#ifndef FB_PORT_ENV_H
+#define FB_PORT_ENV_H
+
+#include "port/platform.h"
+
+/* ---- For any thread at any time, in signal handlers too ---- */
+
+/* False while the C library has yet to set up the environment. No system call. */
+bool fb_env_is_ready(void);
+
+/* A variable's value. NULL if it is not set, and in a set-uid program. No system call. */
+const char *fb_env_get(const char *name);
+
+/* A forked or spawned child has another one. An exec keeps it. */
+uint64_t fb_env_process(void);
+
+/* ---- For the library's constructor, which calls each at most once ---- */
+
+/* Sets a variable for the programs that this one starts. `entry` is NAME=value, and lives on. */
+bool fb_env_export(char *entry);
+
+/* Has `hook` run at a normal exit, after as many of the program's own handlers and destructors as
+ * can be, or else when the library is unloaded. libc may call malloc here. */
+void fb_env_at_exit(void (*hook)(void));
+
+/* Holds on to stderr as it is now, since many programs close it on their way out. */
+void fb_env_keep_stderr(void);
+
+/* Writes a form of `path` that still holds after a change of directory. False if that needs more
+ * than `size` bytes, or the directory is unknown. */
+bool fb_env_full_path(const char *path, char *full, size_t size);
+
+/* ---- For the constructor and the exit hook ---- */
+
+/* Whether the program's calls go to another copy of the library, as under the drop-in. libc may
+ * call malloc here. */
+bool fb_env_is_shadowed(void);
+
+/* Writes all the bytes to a target, or gives false. */
+typedef bool fb_writer(void *target, const char *bytes, size_t length);
+
+/* Writes to the stderr that was kept, and never to a file that has taken its place. */
+bool fb_env_write_stderr(void *unused, const char *bytes, size_t length);
+
+/* Replaces a file with what `fill` writes, whole or not at all. `fill` says whether all its writes
+ * succeeded. Gives NULL, or the reason for a failure. */
+#define FB_PATH_SIZE 4096
+typedef bool fb_filler(fb_writer *write, void *target, void *context);
+const char *fb_env_replace_file(const char *path, fb_filler *fill, void *context);
+
+#endif

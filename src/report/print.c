@@ -1,0 +1,23 @@
+/* The library's one use of stdio, in a file of its own so that a static link can leave it out. */
+#include "report/table.h"
+
+#include <fbmt/stats.h>
+
+static bool write_stream(void *stream, const char *bytes, size_t length) {
+    return fwrite(bytes, 1, length, stream) == length;
+}
+
+bool fb_stats_print(FILE *stream, fb_stats_format format) {
+    if (stream == NULL || (format != FB_STATS_TABLE && format != FB_STATS_JSON)) {
+        return false;
+    }
+    fb_text text = {.write = write_stream, .target = stream};
+    if (format == FB_STATS_JSON) {
+        fb_text_add(&text, "{\"pools\":");
+        fb_table_write_json(&text);
+        fb_text_add(&text, "}\n");
+    } else {
+        fb_table_write(&text);
+    }
+    return fb_text_flush(&text) && fflush(stream) == 0;
+}

@@ -1,0 +1,30 @@
+/* Buffered text without stdio, which may allocate, and which the program may have closed. */
+#ifndef FB_REPORT_TEXT_H
+#define FB_REPORT_TEXT_H
+
+#include "port/env.h"
+
+/* Start with {.write = ..., .target = ...}. After a failed write, nothing more is written. */
+typedef struct fb_text {
+    fb_writer *write;
+    void *target;
+    bool failed;
+    size_t used;
+    char buffer[2048];
+} fb_text;
+
+/* The library's own words. */
+void fb_text_add(fb_text *text, const char *words);
+
+/* In decimal, padded on the left to `width`; then `after`. */
+void fb_text_number(fb_text *text, uint64_t number, size_t width, const char *after);
+
+/* A user's bytes, as valid UTF-8 on one line. A backslash, a control character and a byte that is
+ * no part of a character are escaped: in C's way, or for the inside of a JSON string. */
+typedef enum fb_escapes { FB_ESCAPE_PLAIN, FB_ESCAPE_JSON } fb_escapes;
+void fb_text_escape(fb_text *text, const char *bytes, fb_escapes escapes);
+
+/* Writes what is buffered. False if any write has failed. */
+bool fb_text_flush(fb_text *text);
+
+#endif
