@@ -17,7 +17,7 @@ _Atomic bool fb_heap_shuns_huge_pages;
     for (fb_area * (area) = fb_load(&(list), acquire); (area) != NULL;                             \
          (area) = fb_load(&(area)->next, acquire))
 
-static bool from_os(const fb_heap *heap) {
+FB_INLINE bool from_os(const fb_heap *heap) {
     return FB_HOSTED && fb_get(heap->fixed) == 0;
 }
 

@@ -1,0 +1,26 @@
+/* QEMU's MPS2 board with a Cortex-M4. For another chip, change the two lines of MEMORY. */
+MEMORY {
+    FLASH (rx) : ORIGIN = 0x00000000, LENGTH = 4M
+    RAM (rw) : ORIGIN = 0x20000000, LENGTH = 4M
+}
+
+ENTRY(board_reset)
+board_stack_top = ORIGIN(RAM) + LENGTH(RAM);
+
+SECTIONS {
+    .text : { KEEP(*(.vectors)) *(.text .text.* .rodata .rodata.*) } > FLASH
+    .ARM.exidx : { *(.ARM.exidx .ARM.exidx.*) } > FLASH
+
+    .data : {
+        board_data_start = .;
+        *(.data .data.*)
+        board_data_end = .;
+    } > RAM AT > FLASH
+    board_data_image = LOADADDR(.data);
+
+    .bss (NOLOAD) : {
+        board_bss_start = .;
+        *(.bss .bss.* COMMON)
+        board_bss_end = .;
+    } > RAM
+}

@@ -1,0 +1,2 @@
+# The scenarios that tests/ports runs on the other platforms, here under Criterion.
+fbmt_criterion_test(portable SOURCES anywhere.c criterion.c hosted.c)

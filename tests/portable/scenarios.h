@@ -1,0 +1,37 @@
+/* Scenarios in plain C, for every platform. Each leaves the library as it found it. */
+#ifndef TESTS_PORTABLE_SCENARIOS_H
+#define TESTS_PORTABLE_SCENARIOS_H
+
+/* In anywhere.c: these need no operating system, and nothing of libc but <string.h>. */
+#define SCENARIOS_ANYWHERE(X)                                                                      \
+    X(static_pool_has_exact_capacity)                                                              \
+    X(pool_stays_inside_its_buffer)                                                                \
+    X(bulk_calls_are_all_or_none)                                                                  \
+    X(classes_fit_and_spill)                                                                       \
+    X(classes_share_their_extra_bytes)                                                             \
+    X(default_xalloc_serves_fb_malloc)                                                             \
+    X(region_merges_neighbours)                                                                    \
+    X(misuse_is_named)                                                                             \
+    X(vast_sizes_fail)                                                                             \
+    X(handler_can_make_room)                                                                       \
+    X(statistics_add_up)                                                                           \
+    X(classic_headers_work)
+
+/* In hosted.c: these need pages and threads. */
+#define SCENARIOS_HOSTED(X)                                                                        \
+    X(threads_trade_blocks)                                                                        \
+    X(exiting_threads_strand_nothing)                                                              \
+    X(parked_threads_leave_the_capacity)                                                           \
+    X(any_size_and_alignment_works)                                                                \
+    X(realloc_keeps_the_contents)                                                                  \
+    X(trim_spares_neighbours)                                                                      \
+    X(growing_pool_knows_its_blocks)                                                               \
+    X(memory_can_be_made_resident)
+
+#define DECLARE_SCENARIO(name) void name(void);
+SCENARIOS_ANYWHERE(DECLARE_SCENARIO)
+SCENARIOS_HOSTED(DECLARE_SCENARIO)
+
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+
+#endif

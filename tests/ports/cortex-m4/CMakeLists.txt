@@ -1,0 +1,42 @@
+# The tests and the measurements for the Cortex-M4, on the firmware example's board.
+cmake_minimum_required(VERSION 3.16)
+project(fbmt_cortex_m4 C)
+enable_testing()
+
+get_filename_component(root ../../.. ABSOLUTE)
+set(FBMT_WERROR ON CACHE BOOL "")
+add_compile_options(-Wall -Wextra -Werror)
+add_subdirectory(${root}/docs/examples/firmware firmware)
+include_directories(${root}/tests ${root}/include)
+
+# program(NAME LIBRARY SOURCE...). It gets newlib-nano, unless its name ends in "newlib".
+function(program name library)
+  add_executable(${name} check.c ${ARGN})
+  target_link_libraries(${name} PRIVATE board ${library})
+  target_compile_options(${name} PRIVATE -ffunction-sections -fdata-sections)
+  if(NOT name MATCHES "newlib$")
+    target_link_options(${name} PRIVATE --specs=nano.specs)
+  endif()
+  add_test(NAME ${name} COMMAND ${name})
+endfunction()
+
+program(scenarios fbmt::static
+        runner.c ${root}/tests/portable/anywhere.c ${root}/tests/support/stamp.c)
+program(interrupts fbmt::static interrupts.c)
+
+# The bounded stack again, without its defence, ahead of the library's own.
+program(untagged fbmt::static interrupts.c ${root}/src/depot/bounded.c)
+target_include_directories(untagged BEFORE PRIVATE untagged ${root}/src)
+set_tests_properties(untagged PROPERTIES PASS_REGULAR_EXPRESSION "check failed")
+
+foreach(use IN ITEMS nothing pool classes region)
+  string(TOUPPER USE_${use} macro)
+  program(footprint_${use} fbmt::static footprint.c)
+  target_compile_definitions(footprint_${use} PRIVATE ${macro})
+endforeach()
+foreach(libc IN ITEMS newlib newlib-nano)
+  program(footprint_${libc} fbmt::static footprint.c sbrk.c)
+  target_compile_definitions(footprint_${libc} PRIVATE USE_NEWLIB)
+  program(fragmented_${libc} fbmt::static fragmented.c sbrk.c)
+  target_compile_definitions(fragmented_${libc} PRIVATE NEWLIB_NAME="${libc}")
+endforeach()
