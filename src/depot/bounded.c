@@ -56,7 +56,8 @@ static fb_chain take_fresh(fb_depot *depot, size_t most) {
 
     char *head = NULL;
     for (size_t index = first + count; index-- > first;) {
-        char *cell = fb_cell_at(layout, 0, index, wide);
+        size_t place = FB_TOOL_SPARES_FIRST ? (index + 1) % fb_get(layout->count) : index;
+        char *cell = fb_cell_at(layout, 0, place, wide);
         if (wide) {
             fb_tool_show(cell, FB_HEADER);
             fb_tool_hide(cell + FB_HEADER, fb_get(layout->stride) - FB_HEADER);

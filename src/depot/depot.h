@@ -12,6 +12,7 @@
 
 #include "depot/cell.h"
 #include "port/tagged.h"
+#include "port/tools.h"
 
 #define FB_MOST_STRIPES ((size_t)32)
 
@@ -33,6 +34,12 @@ typedef struct fb_depot {
 FB_INLINE fb_stripe *fb_depot_stripe(const fb_depot *depot, size_t number) {
     size_t stripe = FB_HOSTED ? number & fb_get(depot->stripe_mask) : 0;
     return (fb_stripe *)(fb_get(depot->stripes) + stripe * FB_CACHE_LINE);
+}
+
+/* Whether a tool is there, and can tell these blocks apart. */
+FB_INLINE bool fb_depot_is_watched(const fb_depot *depot) {
+    const fb_layout *layout = &depot->layout;
+    return FB_TOOL && (fb_get(layout->stride) | fb_get(layout->blocks)) % FB_TOOL_GRAIN == 0;
 }
 
 /* Up to `most` blocks. None means that at some instant of the call the depot was empty. */

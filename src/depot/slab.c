@@ -157,7 +157,7 @@ uint32_t fb_slab_make(fb_depot *depot, char *run) {
         slab->arena = fb_map_read(run);
         fb_map_write(run, size, (uintptr_t)depot + 1);
     }
-    if (fb_get(layout->stride) % 8 == 0) { /* see fb_pool_is_watched */
+    if (fb_depot_is_watched(depot)) {
         fb_tool_hide(run + fb_get(layout->blocks), size - fb_get(layout->blocks));
     }
     fb_set(node->item, run);

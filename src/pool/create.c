@@ -44,6 +44,10 @@ fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status) {
     fb_storage storage = {FB_FROM_STATIC, config->memory, config->blocks, config->memory_size,
                           descriptor->blocks_size};
     pool = open_pool(&plan, &storage, descriptor, config->name, config->blocks);
+    if (fb_depot_is_watched(&pool->depot)) {
+        fb_group *group = fb_get(pool->group);
+        fb_tool_open_once(&group->tool_gate, group, config->blocks, plan.count * plan.stride);
+    }
     fb_group_publish(fb_get(pool->group), pool, plan.flags);
     return pool;
 }
@@ -125,7 +129,7 @@ fb_status fb_pool_create(const fb_pool_config *config, fb_pool **pool) {
         blocks = fb_align(end, plan.alignment);
     }
     fb_pool *made = open_pool(&plan, &storage, NULL, name, blocks);
-    if (fb_pool_is_watched(made)) {
+    if (fb_depot_is_watched(&made->depot)) {
         fb_tool_hide(blocks, plan.count * plan.stride);
     }
     status = fb_group_start(fb_get(made->group), plan.flags);

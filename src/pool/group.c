@@ -66,6 +66,7 @@ fb_status fb_group_prefault(fb_group *group, unsigned flags) {
 }
 
 fb_status fb_group_start(fb_group *group, unsigned flags) {
+    fb_tool_open(group, false);
     fb_status status = (flags & FB_PAGE_FLAGS) != 0 ? fb_group_prefault(group, flags) : FB_OK;
     if (status == FB_OK && !fb_registry_add(group) && FB_HOSTED) {
         status = FB_NO_MEMORY;
@@ -109,6 +110,7 @@ static size_t close_pools(fb_group *group) {
 
 size_t fb_group_destroy(fb_group *group) {
     fb_registry_remove(group);
+    fb_tool_close(group);
     size_t out = close_pools(group);
     char *books = fb_get(group->books);
     size_t size = fb_get(group->books_size);

@@ -30,6 +30,7 @@ typedef struct fb_group {
     _Atomic size_t source;
     _Atomic(char *) books, blocks;
     _Atomic size_t books_size, blocks_size;
+    _Atomic size_t tool_gate; /* see fb_tool_open_once */
 
     /* An xalloc's large blocks. */
     _Atomic size_t large_out, large_peak;

@@ -33,16 +33,15 @@ FB_INLINE bool fb_narrow_cell_of(const fb_pool *pool, const void *block, char **
 
 FB_INLINE void *fb_narrow_lend(const fb_pool *pool, const char *cell) {
     char *block = fb_narrow_block(&pool->depot.layout, cell);
-    if (fb_pool_is_watched(pool)) {
-        fb_tool_hide(block, fb_get(pool->depot.layout.stride));
-        fb_tool_lend(block, fb_get(pool->size));
+    if (fb_depot_is_watched(&pool->depot)) {
+        fb_tool_lend(fb_get(pool->group), block, fb_get(pool->size));
     }
     return block;
 }
 
 FB_INLINE void fb_narrow_reclaim(const fb_pool *pool, void *block) {
-    if (fb_pool_is_watched(pool)) {
-        fb_tool_reclaim(block, fb_get(pool->depot.layout.stride));
+    if (fb_depot_is_watched(&pool->depot)) {
+        fb_tool_reclaim(fb_get(pool->group), block, fb_get(pool->depot.layout.stride));
     }
 }
 

@@ -74,10 +74,4 @@ FB_INLINE bool fb_pool_home(const fb_pool *pool, fb_seat **seat) {
     return FB_HOSTED && fb_row_home(fb_row_next(&pool->rows), fb_this_thread.serial, seat);
 }
 
-/* AddressSanitizer tracks 8 bytes at a time, so it cannot follow blocks that share them. */
-FB_INLINE bool fb_pool_is_watched(const fb_pool *pool) {
-    const fb_layout *layout = &pool->depot.layout;
-    return FB_TOOL && (fb_get(layout->stride) | fb_get(layout->blocks)) % 8 == 0;
-}
-
 #endif

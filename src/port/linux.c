@@ -57,13 +57,18 @@ void *fb_os_map(size_t size, size_t alignment) {
     if (end > start + size) {
         munmap(start + size, (size_t)(end - (start + size)));
     }
+    fb_tool_mapped(start, size);
     return start;
 }
 
 bool fb_os_unmap(void *address, size_t size) {
     KEEP_ERRNO;
     fb_tool_show(address, size); /* for whoever maps this address next */
-    return munmap(address, size) == 0;
+    if (munmap(address, size) != 0) {
+        return false;
+    }
+    fb_tool_unmapped(address, size);
+    return true;
 }
 
 void *fb_os_remap(void *address, size_t size, size_t new_size) {

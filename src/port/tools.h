@@ -1,8 +1,15 @@
-/* What AddressSanitizer and Valgrind are told about blocks. In ordinary builds it is all empty. */
+/*
+ * What AddressSanitizer and Valgrind are told about blocks. In ordinary builds it is all empty.
+ *
+ * Valgrind files each block under an owner, a region or a group of pools, so that a destroy can
+ * drop those still out. The built-in xalloc is never opened as one. Its blocks pass for malloc's,
+ * which lets another owner lie within them.
+ */
 #ifndef FB_PORT_TOOLS_H
 #define FB_PORT_TOOLS_H
 
-#include "port/platform.h"
+#include "port/atomic.h"
+#include "port/os.h"
 
 #if defined(__has_feature)
 #define FB_HAS_FEATURE(name) __has_feature(name)
@@ -12,27 +19,22 @@
 
 #if defined(__SANITIZE_ADDRESS__) || FB_HAS_FEATURE(address_sanitizer)
 #include <sanitizer/asan_interface.h>
+#include <sanitizer/lsan_interface.h>
+#define FB_ASAN(expression) (expression)
+#define FB_MEMCHECK(...) ((void)0)
 #define FB_TOOL 1
-#define FB_TOOL_HIDE(address, size) __asan_poison_memory_region(address, size)
-#define FB_TOOL_SHOW(address, size) __asan_unpoison_memory_region(address, size)
-#define FB_TOOL_LEND(block, size) FB_TOOL_SHOW(block, size)
-#define FB_TOOL_RECLAIM(block) ((void)(block))
-#define FB_TOOL_SEES(address, size) (__asan_region_is_poisoned(address, size) == NULL)
+#define FB_TOOL_GRAIN 8 /* it cannot follow blocks that share one of these */
 #elif defined(FB_VALGRIND)
 #include <valgrind/memcheck.h>
+#define FB_ASAN(expression) ((void)0)
+#define FB_MEMCHECK(...) __VA_ARGS__
 #define FB_TOOL 1
-#define FB_TOOL_HIDE(address, size) ((void)VALGRIND_MAKE_MEM_NOACCESS(address, size))
-#define FB_TOOL_SHOW(address, size) ((void)VALGRIND_MAKE_MEM_DEFINED(address, size))
-#define FB_TOOL_LEND(block, size) VALGRIND_MALLOCLIKE_BLOCK(block, size, 0, 0)
-#define FB_TOOL_RECLAIM(block) VALGRIND_FREELIKE_BLOCK(block, 0)
-#define FB_TOOL_SEES(address, size) ((void)(address), (void)(size), true)
+#define FB_TOOL_GRAIN 1
 #else
+#define FB_ASAN(expression) ((void)0)
+#define FB_MEMCHECK(...) ((void)0)
 #define FB_TOOL 0
-#define FB_TOOL_HIDE(address, size) ((void)(address), (void)(size))
-#define FB_TOOL_SHOW(address, size) ((void)(address), (void)(size))
-#define FB_TOOL_LEND(block, size) ((void)(block), (void)(size))
-#define FB_TOOL_RECLAIM(block) ((void)(block))
-#define FB_TOOL_SEES(address, size) ((void)(address), (void)(size), true)
+#define FB_TOOL_GRAIN 1
 #endif
 
 #if FB_TOOL || defined(__SANITIZE_THREAD__) || FB_HAS_FEATURE(thread_sanitizer)
@@ -44,33 +46,99 @@
 /* A block with a header gets this many bytes to overrun into. */
 #define FB_TOOL_GUARD ((size_t)FB_TOOL)
 
-/* Forbids, or allows, any access to memory that the caller owns. */
+/* The books point to the first block of a bounded pool or a region, so Valgrind never takes that
+ * one for lost. There it is handed out last. */
+#define FB_TOOL_SPARES_FIRST (FB_TOOL && FB_TOOL_GRAIN == 1)
+
+/* Forbids, or allows, any access to memory that the caller owns. What is shown counts as set. */
 FB_INLINE void fb_tool_hide(void *address, size_t size) {
-    FB_TOOL_HIDE(address, size);
+    (void)address, (void)size;
+    FB_ASAN(__asan_poison_memory_region(address, size));
+    FB_MEMCHECK((void)VALGRIND_MAKE_MEM_NOACCESS(address, size));
 }
 FB_INLINE void fb_tool_show(void *address, size_t size) {
-    FB_TOOL_SHOW(address, size);
+    (void)address, (void)size;
+    FB_ASAN(__asan_unpoison_memory_region(address, size));
+    FB_MEMCHECK((void)VALGRIND_MAKE_MEM_DEFINED(address, size));
+}
+
+/* False if reading this header would be reported. The misuse handler names a bad pointer. */
+FB_INLINE bool fb_tool_sees(uint64_t *header) {
+    bool sees = true;
+    (void)header;
+    FB_ASAN(sees = __asan_region_is_poisoned(header, sizeof *header) == NULL);
+    FB_MEMCHECK(uint64_t bits; sees = VALGRIND_GET_VBITS(header, &bits, sizeof bits) <= 1);
+    return sees;
+}
+
+/* An owner's life. It `nests` if other owners may lie in its blocks. Closing one hides the blocks
+ * that are still out, and does nothing if it is not open. */
+FB_INLINE void fb_tool_open(const void *owner, bool nests) {
+    (void)owner, (void)nests;
+    FB_MEMCHECK(VALGRIND_CREATE_MEMPOOL_EXT(owner, 0, 0, nests ? VALGRIND_MEMPOOL_METAPOOL : 0));
+}
+FB_INLINE void fb_tool_close(const void *owner) {
+    (void)owner;
+    FB_MEMCHECK(if (VALGRIND_MEMPOOL_EXISTS(owner)) { VALGRIND_DESTROY_MEMPOOL(owner); });
+}
+
+/*
+ * Opens a static owner, and hides its blocks. That cannot be done twice, so here alone the first
+ * users wait for one of their number. They give up in the end, since that one may be the thread
+ * that a signal interrupted, and it then shows all the blocks again.
+ */
+FB_INLINE void fb_tool_open_once(_Atomic size_t *gate, const void *owner, void *blocks,
+                                 size_t size) {
+    enum { UNTOUCHED, HIDING, DONE, MOST_NAPS = 10000 };
+    size_t state = UNTOUCHED;
+    if (FB_TOOL && atomic_compare_exchange_strong(gate, &state, HIDING)) {
+        fb_tool_open(owner, false);
+        fb_tool_hide(blocks, size);
+        if (atomic_exchange(gate, DONE) == DONE) {
+            fb_tool_show(blocks, size);
+        }
+    } else if (FB_TOOL) {
+        for (int naps = 0; naps < MOST_NAPS && atomic_load(gate) != DONE; naps++) {
+            fb_os_nap();
+        }
+        atomic_store(gate, DONE);
+    }
 }
 
 /* A hidden block goes to the user, who asked for `size` bytes; and it comes back. */
-FB_INLINE void fb_tool_lend(void *block, size_t size) {
-    FB_TOOL_LEND(block, size);
+FB_INLINE void fb_tool_lend(const void *owner, void *block, size_t size) {
+    (void)owner, (void)block, (void)size;
+    FB_ASAN(fb_tool_show(block, size));
+    FB_MEMCHECK(
+        if (VALGRIND_MEMPOOL_EXISTS(owner)) { VALGRIND_MEMPOOL_ALLOC(owner, block, size); } else {
+            VALGRIND_MALLOCLIKE_BLOCK(block, size, 0, 0);
+        });
 }
-FB_INLINE void fb_tool_reclaim(void *block, size_t usable) {
-    FB_TOOL_RECLAIM(block);
-    FB_TOOL_HIDE(block, usable);
+FB_INLINE void fb_tool_reclaim(const void *owner, void *block, size_t usable) {
+    (void)owner;
+    FB_MEMCHECK(
+        if (VALGRIND_MEMPOOL_EXISTS(owner)) { VALGRIND_MEMPOOL_FREE(owner, block); } else {
+            VALGRIND_FREELIKE_BLOCK(block, 0);
+        });
+    fb_tool_hide(block, usable);
 }
 
 /* A block that is out now has `size` of its `usable` bytes open, and keeps its contents. */
-FB_INLINE void fb_tool_resize(void *block, size_t usable, size_t size) {
-    fb_tool_reclaim(block, usable);
-    fb_tool_lend(block, size);
+FB_INLINE void fb_tool_resize(const void *owner, void *block, size_t usable, size_t size) {
+    fb_tool_reclaim(owner, block, usable);
+    fb_tool_lend(owner, block, size);
     fb_tool_show(block, size);
 }
 
-/* False if reading there would be reported. A bad pointer is for the misuse handler to name. */
-FB_INLINE bool fb_tool_sees(void *address, size_t size) {
-    return FB_TOOL_SEES(address, size);
+/* LeakSanitizer must search our mappings, or what only a block points to would seem lost. It keeps
+ * them under a lock, which the child of a fork may find held for good. */
+FB_INLINE void fb_tool_mapped(void *address, size_t size) {
+    (void)address, (void)size;
+    FB_ASAN(fb_os_epoch() == 0 ? __lsan_register_root_region(address, size) : (void)0);
+}
+FB_INLINE void fb_tool_unmapped(void *address, size_t size) {
+    (void)address, (void)size;
+    FB_ASAN(fb_os_epoch() == 0 ? __lsan_unregister_root_region(address, size) : (void)0);
 }
 
 #endif

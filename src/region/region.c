@@ -37,10 +37,15 @@ fb_status fb_region_create(void *memory, size_t size, fb_region **region) {
     fb_region *made = (fb_region *)fb_align(memory, _Alignof(fb_region));
     char *base = fb_align((char *)(made + 1) + bitmap_size, granule);
     size_t granules = (size_t)((char *)memory + size - base) >> shift;
+    fb_tool_close(made); /* a region that was here, and was never destroyed */
+    fb_tool_open(made, true);
     fb_tool_show(memory, size);
     memset(made, 0, sizeof *made + bitmap_size);
     fb_span_open(&made->span, base, granules, shift, made + 1);
     fb_tool_hide(base, granules << shift);
+    if (FB_TOOL_SPARES_FIRST) {
+        fb_set(made->span.rover, 1);
+    }
     *region = made;
     return FB_OK;
 }
@@ -53,9 +58,9 @@ size_t fb_region_destroy(fb_region *region) {
     size_t granules = fb_get(span->granules);
     size_t out = 0;
     for (size_t at = 0; (at = fb_span_seek(span, at, granules, FB_START, true)) < granules; at++) {
-        fb_tool_reclaim(fb_span_address(span, at), 0);
         out++;
     }
+    fb_tool_close(region);
     fb_tool_show(fb_get(span->base), granules << fb_get(span->shift));
     return out;
 }
@@ -73,7 +78,7 @@ void *fb_region_alloc(fb_region *region, size_t size, size_t alignment) {
         }
     }
     void *block = fb_span_address(&region->span, claim.first);
-    fb_tool_lend(block, size);
+    fb_tool_lend(region, block, size);
     return block;
 }
 
@@ -95,7 +100,7 @@ void fb_region_free(fb_region *region, void *block) {
     fb_span *span = &region->span;
     size_t first = fb_span_granule(span, block);
     size_t count = fb_span_seek(span, first + 1, fb_get(span->granules), FB_LATER, false) - first;
-    fb_tool_reclaim(block, count << fb_get(span->shift));
+    fb_tool_reclaim(region, block, count << fb_get(span->shift));
     fb_span_release(span, first, count, true);
 }
 

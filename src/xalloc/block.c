@@ -26,10 +26,11 @@ static void rewatch(const fb_owner *owner, char *block, const size_t *size) {
 static void release(const fb_owner *owner, char *block) {
     rewatch(owner, block, NULL);
     if (FB_TOOL) {
-        fb_tool_reclaim(block, usable_size(owner, block));
+        fb_tool_reclaim(&owner->xalloc->group, block, usable_size(owner, block));
     }
     if (block != owner->outer) {
         fb_header_write(block, owner->xalloc, FB_FREED);
+        fb_tool_hide(block - FB_HEADER, FB_HEADER);
     }
     fb_seat *seat;
     char *cell = owner->outer - FB_HEADER;
@@ -53,7 +54,7 @@ size_t fb_usable_size(const void *block) {
         return 0;
     }
     size_t size = usable_size(&owner, block);
-    fb_tool_resize((void *)block, size, size); /* the caller may now use it all */
+    fb_tool_show((void *)block, size); /* the caller may now use it all */
     return size;
 }
 
@@ -86,7 +87,8 @@ static char *resize_large(fb_owner *owner, const char *block, size_t size) {
 
 static void *keep(const fb_owner *owner, char *block, size_t size) {
     rewatch(owner, block, &size);
-    fb_tool_resize(block, usable_size(owner, block) + FB_TOOL_GUARD * (owner->pool == NULL), size);
+    fb_tool_resize(&owner->xalloc->group, block,
+                   usable_size(owner, block) + FB_TOOL_GUARD * (owner->pool == NULL), size);
     return block;
 }
 
@@ -98,7 +100,7 @@ static void *move(const fb_owner *owner, char *block, size_t size, size_t room, 
         memcpy(moved, block, kept);
         release(owner, block);
         if (room != size) {
-            fb_tool_resize(moved, room, size);
+            fb_tool_resize(&owner->xalloc->group, moved, room, size);
         }
     }
     return moved;
@@ -119,6 +121,9 @@ void *fb_realloc(void *block, size_t size) {
     size_t usable = usable_size(&owner, block);
     if (suits(&owner, size, usable)) {
         return keep(&owner, block, size);
+    }
+    if (FB_TOOL && size < usable) { /* while the tail is still ours */
+        fb_tool_resize(&owner.xalloc->group, block, usable, size);
     }
     char *moved = NULL;
     unsigned how = 0;

@@ -141,6 +141,7 @@ fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
     xalloc = config->memory;
     fb_group_open(&xalloc->group, &storage, descriptor, config->name, heap);
     open_classes(xalloc, &all, storage.blocks);
+    fb_tool_open_once(&xalloc->group.tool_gate, &xalloc->group, storage.blocks, 0);
     fb_group_publish(&xalloc->group, xalloc, config->flags);
     return xalloc;
 }

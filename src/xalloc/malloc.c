@@ -125,7 +125,7 @@ static FB_NOINLINE void *malloc_reloading(size_t size, fb_seat *seat) {
         return serve(size, 0, 0);
     }
     fb_seat_pop(seat, true, &cell);
-    fb_tool_lend(cell + FB_HEADER, size);
+    fb_tool_lend(&built_in.group, cell + FB_HEADER, size);
     return cell + FB_HEADER;
 }
 
@@ -138,7 +138,7 @@ FB_ENTRY void *fb_malloc(size_t size) {
     if (!fb_seat_pop(seat, true, &cell)) {
         return malloc_reloading(size, seat);
     }
-    fb_tool_lend(cell + FB_HEADER, size);
+    fb_tool_lend(&built_in.group, cell + FB_HEADER, size);
     return cell + FB_HEADER;
 }
 
@@ -161,7 +161,7 @@ FB_ENTRY void fb_free(void *block) {
             size_t index = offset / sizeof(fb_pool);
             fb_seat *seat = &fb_this_thread.seats[index];
             if (FB_TOOL) {
-                fb_tool_reclaim(block, fb_get(pools[index].size));
+                fb_tool_reclaim(&built_in.group, block, fb_get(pools[index].size));
             }
             if (!fb_seat_push(seat, true, cell)) {
                 free_unloading(cell, seat);

@@ -106,6 +106,8 @@ static FB_COLD void report(const void *block) {
     if (state.name != NULL && fb_has_header(block)) {
         uintptr_t word = fb_wide_read((const char *)block - FB_HEADER);
         state.was_block |= could_be_owner(word - FB_FREED);
+    } else if (FB_TOOL && state.name != NULL) { /* a freed header is hidden */
+        state.was_block |= (uintptr_t)block % FB_MAX_ALIGN_ == 0;
     }
     fb_report_misuse(state.was_block ? FB_DOUBLE_FREE : FB_FOREIGN_POINTER, block,
                      state.name != NULL ? state.name : "fb_malloc");

@@ -17,7 +17,7 @@ bool fb_owner_find(const void *block, fb_owner *owner);
 /* Whether a header can be read before this pointer, as far as that can be known. */
 FB_INLINE bool fb_has_header(const void *block) {
     return FB_LIKELY((uintptr_t)block % FB_HEADER == 0) && FB_LIKELY(block != NULL) &&
-           fb_tool_sees((char *)block - FB_HEADER, FB_HEADER);
+           fb_tool_sees((uint64_t *)block - 1);
 }
 
 #endif

@@ -57,6 +57,7 @@ void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned
     /* An inner block of no bytes must still lie inside its outer one. */
     size_t padded = alignment > natural ? fb_sum(fb_max(size, 1), alignment - natural) : size;
     size_t prefix = FB_HOSTED && (how & FB_WATCH) != 0 ? fb_max(FB_WATCH_PREFIX, natural) : 0;
+    bool zeroed = (how & FB_ZEROED) != 0;
     char *outer = take(xalloc, size, fb_sum(fb_max(padded, prefix != 0), prefix), &how);
     if (outer == NULL) {
         return (how & FB_OPTIONAL) != 0 ? NULL : fb_xalloc_refuse(ENOMEM);
@@ -70,7 +71,8 @@ void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned
         memcpy(block - FB_WATCH_PREFIX, &padded, sizeof padded);
         fb_get(fb_malloc_observer)(padded, 1);
     }
-    fb_tool_lend(block, size);
+    fb_tool_lend(&xalloc->group, block, size);
+    fb_tool_show(block, zeroed ? size : 0);
     return (how & FB_ZEROED) != 0 ? memset(block, 0, size) : block;
 }
 
@@ -88,7 +90,7 @@ FB_ENTRY void *fb_xalloc_malloc(fb_xalloc *xalloc, size_t size) {
     fb_seat *seat;
     char *cell;
     if (FB_LIKELY(pool != NULL) && fb_pool_home(pool, &seat) && fb_seat_pop(seat, true, &cell)) {
-        fb_tool_lend(cell + FB_HEADER, size);
+        fb_tool_lend(&state->group, cell + FB_HEADER, size);
         return cell + FB_HEADER;
     }
     return serve_handle(xalloc, size, 0, 0);
