@@ -30,6 +30,12 @@
 #define FB_MEMCHECK(...) __VA_ARGS__
 #define FB_TOOL 1
 #define FB_TOOL_GRAIN 1
+/* It looks for no leak unless one of malloc's blocks is out. While an owner is open, this is. */
+__attribute__((weak)) struct {
+    char block;
+    char *pointer;
+    _Atomic size_t owners;
+} fb_tool_anchor = {0, &fb_tool_anchor.block, 0};
 #else
 #define FB_ASAN(expression) ((void)0)
 #define FB_MEMCHECK(...) ((void)0)
@@ -76,10 +82,18 @@ FB_INLINE bool fb_tool_sees(uint64_t *header) {
 FB_INLINE void fb_tool_open(const void *owner, bool nests) {
     (void)owner, (void)nests;
     FB_MEMCHECK(VALGRIND_CREATE_MEMPOOL_EXT(owner, 0, 0, nests ? VALGRIND_MEMPOOL_METAPOOL : 0));
+    FB_MEMCHECK(if (fb_tool_anchor.owners++ == 0) {
+        VALGRIND_MALLOCLIKE_BLOCK(&fb_tool_anchor.block, 1, 0, 1);
+    });
 }
 FB_INLINE void fb_tool_close(const void *owner) {
     (void)owner;
-    FB_MEMCHECK(if (VALGRIND_MEMPOOL_EXISTS(owner)) { VALGRIND_DESTROY_MEMPOOL(owner); });
+    FB_MEMCHECK(if (VALGRIND_MEMPOOL_EXISTS(owner)) {
+        VALGRIND_DESTROY_MEMPOOL(owner);
+        if (--fb_tool_anchor.owners == 0) {
+            VALGRIND_FREELIKE_BLOCK(&fb_tool_anchor.block, 0);
+        }
+    });
 }
 
 /*

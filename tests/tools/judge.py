@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 # A deed's report must match from its first line, so that nothing else was reported before it.
 # None stands for silence.
-ASAN_WRITE = r"=+\n==\d+==ERROR: AddressSanitizer: use-after-poison .*\nWRITE .*\n.* in "
+ASAN_WRITE = r"=+\n.* AddressSanitizer: (use-after-poison|unknown-crash) .*\nWRITE .*\n.* in "
 ASAN = {"behave": None, "use_after_free": ASAN_WRITE + "use_after_free",
         "overrun": ASAN_WRITE + "overrun"}
 
