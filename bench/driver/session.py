@@ -59,6 +59,12 @@ class Session:
         return [each for each in among
                 if not each.is_peer or each.name == "glibc" or self.options.allocators_given]
 
+    def note_absent_peers(self) -> None:
+        """Follows a verdict that rests on the best of the peers."""
+        absent = [name for name in allocators.PEERS if name not in self.options.allocators]
+        if 0 < len(absent) < len(allocators.PEERS):
+            self.say(f"Not run: {', '.join(absent)}. Against them, a target met may be missed.")
+
     def repetitions(self, usual: int) -> int:
         return self.options.repetitions or (1 if self.options.smoke else usual)
 

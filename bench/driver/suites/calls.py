@@ -9,7 +9,8 @@ from ..session import CORES, Failure, Session
 LONGEST_TARGET = 250
 EVERY = (1 << 32) - 1
 STEPS = 200_000
-OUR_STEPS = 10_000_000  # enough for every warm call, yet a library that loops ends the run
+OUR_WARM_STEPS = 10_000_000  # enough for every call, yet a library that loops ends the run
+OUR_COLD_STEPS = 2_500_000
 SLOWEST = 8  # how many calls of a cold scene are stepped
 COLD = {
     "first": "first call of a process",
@@ -39,7 +40,7 @@ class Count:
 def examine(session: Session, allocator: Allocator, scene: str, count: int, most: int,
             steps: int) -> Count:
     options = session.options
-    if options.smoke and steps != OUR_STEPS:
+    if options.smoke and steps != OUR_WARM_STEPS:
         steps = 500
     return Count(**session.measure("calls", allocator, {
         "scene": scene, "count": count, "most": most, "lanes": CORES,
@@ -59,7 +60,8 @@ def warm(session: Session, count: int) -> dict[str, Count]:
     rows = []
     for each in session.without_drop_in():
         session.progress(f"stepping {each.name}, {count:,} blocks")
-        seen = examine(session, each, "warm", count, EVERY, STEPS if each.is_peer else OUR_STEPS)
+        seen = examine(session, each, "warm", count, EVERY,
+                       STEPS if each.is_peer else OUR_WARM_STEPS)
         found[each.name] = seen
         whole = seen.stepped == seen.calls
         longest = max(seen.longest, seen.unfinished)
@@ -83,8 +85,9 @@ def cold(session: Session, count: int) -> dict[str, dict[str, Count]]:
     found = {}
     for scene, label in COLD.items():
         session.progress(label)
-        found[scene] = {each.name: examine(session, each, scene, count, SLOWEST,
-                                           STEPS if each.is_peer else 5 * STEPS)
+        blocks = count * 3 // 8 if scene == "sweep" else count  # a sweep takes long to step
+        found[scene] = {each.name: examine(session, each, scene, blocks, SLOWEST,
+                                           STEPS if each.is_peer else OUR_COLD_STEPS)
                         for each in entrants}
     session.table(
         f"Cold calls: the most instructions among a scene's {SLOWEST} slowest calls, the time of "

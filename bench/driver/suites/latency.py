@@ -44,5 +44,6 @@ def run(session: Session) -> None:
         lead = figures.quotient(lines[best][4], lines[ours][4])
         session.say(f"At p99.99 the best peer, {best}, takes {figures.ratio(lead)} times as long "
                     f"as {ours}. Target {figures.at_least(lead, TARGET)}.")
+        session.note_absent_peers()
     if session.options.plots:
         session.show(plots.latency(session.options, lines))

@@ -50,5 +50,6 @@ def run(session: Session) -> None:
     ours = ours_among(session.allocators)
     if ours and len(names) > 1:
         print_ratios(session, workloads, times, ours)
+        session.note_absent_peers()
     if session.options.plots:
         session.show(plots.speed(session.options, times, names))
