@@ -31,7 +31,7 @@ function(fbmt_library target export_name file_name type)
     EXPORT_NAME ${export_name} OUTPUT_NAME ${file_name}
     C_STANDARD 11 C_STANDARD_REQUIRED ON)
   target_include_directories(${target}
-    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
+    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
   target_compile_definitions(${target} PRIVATE $<$<BOOL:${FBMT_VALGRIND}>:FB_VALGRIND>)
   target_compile_options(${target} PRIVATE -ffunction-sections -fdata-sections)

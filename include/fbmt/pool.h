@@ -68,16 +68,17 @@ FB_API size_t fb_pool_destroy(fb_pool *pool);
 FB_API fb_status fb_pool_prefault(fb_pool *pool, unsigned flags);
 
 /* Takes this thread's magazines now, not at first use. False when none is left: the thread can
- * still use the pool, at one compare-and-swap a call. */
+ * still use the pool, but each call then looks through the seats and goes to the shared stacks. */
 FB_API bool fb_pool_attach(fb_pool *pool);
 
 /* A block, or NULL once the pool is exhausted and the out-of-memory handler has given up. Bounded
- * cost with no system call, unless the pool has to grow. */
+ * cost with no system call, unless the pool has to grow or the thread is new to it. */
 FB_API void *fb_pool_alloc(fb_pool *pool);
 FB_API void *fb_pool_calloc(fb_pool *pool);
 
-/* Takes a block back, from any thread, at bounded cost. It never fails. NULL does nothing, and
- * anything else that is not out from this pool goes to the misuse handler. */
+/* Takes a block back, from any thread, at bounded cost once the thread has its magazines. It never
+ * fails. NULL does nothing, and anything else that is not out from this pool goes to the misuse
+ * handler. */
 FB_API void fb_pool_free(fb_pool *pool, void *block);
 
 /* All or none: after false no block is out, and after a misuse report none was freed. NULL

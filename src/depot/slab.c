@@ -322,7 +322,8 @@ static void unlist_top(fb_depot *depot) {
     }
 }
 
-/* The slab stays on the stack while it is cut, so that a stalled thread hides nothing. */
+/* The slab stays on the stack while it is cut, so that others can cut it too. A thread that
+ * stalls as it lists or unlists a slab hides it, which makes others grow and holds nobody up. */
 fb_chain fb_slab_cut(fb_depot *depot, size_t cut, bool thorough) {
     fb_growth *growth = fb_get(depot->growth);
     for (size_t stale = 0; thorough || stale < MOST_STALE; stale++) {

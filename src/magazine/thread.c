@@ -19,11 +19,12 @@ typedef struct batch {
 /* libc frees a few blocks for a thread after its destructors have run. Were it to attach then, its
  * exit hook would never run. */
 #define FREES_BEFORE_ATTACHING 32
+#define PAUSE_AFTER_REFUSAL 1024
 
 static batch first_batch; /* so that a small program maps nothing */
 static record nobody;
 
-FB_THREAD_LOCAL fb_thread fb_each_thread = {nobody.seats, FB_NO_SERIAL, 0, false};
+FB_THREAD_LOCAL fb_thread fb_each_thread = {nobody.seats, FB_NO_SERIAL, 0, 0, false};
 
 /* Acquire pairs with the CAS that appends. */
 static batch *next_batch(batch *after, bool make) {
@@ -54,11 +55,8 @@ static bool claim(batch *in, size_t index) {
     return owner == 0 && fb_cas(&in->owners[index], &owner, self, acquire);
 }
 
-bool fb_thread_attach(void (*hook)(void), bool freeing) {
+static bool attach(void (*hook)(void)) {
     fb_thread *self = &fb_this_thread;
-    if (self->gone || (freeing && self->frees++ < FREES_BEFORE_ATTACHING)) {
-        return false;
-    }
     uintptr_t serial = 1;
     for (batch *in = &first_batch; in != NULL; in = next_batch(in, true)) {
         for (size_t index = 0; index < BATCH; index++, serial++) {
@@ -80,10 +78,24 @@ bool fb_thread_attach(void (*hook)(void), bool freeing) {
     return false;
 }
 
+bool fb_thread_attach(void (*hook)(void), fb_seating why) {
+    fb_thread *self = &fb_this_thread;
+    if (why == FB_IF_SEATED || self->gone ||
+        (why == FB_TO_GIVE && self->frees++ < FREES_BEFORE_ATTACHING)) {
+        return false;
+    }
+    if (why != FB_ON_REQUEST && self->pause != 0) {
+        self->pause--;
+        return false;
+    }
+    self->pause = attach(hook) ? 0 : PAUSE_AFTER_REFUSAL;
+    return self->pause == 0;
+}
+
 void fb_thread_detach(void) {
     size_t index = fb_this_thread.serial - 1;
     bool attached = fb_thread_is_attached();
-    fb_this_thread = (fb_thread){nobody.seats, FB_NO_SERIAL, 0, true};
+    fb_this_thread = (fb_thread){nobody.seats, FB_NO_SERIAL, 0, 0, true};
     if (attached) {
         batch *in = &first_batch;
         for (; index >= BATCH; index -= BATCH) {

@@ -19,6 +19,7 @@ typedef struct fb_thread {
     fb_seat *seats;   /* the record's, or zeroed ones that nobody writes */
     uintptr_t serial; /* from 1, or FB_NO_SERIAL */
     unsigned frees;   /* made while new */
+    unsigned pause;   /* calls to let by after the OS has refused */
     bool gone;
 } fb_thread;
 
@@ -29,9 +30,12 @@ FB_INLINE bool fb_thread_is_attached(void) {
     return fb_this_thread.serial != FB_NO_SERIAL;
 }
 
-/* Attaches a new thread, unless the OS refuses or it is `freeing` and has seldom done so. At its
+/* Why a seat is looked for. FB_IF_SEATED takes none, and FB_ON_REQUEST is a user's own wish. */
+typedef enum fb_seating { FB_IF_SEATED, FB_TO_TAKE, FB_TO_GIVE, FB_ON_REQUEST } fb_seating;
+
+/* Attaches a new thread, unless it is too early for that reason, or the OS refuses. At its
  * exit `hook` runs, which flushes the thread's seats and then calls fb_thread_detach. */
-bool fb_thread_attach(void (*hook)(void), bool freeing);
+bool fb_thread_attach(void (*hook)(void), fb_seating why);
 void fb_thread_detach(void);
 
 /* Visits one built-in class's seat in every record. */

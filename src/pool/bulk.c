@@ -39,7 +39,7 @@ static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
     return true;
 }
 
-bool fb_pool_alloc_bulk(fb_pool *pool, void **blocks, size_t count) {
+FB_ENTRY bool fb_pool_alloc_bulk(fb_pool *pool, void **blocks, size_t count) {
     pool = fb_narrow_pool(pool);
     if (pool == NULL || count == 0) {
         return count == 0;

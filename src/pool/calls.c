@@ -63,9 +63,9 @@ FB_ENTRY void fb_pool_free(fb_pool *pool, void *block) {
     }
 }
 
-bool fb_pool_attach(fb_pool *pool) {
+FB_NOINLINE bool fb_pool_attach(fb_pool *pool) {
     pool = fb_narrow_pool(pool);
-    return pool != NULL && fb_pool_seat(pool, FB_TO_TAKE) != NULL;
+    return pool != NULL && fb_pool_seat(pool, FB_ON_REQUEST) != NULL;
 }
 
 bool fb_pool_fits(const fb_pool *pool, size_t size, size_t alignment) {

@@ -78,14 +78,20 @@ fb_status fb_group_start(fb_group *group, unsigned flags) {
 }
 
 void fb_group_publish(fb_group *group, void *state, unsigned flags) {
+    /* Before anyone can use it. If there is no slot to be had it still works: its seats are not
+     * given up at thread exit, but go, blocks and all, to the next threads with those serials. */
+    fb_registry_add(group);
     void *none = NULL;
-    if (fb_cas((_Atomic(void *) *)fb_get(group->handle), &none, state, acq_rel)) {
-        /* An unregistered group still works. Its seats are not given up at thread exit, but go,
-         * blocks and all, to the next threads with those serials. */
-        fb_registry_add(group);
-        if (FB_HOSTED && (flags & FB_PAGE_FLAGS) != 0) {
-            fb_group_prefault(group, flags);
-        }
+    if (fb_cas((_Atomic(void *) *)fb_get(group->handle), &none, state, acq_rel) && FB_HOSTED &&
+        (flags & FB_PAGE_FLAGS) != 0) {
+        fb_group_prefault(group, flags);
+    }
+}
+
+/* If a class is made at this address again, headers that were left out would pass for its own. */
+static void wipe_headers(const fb_pool *pool, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        fb_cell_link(fb_cell_at(&pool->depot.layout, 0, i, true), NULL, true);
     }
 }
 
@@ -97,6 +103,9 @@ static size_t close_pools(fb_group *group) {
         fb_stats stats;
         fb_pool_measure(pool, &stats);
         out += stats.in_use;
+        if (stats.in_use != 0 && stats.capacity != 0 && fb_is_wide(&pool->depot.layout)) {
+            wipe_headers(pool, stats.created);
+        }
         if (FB_HOSTED && heap == &fb_shared_heap) {
             fb_slab_close(&pool->depot);
             fb_row_close(fb_get(pool->rows), heap);

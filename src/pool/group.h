@@ -64,7 +64,7 @@ FB_INLINE void *fb_handle_state(const void *handle) {
     return fb_load((_Atomic(void *) *)handle, acquire);
 }
 
-/* Ends a static group's set-up. Of the threads that race here, one registers it. */
+/* Ends a static group's set-up. Several threads may make the same call. */
 void fb_group_publish(fb_group *group, void *state, unsigned flags);
 
 fb_status fb_group_prefault(fb_group *group, unsigned flags);

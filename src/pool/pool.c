@@ -38,12 +38,12 @@ FB_NOINLINE fb_status fb_thread_init(void) {
         return FB_OK;
     }
     fb_os_prefault_self();
-    return fb_thread_is_attached() || fb_thread_attach(exit_thread, false) ? FB_OK : FB_NO_MEMORY;
+    return fb_thread_is_attached() || fb_thread_attach(exit_thread, FB_ON_REQUEST) ? FB_OK
+                                                                                   : FB_NO_MEMORY;
 }
 
 static FB_NOINLINE fb_seat *find_seat(fb_pool *pool, fb_seating why) {
-    if (!fb_thread_is_attached() &&
-        (why == FB_IF_SEATED || !fb_thread_attach(exit_thread, why == FB_TO_GIVE))) {
+    if (!fb_thread_is_attached() && !fb_thread_attach(exit_thread, why)) {
         return NULL;
     }
     size_t built_in = fb_get(pool->built_in);
@@ -66,7 +66,7 @@ static FB_NOINLINE fb_seat *find_seat(fb_pool *pool, fb_seating why) {
     return seat;
 }
 
-/* Without magazines, no thread-local data is touched: that is what signal handlers rely on. */
+/* Without magazines, no thread-local data is written: that is what signal handlers rely on. */
 fb_seat *fb_pool_seat(fb_pool *pool, fb_seating why) {
     return FB_HOSTED && fb_get(pool->depot.limit) != 0 ? find_seat(pool, why) : NULL;
 }

@@ -59,8 +59,6 @@ void fb_pool_give(fb_pool *pool, char *cell);
 /* Runs the out-of-memory handler, if this pool uses it. If that gives up, counts a failure. */
 bool fb_pool_retries(fb_pool *pool, size_t size);
 
-typedef enum fb_seating { FB_IF_SEATED, FB_TO_TAKE, FB_TO_GIVE } fb_seating;
-
 /* This thread's seat, or NULL. Except with FB_IF_SEATED, it takes one if it can. */
 fb_seat *fb_pool_seat(fb_pool *pool, fb_seating why);
 

@@ -11,7 +11,7 @@ typedef struct fb_slot {
     _Atomic uintptr_t pins;
 } fb_slot;
 
-#define LEAVING ((fb_group *)1)
+#define HELD ((fb_group *)1) /* by a group that is coming or going */
 #define COUNT_BITS (FB_WORD_BITS / 2 + 4)
 #define COUNT_MASK (((uintptr_t)1 << COUNT_BITS) - 1)
 #define SLOTS (FB_HOSTED ? 1023 : 32)
@@ -39,24 +39,39 @@ static table *next_table(table *after, bool make) {
     return next;
 }
 
-bool fb_registry_add(fb_group *group) {
-    if (FB_HOSTED) {
-        fb_report_start();
-    }
+static fb_slot *hold_slot(void) {
     size_t used = 0;
     for (table *in = &first_table; in != NULL; in = next_table(in, true)) {
         for (fb_slot *slot = in->slots; slot < in->slots + SLOTS; slot++) {
             fb_group *none = NULL;
             used++;
             if (fb_load(&slot->group, relaxed) == NULL &&
-                fb_cas(&slot->group, &none, group, seq_cst)) {
-                fb_set(group->slot, slot);
+                fb_cas(&slot->group, &none, HELD, seq_cst)) {
                 fb_raise(&slots_used, used);
-                return true;
+                return slot;
             }
         }
     }
-    return false;
+    return NULL;
+}
+
+/* Racing callers agree on one slot, and each of them fills it, so none depends on another. */
+bool fb_registry_add(fb_group *group) {
+    if (FB_HOSTED) {
+        fb_report_start();
+    }
+    fb_slot *held = hold_slot();
+    fb_slot *agreed = NULL;
+    /* Acq_rel hands the raised count of slots to those who lose. */
+    if (fb_cas(&group->slot, &agreed, held, acq_rel)) {
+        agreed = held;
+    } else if (held != NULL) {
+        fb_store(&held->group, NULL, seq_cst);
+    }
+    if (agreed != NULL) {
+        fb_store(&agreed->group, group, seq_cst);
+    }
+    return agreed != NULL;
 }
 
 /* The pins as they count now. */
@@ -68,7 +83,7 @@ static uintptr_t current(uintptr_t pins) {
 void fb_registry_remove(fb_group *group) {
     fb_slot *slot = fb_get(group->slot);
     if (slot != NULL) {
-        fb_store(&slot->group, LEAVING, seq_cst);
+        fb_store(&slot->group, HELD, seq_cst);
         while ((current(fb_load(&slot->pins, seq_cst)) & COUNT_MASK) != 0) {
             fb_os_nap();
         }
@@ -78,7 +93,7 @@ void fb_registry_remove(fb_group *group) {
 
 static void visit_pinned(fb_slot *slot, fb_group_visitor *visit, void *context) {
     /* Looking first keeps new walkers from holding a remover up for ever. */
-    if ((uintptr_t)fb_load(&slot->group, relaxed) <= (uintptr_t)LEAVING) {
+    if ((uintptr_t)fb_load(&slot->group, relaxed) <= (uintptr_t)HELD) {
         return;
     }
     uintptr_t pins = fb_load(&slot->pins, relaxed);
@@ -86,7 +101,7 @@ static void visit_pinned(fb_slot *slot, fb_group_visitor *visit, void *context) 
     }
     uintptr_t epoch = current(pins) & ~COUNT_MASK;
     fb_group *group = fb_load(&slot->group, seq_cst);
-    if ((uintptr_t)group > (uintptr_t)LEAVING) {
+    if ((uintptr_t)group > (uintptr_t)HELD) {
         visit(group, context);
     }
     /* If the visitor forked and this is the child, the pin is void already. */

@@ -5,7 +5,7 @@
 
 #include "pool/group.h"
 
-/* False if there is no room and the OS gives none. */
+/* False if there is no room and the OS gives none. Several threads may make the same call. */
 bool fb_registry_add(fb_group *group);
 
 /* Returns once no walker has the group pinned. */

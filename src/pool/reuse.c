@@ -163,7 +163,7 @@ static size_t trim_all(void) {
     return returned + (FB_HOSTED ? fb_heap_purge(&fb_shared_heap, SIZE_MAX) : 0);
 }
 
-size_t fb_trim(void) {
+FB_NOINLINE size_t fb_trim(void) {
     fb_thread_flush();
     return trim_all();
 }

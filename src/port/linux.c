@@ -180,14 +180,13 @@ static void run_exit_hook(void *hook) {
     ((void (*)(void))(uintptr_t)hook)();
 }
 
-bool fb_os_at_thread_exit(void (*hook)(void)) {
-    KEEP_ERRNO;
+static uintptr_t get_exit_key(void) {
     /* Acquire pairs with the CAS below, so that libc's record of the key is visible. */
     uintptr_t key = fb_load(&exit_key, acquire);
     if (key == NO_KEY) {
         pthread_key_t made;
         if (pthread_key_create(&made, run_exit_hook) != 0) {
-            return false;
+            return NO_KEY;
         }
         if (fb_cas(&exit_key, &key, (uintptr_t)made + 1, acq_rel)) {
             key = (uintptr_t)made + 1;
@@ -195,7 +194,13 @@ bool fb_os_at_thread_exit(void (*hook)(void)) {
             pthread_key_delete(made);
         }
     }
-    return key != KEY_DELETED &&
+    return key;
+}
+
+bool fb_os_at_thread_exit(void (*hook)(void)) {
+    KEEP_ERRNO;
+    uintptr_t key = get_exit_key();
+    return key != NO_KEY && key != KEY_DELETED &&
            pthread_setspecific((pthread_key_t)(key - 1), (void *)(uintptr_t)hook) == 0;
 }
 
@@ -213,8 +218,10 @@ static void next_epoch(void) {
     fb_set(epoch, fb_get(epoch) + 1);
 }
 
-/* Not at first use: pthread_atfork takes a lock under which libc may call malloc. */
-__attribute__((constructor(101))) static void watch_forks(void) {
+/* Not at first use: pthread_atfork takes a lock under which libc may call malloc. And an early key
+ * is among glibc's first 32, whose values need no memory. */
+__attribute__((constructor(101))) static void start(void) {
+    get_exit_key();
     pthread_atfork(NULL, NULL, next_epoch);
 }
 

@@ -41,8 +41,14 @@ static fb_area *take_descriptor(_Atomic(fb_area *) *link, fb_use use, size_t gra
     }
 }
 
+/* An area disowns its pages before they go, as another mapping may take their place at once. */
+static size_t disown(fb_area *area) {
+    size_t size = fb_get(area->size);
+    fb_store(&area->size, 0, seq_cst);
+    return size;
+}
+
 static void vacate(fb_area *area) {
-    fb_set(area->size, 0);
     fb_store(&area->vacant, 1, release);
 }
 
@@ -92,10 +98,10 @@ fb_area *fb_arena_map(fb_heap *heap, size_t size, size_t alignment, fb_use use) 
 
 bool fb_arena_unmap(fb_heap *heap, fb_area *area) {
     char *base = fb_get(area->span.base);
-    size_t size = fb_get(area->size);
-    /* First, as the address may be another arena's as soon as it is unmapped. */
+    size_t size = disown(area);
     fb_map_write(base, size, 0);
     if (!fb_os_unmap(base, size)) {
+        fb_set(area->size, size);
         fb_map_write(base, size, (uintptr_t)area);
         return false;
     }
@@ -121,19 +127,21 @@ fb_area *fb_single_map(fb_heap *heap, size_t size) {
 }
 
 bool fb_single_remap(fb_area *single, size_t size) {
-    char *base = fb_os_remap(fb_get(single->span.base), fb_get(single->size), size);
+    size_t before = disown(single);
+    char *base = fb_os_remap(fb_get(single->span.base), before, size);
     if (base != NULL) {
         fb_set(single->span.base, base);
-        fb_set(single->size, size);
     }
+    fb_set(single->size, base != NULL ? size : before);
     return base != NULL;
 }
 
 void fb_single_unmap(fb_area *single) {
     /* Unmapping fails if it would split a mapping past the kernel's limit on their number. The
      * pages can still go. */
-    if (!fb_os_unmap(fb_get(single->span.base), fb_get(single->size))) {
-        fb_os_purge(fb_get(single->span.base), fb_get(single->size));
+    size_t size = disown(single);
+    if (!fb_os_unmap(fb_get(single->span.base), size)) {
+        fb_os_purge(fb_get(single->span.base), size);
     }
     vacate(single);
 }

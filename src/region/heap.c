@@ -33,7 +33,9 @@ static size_t shift_for(size_t size) {
 }
 
 size_t fb_heap_books_size(size_t size) {
-    return FB_HEAP_BOOKS + fb_span_bitmap_size(size >> shift_for(size));
+    /* A smaller heap can have finer granules, and up to 2^17 of them. */
+    size_t granules = fb_max(size >> shift_for(size), fb_min(size / 16, (size_t)1 << 17));
+    return FB_HEAP_BOOKS + fb_span_bitmap_size(granules);
 }
 
 static char *open_area(fb_area *area, fb_use use, char *start, const char *end, char *bitmap) {
@@ -50,6 +52,7 @@ fb_heap *fb_heap_open(char *books, size_t books_size, char *data, size_t size) {
     fixed_heap *fixed = (fixed_heap *)books;
     char *end = books + books_size;
     char *spare = open_area(&fixed->data, FB_SPARSE, data, data + size, (char *)(fixed + 1));
+    FB_ASSERT(spare <= end);
     char *start = spare + fb_span_bitmap_size((size_t)(end - spare) / 16);
     open_area(&fixed->books, FB_BOOKS, start, end, spare);
     fb_set(fixed->data.next, &fixed->books);

@@ -48,7 +48,7 @@ FB_INTERNAL fb_heap fb_shared_heap;
 /* Whether dense arenas that are mapped from now on go without huge pages. */
 FB_INTERNAL _Atomic bool fb_heap_shuns_huge_pages;
 
-/* The books that a heap in `size` bytes needs, and the fixed part of that. */
+/* The books that a heap in `size` bytes or fewer needs, and the fixed part of that. */
 size_t fb_heap_books_size(size_t size);
 #define FB_HEAP_BOOKS FB_WORDS_(256)
 

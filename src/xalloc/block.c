@@ -106,7 +106,7 @@ static void *move(const fb_owner *owner, char *block, size_t size, size_t room, 
     return moved;
 }
 
-void *fb_realloc(void *block, size_t size) {
+FB_ENTRY void *fb_realloc(void *block, size_t size) {
     fb_owner owner;
     if (block == NULL) {
         return fb_malloc(size);

@@ -38,7 +38,7 @@ static char *set_up(fb_xalloc *xalloc, const fb_run *run, size_t offset) {
 char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how) {
     fb_group *group = &xalloc->group;
     size_t alignment = fb_get(xalloc->alignment);
-    size_t total = fb_sum(size, PREFIX + alignment - FB_MAX_ALIGN_ + FB_TOOL_GUARD);
+    size_t total = fb_sum(fb_max(size, 1), PREFIX + alignment - FB_MAX_ALIGN_ + FB_TOOL_GUARD);
     bool single = total >= ((how & FB_GROWING) != 0 ? GROWING_SINGLE_SIZE : SINGLE_SIZE);
     fb_run run;
     if (fb_get(group->heap) == NULL ||

@@ -13,7 +13,7 @@ void *fb_xalloc_refuse(int error) {
 /* What is left when a size has no class, or its class has no block. */
 static char *take_elsewhere(fb_xalloc *xalloc, fb_pool *pool, size_t size, unsigned *how) {
     if (pool != NULL) {
-        if ((fb_get(xalloc->flags) & FB_SPILL) == 0) {
+        if ((fb_get(xalloc->flags) & FB_SPILL) == 0 || (*how & FB_OPTIONAL) != 0) {
             return NULL;
         }
         while (++pool < fb_get(xalloc->group.pools) + fb_get(xalloc->group.count)) {

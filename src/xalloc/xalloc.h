@@ -65,7 +65,7 @@ FB_INLINE fb_pool *fb_xalloc_class(const fb_xalloc *xalloc, size_t size) {
 enum {
     FB_ZEROED = 1,
     FB_WATCH = 2,
-    FB_OPTIONAL = 4, /* the caller has another way: a failure is not reported, nor counted */
+    FB_OPTIONAL = 4, /* the caller has another way: no spill, and no report of failure */
     FB_GROWING = 8   /* a large block that is likely to grow again */
 };
 
