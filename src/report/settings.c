@@ -1,0 +1,129 @@
+/* Without <ctype.h> and strtoul, which follow the locale and may run before libc is set up. */
+#include "report/settings.h"
+#include "port/env.h"
+
+#include <string.h>
+
+#define SWITCH_WORDS "1, 0, on, off, true, false, yes or no"
+#define DEFAULT_PLAN "fbmt_plan.h"
+#define MOST_MARGIN 1000U
+
+static const char *const variables[FB_VARIABLES][2] = {
+    {"FBMT_STATS", "json, " SWITCH_WORDS},
+    {"FBMT_HUGE_PAGES", SWITCH_WORDS},
+    {"FBMT_PLAN", "a path of under 4096 bytes, " SWITCH_WORDS},
+    {"FBMT_PLAN_MARGIN", "a whole percentage from 0 to 1000"},
+    {"FBMT_PLAN_CLASSES", "a whole number from 1 to 255"}};
+_Static_assert(FB_PATH_SIZE == 4096 && FB_MAX_CLASSES == 255, "the words above give these limits");
+
+const char *fb_variable_name(fb_variable variable) {
+    return variables[variable][0];
+}
+
+const char *fb_variable_accepts(fb_variable variable) {
+    return variables[variable][1];
+}
+
+typedef struct word {
+    const char *start;
+    size_t length;
+} word;
+
+static bool is_space(char c) {
+    return c == ' ' || (c >= '\t' && c <= '\r');
+}
+
+static word trim(const char *value) {
+    while (is_space(*value)) {
+        value++;
+    }
+    size_t length = strlen(value);
+    while (length > 0 && is_space(value[length - 1])) {
+        length--;
+    }
+    return (word){value, length};
+}
+
+static bool spells(word value, const char *lower) {
+    for (size_t i = 0; i < value.length; i++) {
+        char c = value.start[i];
+        if ((c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c) != lower[i]) {
+            return false;
+        }
+    }
+    return lower[value.length] == '\0';
+}
+
+static bool parse_switch(word value, bool *on) {
+    static const char *const words[] = {"0", "1", "off", "on", "false", "true", "no", "yes"};
+    for (size_t i = 0; i < sizeof words / sizeof *words; i++) {
+        if (spells(value, words[i])) {
+            *on = i % 2 != 0;
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool parse_number(word value, unsigned least, unsigned most, unsigned *result) {
+    unsigned number = 0;
+    for (size_t i = 0; i < value.length; i++) {
+        unsigned digit = (unsigned)(value.start[i] - '0');
+        number = number * 10 + digit;
+        if (digit > 9 || number > most) {
+            return false;
+        }
+    }
+    if (value.length == 0 || number < least) {
+        return false;
+    }
+    *result = number;
+    return true;
+}
+
+static bool parse_stats(word value, fb_stats_mode *mode) {
+    bool on;
+    if (spells(value, "json")) {
+        *mode = FB_JSON_AT_EXIT;
+    } else if (parse_switch(value, &on)) {
+        *mode = on ? FB_TABLE_AT_EXIT : FB_NO_STATS;
+    } else {
+        return false;
+    }
+    return true;
+}
+
+static bool parse_plan(word value, fb_settings *settings) {
+    bool on;
+    if (parse_switch(value, &on)) {
+        value = trim(on ? DEFAULT_PLAN : "");
+    }
+    if (value.length >= FB_PATH_SIZE) {
+        return false;
+    }
+    settings->plan = value.start;
+    settings->plan_length = value.length;
+    return true;
+}
+
+bool fb_settings_parse(fb_settings *settings, fb_variable variable, const char *value) {
+    word trimmed = trim(value);
+    if (trimmed.length == 0) {
+        return true;
+    }
+    switch (variable) {
+    case FB_VARIABLE_STATS:
+        return parse_stats(trimmed, &settings->stats);
+    case FB_VARIABLE_HUGE_PAGES:
+        return parse_switch(trimmed, &settings->huge_pages);
+    case FB_VARIABLE_PLAN:
+        return parse_plan(trimmed, settings);
+    case FB_VARIABLE_MARGIN:
+        trimmed.length -= trimmed.start[trimmed.length - 1] == '%';
+        return parse_number(trimmed, 0, MOST_MARGIN, &settings->margin);
+    case FB_VARIABLE_CLASSES:
+        return parse_number(trimmed, 1, FB_MAX_CLASSES, &settings->most_classes);
+    default:
+        return false;
+    }
+}
