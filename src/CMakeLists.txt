@@ -8,10 +8,11 @@ set(core_sources
 set(hosted_sources
   region/arena.c region/map.c
   magazine/row.c magazine/seat.c magazine/thread.c
-  report/print.c report/start.c report/table.c report/text.c)
+  report/choose.c report/header.c report/history.c report/planner.c report/print.c
+  report/profile.c report/settings.c report/start.c report/table.c report/text.c)
 
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
-  set(sources ${core_sources} ${hosted_sources} port/linux.c)
+  set(sources ${core_sources} ${hosted_sources} port/linux.c port/env_linux.c)
   set(THREADS_PREFER_PTHREAD_FLAG ON)
   find_package(Threads REQUIRED)
 elseif(MINGW)
@@ -64,6 +65,7 @@ fbmt_library(fbmt_static static fbmt STATIC)
 
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   fbmt_library(fbmt_preload preload fbmt_preload SHARED preload/libc.c)
+  target_compile_definitions(fbmt_preload PRIVATE FB_DROP_IN)
   # Second names for the same code. The sized frees ignore their further arguments, and glibc's
   # __libc_ names are what a program's own wrapper around malloc calls.
   foreach(alias IN ITEMS

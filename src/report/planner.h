@@ -1,0 +1,17 @@
+/* FBMT_PLAN from start to end: which process records, and where its plan goes. */
+#ifndef FB_REPORT_PLANNER_H
+#define FB_REPORT_PLANNER_H
+
+#include "report/settings.h"
+
+/* Starts to record, unless an ancestor of this process is planning to the same file. Any thread
+ * may call it, at any time and again. */
+void fb_planner_watch(const fb_settings *settings);
+
+/* For the constructor: fixes the path, and claims it against this process's descendants. */
+void fb_planner_claim(const fb_settings *settings);
+
+/* For the exit hook: writes the plan if this process claimed it, or one line to say why not. */
+void fb_planner_finish(const fb_settings *settings);
+
+#endif

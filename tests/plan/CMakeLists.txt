@@ -1,0 +1,31 @@
+# The planner: its arithmetic against brute force, its file, and the way back to static memory.
+fbmt_criterion_test(plan LIBRARIES fbmt::static SOURCES choice.c format.c)
+target_include_directories(plan PRIVATE ${PROJECT_SOURCE_DIR}/src)
+target_compile_definitions(plan PRIVATE FIXTURE="${CMAKE_CURRENT_SOURCE_DIR}/version1.inc")
+
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
+set(linkages fbmt static)
+if(NOT FBMT_SANITIZER)
+  list(APPEND linkages preload)
+endif()
+foreach(linkage IN LISTS linkages)
+  fbmt_test_program(planned_${linkage} SOURCES planned.c LIBRARIES fbmt::${linkage} NO_TEST)
+  add_test(NAME plan_file_${linkage}
+           COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/plan_file.py)
+  set_tests_properties(plan_file_${linkage} PROPERTIES TIMEOUT 120 ENVIRONMENT
+                       "PLANNED=$<TARGET_FILE:planned_${linkage}>")
+endforeach()
+
+# The build records each workload with no margin, and compiles it again around that plan.
+foreach(workload IN ITEMS alone trading crowd)
+  set(folder ${CMAKE_CURRENT_BINARY_DIR}/${workload})
+  file(MAKE_DIRECTORY ${folder})
+  add_custom_command(OUTPUT ${folder}/plan.h DEPENDS plan_recorder
+    COMMAND ${CMAKE_COMMAND} -E env FBMT_PLAN=${folder}/plan.h FBMT_PLAN_MARGIN=0
+            $<TARGET_FILE:plan_recorder> ${workload} VERBATIM)
+  fbmt_test_program(round_trip_${workload} SOURCES round_trip.c ${folder}/plan.h ARGS ${workload})
+  target_include_directories(round_trip_${workload} PRIVATE ${folder})
+  target_compile_definitions(round_trip_${workload} PRIVATE REPLAY)
+  set_target_properties(round_trip_${workload} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+endforeach()
+fbmt_test_program(plan_recorder SOURCES round_trip.c NO_TEST)

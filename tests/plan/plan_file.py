@@ -1,0 +1,104 @@
+"""The file that FBMT_PLAN makes the program named by $PLANNED write."""
+
+import os
+import re
+import subprocess
+import tempfile
+import unittest
+from pathlib import Path
+
+
+class PlanFile(unittest.TestCase):
+    def setUp(self):
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        self.folder = Path(folder.name)
+        self.plan = self.folder / "plan.h"
+
+    def record(self, steps, path="plan.h", **variables):
+        """Returns stderr, once every descendant has closed it."""
+        variables.update(FBMT_PLAN=path, TSAN_OPTIONS="atexit_sleep_ms=0")
+        return subprocess.run([os.environ["PLANNED"], *steps.split()], env=variables, check=True,
+                              cwd=self.folder, capture_output=True, timeout=60).stderr.decode()
+
+    def classes(self, name="plan.h"):
+        found = re.findall(r"X\((\d+), (\d+)\)", (self.folder / name).read_text())
+        return {int(size): int(capacity) for size, capacity in found}
+
+    def test_the_stored_plan_is_what_its_run_gives(self):
+        self.assertEqual(self.record("20 " * 100 + "1000 " * 7 + "100000"), "")
+        self.assertEqual(self.plan.read_text(), Path(__file__).with_name("version1.inc").read_text())
+        self.assertEqual(os.listdir(self.folder), ["plan.h"])
+
+    def test_margin_and_most_classes(self):
+        steps = "24 " * 100 + "1000 " * 10 + "5000"
+        self.record(steps, FBMT_PLAN_MARGIN="50%")
+        self.assertEqual(self.classes(), {24: 150, 1000: 15, 5000: 2})
+        self.record(steps, FBMT_PLAN_MARGIN="0", FBMT_PLAN_CLASSES="2")
+        self.assertEqual(self.classes(), {24: 100, 5000: 11})
+
+    def test_no_allocation_still_gives_a_list(self):
+        self.record("", " ON")
+        self.assertEqual(self.classes("fbmt_plan.h"), {8: 1})
+
+    def test_size_zero_gets_a_class(self):
+        self.record("0")
+        self.assertEqual(self.classes(), {8: 2})
+
+    def test_the_earliest_constructor_is_recorded(self):
+        self.record("", EARLY="1")
+        self.assertIn(90008, self.classes())
+
+    def test_children_leave_the_plan_alone(self):
+        for steps in "5000 fork 7000", "5000 fork exec 7000", "5000 fork exec exec 7000":
+            self.assertEqual(self.record(steps), "")
+            self.assertEqual(self.classes(), {5000: 2})
+
+    def test_a_child_may_have_its_own(self):
+        self.record("5000 fork other-plan exec 7000")
+        self.assertEqual((self.classes(), self.classes("other.h")), ({5000: 2}, {7000: 2}))
+
+    def test_exec_hands_the_plan_on(self):
+        self.record("5000 exec 7000")
+        self.assertEqual(self.classes(), {7000: 2})
+
+    def test_the_path_is_from_the_first_directory(self):
+        (self.folder / "elsewhere").mkdir()
+        self.record("5000 chdir")
+        self.assertEqual(self.classes(), {5000: 2})
+
+    def test_exit_while_a_thread_allocates(self):
+        self.assertEqual(self.record("churn"), "")
+        self.assertGreaterEqual(max(self.classes()), 1999)
+
+    def test_any_name_will_do(self):
+        self.record("5000")
+        for name in "a b%s\n#error*\\\udcff.h", "n" * 255:
+            self.assertEqual(self.record("5000", name), "")
+            self.assertEqual((self.folder / name).read_text(), self.plan.read_text())
+
+    def test_a_link_is_followed_and_the_mode_is_kept(self):
+        self.plan.write_text("old")
+        self.plan.chmod(0o640)
+        (self.folder / "link.h").symlink_to("plan.h")
+        self.record("5000", "link.h")
+        self.assertEqual((self.classes(), self.plan.stat().st_mode & 0o777), ({5000: 2}, 0o640))
+
+    def test_a_failed_write_keeps_the_old_plan(self):
+        self.plan.write_text("old")
+        self.assertEqual(self.record("5000 disk-full"),
+                         "libfbmt: FBMT_PLAN: cannot write plan.h: File too large\n")
+        self.assertEqual((self.plan.read_text(), os.listdir(self.folder)), ("old", ["plan.h"]))
+
+    def test_a_bad_path_gets_one_line(self):
+        os.mkfifo(self.folder / "pipe")
+        for path, shown in (("no\nsuch/plan.h", r"no\\u000asuch/plan.h: No such file"),
+                            (".", ".: Not a regular file"), ("pipe", "pipe: Not a regular file"),
+                            ("n" * 300, "n+: File name too long"), ("n" * 4090, "n+: .*too long")):
+            self.assertRegex(self.record("5000", path),
+                             rf"\Alibfbmt: FBMT_PLAN: cannot write {shown}.*\n\Z")
+        self.assertEqual(os.listdir(self.folder), ["pipe"])
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,67 @@
+/* The program that plan_file.py runs. Each argument is a step; a number allocates that size. */
+#include "support/check.h"
+
+#include <fbmt/fbmt.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+static sem_t churning;
+
+static void *churn(void *unused) {
+    for (size_t i = 0;; i++) {
+        fb_free(fb_malloc(i % 2000));
+        if (i == 20000) {
+            sem_post(&churning);
+        }
+    }
+    return unused;
+}
+
+/* The parent exits. The child goes on with the steps, once its parent is gone. */
+static void outlive_parent(void) {
+    int ends[2];
+    CHECK(pipe(ends) == 0);
+    if (fork() != 0) {
+        exit(0);
+    }
+    char nothing;
+    CHECK(close(ends[1]) == 0 && read(ends[0], &nothing, 1) == 0);
+}
+
+__attribute__((constructor(101))) static void early(void) {
+    if (getenv("EARLY") != NULL) {
+        fb_free(fb_malloc(90008));
+    }
+}
+
+int main(int count, char **arguments) {
+    for (int i = 1; i < count; i++) {
+        const char *step = arguments[i];
+        pthread_t thread;
+        if (strcmp(step, "fork") == 0) {
+            outlive_parent();
+        } else if (strcmp(step, "exec") == 0) {
+            arguments[i] = arguments[0];
+            CHECK(execv(arguments[0], arguments + i) == 0);
+        } else if (strcmp(step, "other-plan") == 0) {
+            CHECK(setenv("FBMT_PLAN", "other.h", 1) == 0);
+        } else if (strcmp(step, "chdir") == 0) {
+            CHECK(chdir("elsewhere") == 0);
+        } else if (strcmp(step, "disk-full") == 0) {
+            signal(SIGXFSZ, SIG_IGN);
+            CHECK(setrlimit(RLIMIT_FSIZE, &(struct rlimit){100, 100}) == 0);
+        } else if (strcmp(step, "churn") == 0) {
+            CHECK(sem_init(&churning, 0, 0) == 0);
+            CHECK(pthread_create(&thread, NULL, churn, NULL) == 0 && pthread_detach(thread) == 0);
+            CHECK(sem_wait(&churning) == 0);
+        } else {
+            CHECK(fb_malloc(strtoul(step, NULL, 10)) != NULL);
+        }
+    }
+    return 0;
+}

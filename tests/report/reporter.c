@@ -1,0 +1,85 @@
+/* The program that environment.py runs. Each argument is a step. */
+#include "support/check.h"
+
+#include <fbmt/fbmt.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static void *freed_last;
+
+__attribute__((destructor(102))) static void late(void) {
+    fb_free(freed_last);
+}
+
+static void leak(void) {
+    for (int i = 0; i < 3; i++) {
+        CHECK(fb_malloc(7000) != NULL);
+    }
+    fb_free(fb_malloc(7000));
+    freed_last = fb_malloc(7000);
+    CHECK(fb_malloc(100000) != NULL);
+}
+
+static void make_pool_with_every_byte_in_its_name(void) {
+    char name[256] = {0};
+    for (int i = 1; i < 256; i++) {
+        name[i - 1] = (char)i;
+    }
+    fb_pool *pool;
+    CHECK(fb_pool_create(&(fb_pool_config){.name = name, .block_size = 77}, &pool) == FB_OK);
+}
+
+/* As a daemon does. Whatever it opens next takes the lowest numbers. */
+static void replace_descriptors(int last) {
+    for (int descriptor = STDERR_FILENO; descriptor <= last; descriptor++) {
+        close(descriptor);
+    }
+    CHECK(open("data", O_WRONLY | O_CREAT, 0600) == STDERR_FILENO);
+    for (int descriptor = STDERR_FILENO + 1; descriptor <= last; descriptor++) {
+        CHECK(dup2(STDERR_FILENO, descriptor) == descriptor);
+    }
+}
+
+static void show_mappings(void) {
+    for (int i = 0; i < 32 << 10; i++) {
+        CHECK(fb_malloc(1000) != NULL);
+    }
+    FILE *maps = fopen("/proc/self/smaps", "r");
+    CHECK(maps != NULL);
+    for (char line[512]; fgets(line, sizeof line, maps) != NULL;) {
+        fputs(line, stdout);
+    }
+    fclose(maps);
+}
+
+static void step(const char *name) {
+    if (strcmp(name, "leak") == 0) {
+        leak();
+    } else if (strcmp(name, "name") == 0) {
+        make_pool_with_every_byte_in_its_name();
+    } else if (strcmp(name, "close") == 0) {
+        fclose(stderr);
+    } else if (strcmp(name, "replace") == 0) {
+        replace_descriptors(STDERR_FILENO);
+    } else if (strcmp(name, "replace-all") == 0) {
+        replace_descriptors(600);
+    } else if (strcmp(name, "mappings") == 0) {
+        show_mappings();
+    } else if (strcmp(name, "secure") == 0) {
+        printf("%lu\n", getauxval(AT_SECURE));
+    } else {
+        CHECK(strcmp(name, "fork") == 0);
+        CHECK(fork() == 0 || wait(NULL) > 0);
+    }
+}
+
+int main(int count, char **arguments) {
+    for (int i = 1; i < count; i++) {
+        step(arguments[i]);
+    }
+    return 0;
+}

@@ -1,0 +1,75 @@
+/* The values of the environment variables. */
+#include "report/settings.h"
+
+#include <criterion/criterion.h>
+#include <string.h>
+
+#define EACH(value, ...)                                                                           \
+    for (const char *const *at = (const char *const[]){__VA_ARGS__, NULL}, *(value);               \
+         ((value) = *at) != NULL; at++)
+
+static fb_settings parsed(fb_variable variable, const char *value) {
+    fb_settings settings = FB_DEFAULT_SETTINGS;
+    cr_assert(fb_settings_parse(&settings, variable, value), "refused \"%s\"", value);
+    return settings;
+}
+
+static void assert_unchanged(fb_variable variable, const char *value, bool accepted) {
+    fb_settings settings = {FB_JSON_AT_EXIT, true, "kept", 4, 7, 9};
+    cr_assert_eq(fb_settings_parse(&settings, variable, value), accepted, "\"%s\"", value);
+    cr_assert(settings.stats == FB_JSON_AT_EXIT && settings.huge_pages &&
+              settings.plan_length == 4 && settings.margin == 7 && settings.most_classes == 9);
+}
+
+Test(settings, switches_ignore_case_and_spaces) {
+    EACH(value, "1", "on", "ON", " True", "yEs\t\n") {
+        cr_assert_eq(parsed(FB_VARIABLE_STATS, value).stats, FB_TABLE_AT_EXIT);
+        cr_assert(parsed(FB_VARIABLE_HUGE_PAGES, value).huge_pages);
+        cr_assert_str_eq(parsed(FB_VARIABLE_PLAN, value).plan, "fbmt_plan.h");
+    }
+    EACH(value, "0", "off", " OFF ", "False", "no\r") {
+        cr_assert_eq(parsed(FB_VARIABLE_STATS, value).stats, FB_NO_STATS);
+        cr_assert_not(parsed(FB_VARIABLE_HUGE_PAGES, value).huge_pages);
+        cr_assert_eq(parsed(FB_VARIABLE_PLAN, value).plan_length, 0);
+    }
+    cr_assert_eq(parsed(FB_VARIABLE_STATS, " Json ").stats, FB_JSON_AT_EXIT);
+}
+
+Test(settings, blank_and_bad_values_change_nothing) {
+    for (fb_variable variable = 0; variable < FB_VARIABLES; variable++) {
+        assert_unchanged(variable, "", true);
+        assert_unchanged(variable, " \t ", true);
+    }
+    EACH(value, "2", "o", "onn", "o n", "jso", "jsonx", "01", "-1", "\xff") {
+        assert_unchanged(FB_VARIABLE_STATS, value, false);
+        assert_unchanged(FB_VARIABLE_HUGE_PAGES, value, false);
+    }
+    assert_unchanged(FB_VARIABLE_HUGE_PAGES, "json", false);
+    EACH(value, "-1", "+1", "1001", "1.5", "1 0", "%", "5%%", "0x10", "4294967297", "ten") {
+        assert_unchanged(FB_VARIABLE_MARGIN, value, false);
+        assert_unchanged(FB_VARIABLE_CLASSES, value, false);
+    }
+    EACH(value, "0", "256", "5%") {
+        assert_unchanged(FB_VARIABLE_CLASSES, value, false);
+    }
+}
+
+Test(settings, numbers_reach_their_limits) {
+    cr_assert_eq(parsed(FB_VARIABLE_MARGIN, "0").margin, 0);
+    cr_assert_eq(parsed(FB_VARIABLE_MARGIN, " 035% ").margin, 35);
+    cr_assert_eq(parsed(FB_VARIABLE_MARGIN, "1000").margin, 1000);
+    cr_assert_eq(parsed(FB_VARIABLE_CLASSES, "1").most_classes, 1);
+    cr_assert_eq(parsed(FB_VARIABLE_CLASSES, "255").most_classes, 255);
+}
+
+Test(settings, a_path_keeps_its_case_and_inner_spaces) {
+    fb_settings settings = parsed(FB_VARIABLE_PLAN, "  My Plan.h ");
+    cr_assert_eq(settings.plan_length, 9);
+    cr_assert_arr_eq(settings.plan, "My Plan.h", 9);
+
+    static char path[4097];
+    memset(path, 'a', 4095);
+    cr_assert_eq(parsed(FB_VARIABLE_PLAN, path).plan_length, 4095);
+    path[4095] = 'a';
+    assert_unchanged(FB_VARIABLE_PLAN, path, false);
+}
