@@ -1,2 +1,3 @@
 # The scenarios that tests/ports runs on the other platforms, here under Criterion.
-fbmt_criterion_test(portable SOURCES anywhere.c criterion.c hosted.c)
+fbmt_criterion_test(portable SOURCES anywhere.c criterion.c hosted.c ../compat/firmware.c
+                    LIBRARIES fbmt::fbmt fbmt::classic)

@@ -1,10 +1,9 @@
+#include "compat/firmware.h"
 #include "portable/scenarios.h"
 #include "support/check.h"
 #include "support/stamp.h"
 
 #include <errno.h>
-#include <fbmt/compat/x_allocator.h>
-#include <fbmt/compat/xallocator.h>
 #include <fbmt/fbmt.h>
 #include <string.h>
 
@@ -259,28 +258,6 @@ void statistics_add_up(void) {
     CHECK(fb_pool_destroy(events) == 1 && fb_xalloc_destroy(strict) == 2);
 }
 
-ALLOC_DEFINE(small, 16 + XALLOC_BLOCK_META_DATA_SIZE, 2)
-ALLOC_DEFINE(large, 256 + XALLOC_BLOCK_META_DATA_SIZE, 1)
-
 void classic_headers_work(void) {
-    void *first = ALLOC_Calloc(small, 4, 4);
-    void *second = ALLOC_Alloc(small, 16);
-    CHECK(first != NULL && second != NULL && first != second && ALLOC_Alloc(small, 16) == NULL);
-    ALLOC_Free(small, first);
-    ALLOC_Free(small, second);
-
-    ALLOC_Allocator *const both[] = {&smallObj, &largeObj};
-    const XAllocData sizes = {both, 2};
-    void *block = XALLOC_Alloc(&sizes, 16);
-    stamp(block, 16, 2);
-    block = XALLOC_Realloc(&sizes, block, 256);
-    CHECK(fb_pool_owns(ALLOC_Pool(large), block) && stamp_holds(block, 16, 2));
-    XALLOC_Free(block);
-    CHECK(fb_pool_destroy(ALLOC_Pool(small)) == 0 && fb_pool_destroy(ALLOC_Pool(large)) == 0);
-
-    fb_set_default(strict);
-    block = xrealloc(xmalloc(10), 100);
-    CHECK(fb_xalloc_owns(strict, block) && fb_usable_size(block) == 128);
-    xfree(block);
-    CHECK(fb_xalloc_destroy(strict) == 0);
+    CHECK(classic_firmware() == 0);
 }

@@ -1,4 +1,4 @@
-/* Scenarios in plain C, for every platform. Each leaves the library as it found it. */
+/* Scenarios in plain C, for every platform. They can run in one process, in any order. */
 #ifndef TESTS_PORTABLE_SCENARIOS_H
 #define TESTS_PORTABLE_SCENARIOS_H
 

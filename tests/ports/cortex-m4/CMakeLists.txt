@@ -20,8 +20,8 @@ function(program name library)
   add_test(NAME ${name} COMMAND ${name})
 endfunction()
 
-program(scenarios fbmt::static
-        runner.c ${root}/tests/portable/anywhere.c ${root}/tests/support/stamp.c)
+program(scenarios "fbmt::static;fbmt::classic" runner.c ${root}/tests/compat/firmware.c
+        ${root}/tests/portable/anywhere.c ${root}/tests/support/stamp.c)
 program(interrupts fbmt::static interrupts.c)
 
 # The bounded stack again, without its defence, ahead of the library's own.

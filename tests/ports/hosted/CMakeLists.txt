@@ -1,4 +1,4 @@
-# The tests for a hosted platform that has no Criterion. Configure this folder with a toolchain file.
+# The tests for a hosted platform that has no Criterion. Configure this folder with a toolchain.
 cmake_minimum_required(VERSION 3.16)
 project(fbmt_hosted_port C)
 enable_testing()
@@ -10,18 +10,31 @@ add_subdirectory(${root} fbmt)
 add_compile_options(-Wall -Wextra -Werror)
 include_directories(${root}/tests ${root}/include)
 
-add_library(scenarios OBJECT runner.c ${root}/tests/portable/anywhere.c ${root}/tests/portable/hosted.c)
-foreach(part IN ITEMS check random stamp threads)
-  target_sources(scenarios PRIVATE ${root}/tests/support/${part}.c)
+set(parts compat/firmware.c portable/anywhere.c portable/hosted.c
+          support/check.c support/random.c support/stamp.c support/threads.c)
+list(TRANSFORM parts PREPEND ${root}/tests/)
+add_library(scenarios STATIC ${parts})
+target_link_libraries(scenarios PRIVATE fbmt::classic)
+
+set(link_static fbmt::static -static -pthread)
+set(link_shared fbmt::fbmt $<$<BOOL:${WIN32}>:-l:libwinpthread.a>)
+foreach(kind IN ITEMS static shared)
+  foreach(program IN ITEMS runner reports)
+    add_executable(${program}_${kind} ${program}.c)
+    target_link_libraries(${program}_${kind} PRIVATE scenarios ${link_${kind}})
+  endforeach()
+  add_test(NAME scenarios_${kind} COMMAND runner_${kind})
+  add_test(NAME reports_${kind} COMMAND ${CMAKE_COMMAND} -DPLAN=plan_${kind}.h
+           "-DCOMMAND=${CMAKE_CROSSCOMPILING_EMULATOR};$<TARGET_FILE:reports_${kind}>"
+           -P ${CMAKE_CURRENT_SOURCE_DIR}/reports.cmake)
 endforeach()
 
-add_executable(scenarios_static)
-target_link_libraries(scenarios_static PRIVATE scenarios fbmt::static -static -pthread)
-add_executable(scenarios_shared)
-target_link_libraries(scenarios_shared PRIVATE scenarios fbmt::fbmt)
 if(WIN32)
-  target_link_libraries(scenarios_shared PRIVATE -l:libwinpthread.a)
+  add_executable(windows windows.c)
+  target_link_libraries(windows PRIVATE scenarios)
+  add_dependencies(windows fbmt)
+  add_test(NAME windows COMMAND windows)
+  add_library(windows_exit SHARED windows_exit.c)
+  target_link_libraries(windows_exit PRIVATE scenarios ${link_static})
+  add_test(NAME windows_exit COMMAND windows $<TARGET_FILE_NAME:windows_exit>)
 endif()
-foreach(program IN ITEMS scenarios_static scenarios_shared)
-  add_test(NAME ${program} COMMAND ${program})
-endforeach()

@@ -1,0 +1,30 @@
+# Runs COMMAND, which is reports.c, and checks what the library writes. PLAN is a scratch file.
+function(expect what text pattern)
+  if(NOT text MATCHES "${pattern}")
+    message(FATAL_ERROR "${what} should match `${pattern}`, but is:\n${text}")
+  endif()
+endfunction()
+
+macro(run)
+  execute_process(COMMAND ${COMMAND} ${ARGN}
+                  RESULT_VARIABLE status OUTPUT_VARIABLE out ERROR_VARIABLE err)
+endmacro()
+
+run(twice)
+expect("the status after a double free" "${status}" "^[^0]")
+expect("stderr" "${err}" "libfbmt: double free: 0x[0-9a-f]+ in fb_malloc")
+
+file(WRITE ${PLAN} "to be replaced")
+set(ENV{FBMT_STATS} json)
+set(ENV{FBMT_PLAN} ${PLAN})
+set(ENV{FBMT_HUGE_PAGES} perhaps)
+run()
+file(READ ${PLAN} plan)
+expect("the status" "${status}" "^0$")
+expect("stdout" "${out}" "fb_malloc")
+expect("stderr" "${err}" "ignoring FBMT_HUGE_PAGES.*\"leaked_blocks\":1}")
+expect("the plan" "${plan}" "define FB_PLAN_CLASSES\\(X\\).*X\\(10[04], [0-9]+\\)")
+
+set(ENV{FBMT_PLAN} no/such/folder/${PLAN})
+run()
+expect("stderr" "${err}" "libfbmt: [^\n]*such.folder")
