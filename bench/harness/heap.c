@@ -22,10 +22,12 @@ void (*heap_symbol(const char *name))(void) {
         void (*function)(void);
     } found = {dlsym(RTLD_DEFAULT, symbol)};
     Dl_info owner;
-    if (!found.address || !dladdr(found.address, &owner))
+    if (!found.address || !dladdr(found.address, &owner)) {
         die("%s is not defined: is %s preloaded?", symbol, library);
-    if (!is_library(owner.dli_fname, library))
+    }
+    if (!is_library(owner.dli_fname, library)) {
         die("%s is bound to %s, not to %s", symbol, owner.dli_fname, library);
+    }
     return found.function;
 }
 

@@ -24,15 +24,17 @@ void heap_bind(void);
 enum { STAMP = 0xa5 };
 
 INLINE void *stamped(void *block) {
-    if (!block)
+    if (!block) {
         die("the allocator returned NULL");
+    }
     *(volatile unsigned char *)block = STAMP;
     return block;
 }
 
 INLINE void *checked(void *block) {
-    if (*(volatile unsigned char *)block != STAMP)
+    if (*(volatile unsigned char *)block != STAMP) {
         die("block %p was overwritten while it was out", block);
+    }
     return block;
 }
 
@@ -45,8 +47,9 @@ INLINE void heap_give(void *block) {
 }
 
 static inline void heap_give_all(void **blocks, size_t count) {
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         heap_give(blocks[i]);
+    }
 }
 
 #endif

@@ -27,15 +27,18 @@ void die(const char *format, ...) {
 
 void arguments_keep(char **argv) {
     arguments = argv;
-    if (sched_getaffinity(0, sizeof processors, &processors) != 0)
+    if (sched_getaffinity(0, sizeof processors, &processors) != 0) {
         CPU_ZERO(&processors);
+    }
 }
 
 const char *argument(const char *name) {
     size_t length = strlen(name);
-    for (char **each = arguments + 1; *each; each++)
-        if (strncmp(*each, name, length) == 0 && (*each)[length] == '=')
+    for (char **each = arguments + 1; *each; each++) {
+        if (strncmp(*each, name, length) == 0 && (*each)[length] == '=') {
             return *each + length + 1;
+        }
+    }
     die("%s= is missing; bench/run --verbose shows whole command lines", name);
 }
 
@@ -48,8 +51,9 @@ size_t argument_number(const char *name) {
     char *end = NULL;
     errno = 0;
     unsigned long value = strtoul(text, &end, 10);
-    if (*text < '0' || *text > '9' || *end || errno || value == 0)
+    if (*text < '0' || *text > '9' || *end || errno || value == 0) {
         die("%s=%s: not a positive number", name, text);
+    }
     return value;
 }
 
@@ -77,11 +81,13 @@ void sort_times(uint32_t *times, size_t count) {
 void *scratch(size_t count, size_t size) {
     size_t bytes = 0;
     void *memory = MAP_FAILED;
-    if (!__builtin_mul_overflow(count, size, &bytes))
+    if (!__builtin_mul_overflow(count, size, &bytes)) {
         memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
-    if (memory == MAP_FAILED)
+    }
+    if (memory == MAP_FAILED) {
         die("no memory for the harness's %zu items of %zu bytes", count, size);
+    }
     scratch_total += bytes;
     return memory;
 }
@@ -93,8 +99,9 @@ size_t scratch_bytes(void) {
 void read_text(const char *path, char *text, size_t size) {
     int file = open(path, O_RDONLY | O_CLOEXEC);
     ssize_t length = file < 0 ? -1 : read(file, text, size - 1);
-    if (length < 0)
+    if (length < 0) {
         die("cannot read %s", path);
+    }
     text[length] = '\0';
     close(file);
 }
@@ -102,14 +109,16 @@ void read_text(const char *path, char *text, size_t size) {
 pthread_t thread_start(void *(*run)(void *), void *context) {
     pthread_t thread;
     int error = pthread_create(&thread, NULL, run, context);
-    if (error)
+    if (error) {
         die("cannot start a thread: error %d", error);
+    }
     return thread;
 }
 
 void thread_pin(size_t index, size_t threads) {
-    if (threads < 2 || threads > (size_t)CPU_COUNT(&processors))
+    if (threads < 2 || threads > (size_t)CPU_COUNT(&processors)) {
         return;
+    }
     for (size_t processor = 0; processor < CPU_SETSIZE; processor++) {
         if (CPU_ISSET(processor, &processors) && index-- == 0) {
             cpu_set_t one;

@@ -48,10 +48,12 @@ static size_t next_call;
 
 void watch_begin(void) {
     ns_since(now_ns()); /* the clock's own first touch */
-    if (pass != TRACE)
+    if (pass != TRACE) {
         return;
-    if (ptrace(PTRACE_TRACEME, 0, NULL, NULL) != 0)
+    }
+    if (ptrace(PTRACE_TRACEME, 0, NULL, NULL) != 0) {
         die("ptrace is not permitted here, and counting system calls needs it");
+    }
     syscall(SYS_tgkill, getpid(), gettid(), SIGSTOP);
 }
 
@@ -71,8 +73,9 @@ static bool is_to_step(const struct call *call) {
 
 static void *step(routine function, uintptr_t argument) {
     struct tally *tally = &found->lanes[lane];
-    if (tally->steps == budget)
+    if (tally->steps == budget) {
         _exit(0);
+    }
     uint64_t steps = 0;
     void *result = stepper_call(function, argument, budget - tally->steps, &steps);
     tally->steps += steps;
@@ -91,14 +94,16 @@ static uint64_t start_clock(void) {
 }
 
 static void stop_clock(struct call *call, uint64_t began) {
-    if (pass == TIME)
+    if (pass == TIME) {
         call->times[timing] = ns_since(began);
+    }
 }
 
 void *watch_malloc(size_t size) {
     struct call *call = &found->calls[next_call++];
-    if (is_to_step(call))
+    if (is_to_step(call)) {
         return step((routine)heap.malloc, size);
+    }
     uint64_t began = start_clock();
     void *block = heap.malloc(size);
     stop_clock(call, began);
@@ -118,8 +123,9 @@ void watch_free(void *block) {
 
 static void start_child(void (*work)(void)) {
     pid_t child = fork();
-    if (child < 0)
+    if (child < 0) {
         die("cannot fork");
+    }
     if (child == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         work();
@@ -134,8 +140,9 @@ static size_t await_children(void) {
     int status = 0;
     for (pid_t thread; (thread = waitpid(-1, &status, __WALL)) > 0;) {
         if (WIFSTOPPED(status)) {
-            if (WSTOPSIG(status) != SIGTRAP && WSTOPSIG(status) != SIGSTOP)
+            if (WSTOPSIG(status) != SIGTRAP && WSTOPSIG(status) != SIGSTOP) {
                 die("the scene met signal %d", WSTOPSIG(status));
+            }
             stops += WSTOPSIG(status) == SIGTRAP;
             ptrace(PTRACE_SYSCALL, thread, NULL, NULL);
         } else if (status != 0) {
@@ -168,8 +175,9 @@ static void rank_calls(void) {
         order[i] = i;
     }
     qsort(order, found->count, sizeof *order, slower_first);
-    for (uint32_t rank = 0; rank < found->count; rank++)
+    for (uint32_t rank = 0; rank < found->count; rank++) {
         found->calls[order[rank]].rank = rank;
+    }
 }
 
 static void report(size_t system_calls) {
@@ -203,13 +211,15 @@ int main(int argc, char **argv) {
     lanes = lanes < MOST_LANES ? lanes : MOST_LANES;
     found = mmap(NULL, sizeof *found + 2 * argument_number("count") * sizeof(struct call),
                  PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if (found == MAP_FAILED)
+    if (found == MAP_FAILED) {
         die("no memory for the findings");
+    }
 
     pass = TRACE;
     size_t system_calls = in_child(scene_play);
-    for (pass = TIME; timing < TIMINGS; timing++)
+    for (pass = TIME; timing < TIMINGS; timing++) {
         in_child(scene_play);
+    }
     in_child(rank_calls);
 
     size_t most = argument_number("most");
@@ -217,9 +227,11 @@ int main(int argc, char **argv) {
     for (pass = STEP; first_rank < most; first_rank = end_rank) {
         end_rank = first_rank ? 4 * first_rank : lanes;
         end_rank = end_rank < most ? end_rank : most;
-        for (lane = 0; lane < lanes; lane++)
-            if (found->lanes[lane].steps < budget)
+        for (lane = 0; lane < lanes; lane++) {
+            if (found->lanes[lane].steps < budget) {
                 start_child(scene_play);
+            }
+        }
         await_children();
     }
     report(system_calls);

@@ -35,8 +35,9 @@ static void park(int signal) {
     (void)signal;
     int saved = errno;
     sem_post(&parked);
-    while (!atomic_exchange(&thawed, false))
+    while (!atomic_exchange(&thawed, false)) {
         sleep_us(100);
+    }
     sem_post(&resumed);
     errno = saved;
 }
@@ -44,8 +45,9 @@ static void park(int signal) {
 static void drain_slots(void) {
     for (size_t i = 0; i < SLOTS; i++) {
         void *block = atomic_exchange(&slots[i], NULL);
-        if (block)
+        if (block) {
             heap_give(block);
+        }
     }
 }
 
@@ -54,9 +56,11 @@ static void *take_any(uint64_t *random) {
 }
 
 static void *victim(void *unused) {
-    for (uint64_t random = random_seed(1);; drain_slots())
-        for (size_t i = 0; i < SLOTS; i++)
+    for (uint64_t random = random_seed(1);; drain_slots()) {
+        for (size_t i = 0; i < SLOTS; i++) {
             slots[i] = take_any(&random);
+        }
+    }
     return unused;
 }
 
@@ -66,8 +70,9 @@ static void *helper(void *unused) {
     for (uint64_t random = random_seed(2);; sem_post(&finished)) {
         wait_for(&ordered);
         drain_slots();
-        for (size_t i = 0; i < SLOTS; i++)
+        for (size_t i = 0; i < SLOTS; i++) {
             own[i] = take_any(&random);
+        }
         heap_give_all(own, SLOTS);
     }
     return unused;
@@ -95,10 +100,12 @@ static bool helper_finishes(clockid_t helper_clock) {
     sem_post(&ordered);
     for (int asleep = 0; asleep < PATIENCE_MS; asleep += helper_sleeps()) {
         sleep_us(1000);
-        if (sem_trywait(&finished) == 0)
+        if (sem_trywait(&finished) == 0) {
             return true;
-        if (used_ms(helper_clock) - began > 10L * PATIENCE_MS)
+        }
+        if (used_ms(helper_clock) - began > 10L * PATIENCE_MS) {
             break;
+        }
     }
     return false;
 }
@@ -110,8 +117,9 @@ int main(int argc, char **argv) {
     size_t most_trials = argument_number("trials");
     size_t most_stalls = argument_number("stalls");
     sem_t *semaphores[] = {&parked, &resumed, &ordered, &finished};
-    for (size_t i = 0; i < COUNT_OF(semaphores); i++)
+    for (size_t i = 0; i < COUNT_OF(semaphores); i++) {
         sem_init(semaphores[i], 0, 0);
+    }
     sigaction(SIGUSR1, &(struct sigaction){.sa_handler = park, .sa_flags = SA_RESTART}, NULL);
 
     clockid_t helper_clock = 0;
@@ -130,8 +138,9 @@ int main(int argc, char **argv) {
         bool stalled = !helper_finishes(helper_clock);
         thawed = true;
         wait_for(&resumed);
-        if (stalled)
+        if (stalled) {
             wait_for(&finished);
+        }
         stalls += stalled;
     }
     printf("{\"trials\": %zu, \"stalls\": %zu}\n", trials, stalls);

@@ -23,13 +23,15 @@ struct trader {
 };
 
 static void trade(struct trader *trader) {
-    for (size_t i = 0; i < quarter; i++)
+    for (size_t i = 0; i < quarter; i++) {
         trader->parcel[i] = trader->blocks[i];
+    }
     /* Releases this parcel to the next exchange, and acquires the one before. */
     trader->parcel =
         atomic_exchange_explicit(&on_offer.blocks, trader->parcel, memory_order_acq_rel);
-    for (size_t i = 0; i < quarter; i++)
+    for (size_t i = 0; i < quarter; i++) {
         trader->blocks[i] = trader->parcel[i];
+    }
 }
 
 static void one_round(struct trader *trader, uint32_t *time) {
@@ -56,11 +58,13 @@ static void *run(void *context) {
     size_t calls = quarter * QUARTERS * 2;
     uint32_t *own_times = times + trader.index * rounds * calls;
     thread_pin(trader.index, THREADS);
-    for (int round = 0; round < WARM_ROUNDS; round++)
+    for (int round = 0; round < WARM_ROUNDS; round++) {
         one_round(&trader, own_times);
+    }
     pthread_barrier_wait(&warm);
-    for (size_t round = 0; round < rounds; round++)
+    for (size_t round = 0; round < rounds; round++) {
         one_round(&trader, own_times + round * calls);
+    }
     return NULL;
 }
 
@@ -91,10 +95,11 @@ static void report(size_t count) {
 int main(int argc, char **argv) {
     (void)argc;
     arguments_keep(argv);
-    if (argument_is("calls", "empty"))
+    if (argument_is("calls", "empty")) {
         heap = (struct heap){.malloc = no_malloc, .free = no_free};
-    else
+    } else {
         heap_bind();
+    }
     quarter = (argument_number("count") + QUARTERS - 1) / QUARTERS;
     rounds = argument_number("rounds");
     size_t samples = quarter * QUARTERS * 2 * rounds * THREADS;
@@ -102,14 +107,16 @@ int main(int argc, char **argv) {
 
     uint64_t random = random_seed(THREADS);
     void **first_offer = scratch(quarter, sizeof(void *));
-    for (size_t i = 0; i < quarter; i++)
+    for (size_t i = 0; i < quarter; i++) {
         first_offer[i] = heap_take(random_size(random_draw(&random), SMALLEST, WIDE_OCTAVES));
+    }
     on_offer.blocks = first_offer;
 
     struct trader traders[THREADS];
-    for (size_t i = 0; i < THREADS; i++)
+    for (size_t i = 0; i < THREADS; i++) {
         traders[i] = (struct trader){i, random_seed(i), scratch(QUARTERS * quarter, sizeof(void *)),
                                      scratch(quarter, sizeof(void *))};
+    }
     pthread_barrier_init(&warm, NULL, THREADS);
     pthread_t other = thread_start(run, &traders[1]);
     run(&traders[0]);

@@ -49,8 +49,9 @@ static size_t fill(size_t bytes, size_t size, size_t already_held) {
 }
 
 static void drain(size_t count, bool backwards) {
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         heap_give(blocks[backwards ? count - 1 - i : i]);
+    }
     calls += count;
 }
 
@@ -66,8 +67,9 @@ static uint64_t phases(void) {
     for (size_t size = FIRST_PHASE; size <= LAST_PHASE; size *= 4) {
         size_t count = fill(held, size, 0);
         uint64_t began = now_ns();
-        if (argument_is("case", "phases-random"))
+        if (argument_is("case", "phases-random")) {
             random_shuffle(&random_state, blocks, count);
+        }
         shuffling += now_ns() - began;
         drain(count, argument_is("case", "phases-reverse"));
     }
@@ -83,8 +85,9 @@ static uint64_t threads(void) {
     uint64_t began = now_ns();
     void *ballast = take_written(held);
     uint64_t writing = now_ns() - began;
-    for (size_t left = argument_number("threads"); left; left--)
+    for (size_t left = argument_number("threads"); left; left--) {
         pthread_join(thread_start(short_thread, NULL), NULL);
+    }
     heap_give(ballast);
     return writing;
 }
@@ -94,8 +97,9 @@ static uint64_t growing_buffer(void) {
     size_t size = GROWTH_STEP;
     for (; size < held; size += GROWTH_STEP, calls++) {
         buffer = heap.realloc(buffer, size + GROWTH_STEP);
-        if (!buffer)
+        if (!buffer) {
             die("realloc returned NULL");
+        }
         checked(buffer + size - 1);
         memset(buffer + size, STAMP, GROWTH_STEP);
     }
@@ -109,8 +113,9 @@ static size_t peak_resident(void) {
     char text[8192] = "";
     read_text("/proc/self/status", text, sizeof text);
     const char *field = strstr(text, "VmHWM:");
-    if (!field)
+    if (!field) {
         die("/proc/self/status has no VmHWM");
+    }
     return strtoul(field + strlen("VmHWM:"), NULL, 10) << 10;
 }
 
@@ -132,8 +137,9 @@ int main(int argc, char **argv) {
                  {"threads", threads, THREAD_BYTES / WIDE_MEAN},
                  {"realloc", growing_buffer, 0}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        if (!argument_is("case", cases[i].name))
+        if (!argument_is("case", cases[i].name)) {
             continue;
+        }
         make_room(cases[i].most_blocks + 512);
         uint64_t began = now_ns();
         began += cases[i].run();

@@ -11,14 +11,16 @@ static void **blocks;
 static uint64_t random_state;
 
 static void fill(void *(*take)(size_t)) {
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         blocks[i] = stamped(take(random_size(random_draw(&random_state), SMALLEST, WIDE_OCTAVES)));
+    }
 }
 
 static void drain(void (*give)(void *), size_t filled) {
     random_shuffle(&random_state, blocks, filled);
-    for (size_t i = 0; i < filled; i++)
+    for (size_t i = 0; i < filled; i++) {
         give(checked(blocks[i]));
+    }
 }
 
 /* The order of freeing differs from round to round, and the sizes may. */
@@ -27,8 +29,9 @@ static void fourth_round(bool same_sizes) {
         uint64_t sizes = random_seed(same_sizes ? 1 : 1 + round);
         bool watched = round == WARM_ROUNDS;
         uint64_t order = random_state;
-        if (watched)
+        if (watched) {
             watch_begin();
+        }
         random_state = sizes;
         fill(watched ? watch_malloc : heap.malloc);
         random_state = order;
@@ -71,12 +74,14 @@ static void growth(void) {
 static void sweep(void) {
     size_t idle = count * NEXT_SIZE / IDLE_SIZE;
     blocks = scratch(idle, sizeof *blocks);
-    for (size_t i = 0; i < idle; i++)
+    for (size_t i = 0; i < idle; i++) {
         blocks[i] = heap_take(IDLE_SIZE);
+    }
     drain(heap.free, idle);
     watch_begin();
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         stamped(watch_malloc(NEXT_SIZE));
+    }
 }
 
 static void known_answer(void) {

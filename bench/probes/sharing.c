@@ -49,44 +49,53 @@ unsigned pretended_processors(void) {
 static bool join(_Atomic uint16_t *set) {
     uint16_t before = GET(*set);
     uint16_t after = before == NOBODY || before == self ? self : SEVERAL;
-    if (after != before)
+    if (after != before) {
         SET(*set, after);
+    }
     return after == self;
 }
 
 static void count_swap(struct tally *tally, struct line *line, bool shared) {
     uint64_t swaps = atomic_fetch_add_explicit(&line->swaps, 1, memory_order_relaxed) + 1;
-    if (!join(&line->swapper) && swaps > tally->busiest)
+    if (!join(&line->swapper) && swaps > tally->busiest) {
         tally->busiest = swaps;
+    }
     tally->swaps++;
     tally->shared_swaps += shared;
 }
 
 void bench_before_atomic(enum bench_access kind, const volatile void *address) {
-    if (!lines)
+    if (!lines) {
         return;
-    if (self == NOBODY)
+    }
+    if (self == NOBODY) {
         self = (uint16_t)++threads_seen;
+    }
     struct line *line = &lines[((uintptr_t)address >> LINE_SHIFT) % LINES];
     bool shared = !join(&line->holder);
-    if (kind == BENCH_LOAD)
+    if (kind == BENCH_LOAD) {
         return;
-    if (shared)
+    }
+    if (shared) {
         SET(line->holder, self);
+    }
 
     struct tally *tally = &tallies[self - 1];
     /* A whole time slice would let a thread run alone for far longer than on a core of its own. */
-    if (kind == BENCH_STORE && taking_turns && ++tally->stores % TURN == 0)
+    if (kind == BENCH_STORE && taking_turns && ++tally->stores % TURN == 0) {
         sched_yield();
-    if (counting && kind == BENCH_STORE)
+    }
+    if (counting && kind == BENCH_STORE) {
         tally->shared_stores += shared;
-    else if (counting)
+    } else if (counting) {
         count_swap(tally, line, shared);
+    }
 }
 
 bool bench_after_cas(bool succeeded) {
-    if (counting && !succeeded)
+    if (counting && !succeeded) {
         tallies[self - 1].retries++;
+    }
     return succeeded;
 }
 
@@ -109,22 +118,25 @@ int main(int argc, char **argv) {
     (void)argc;
     arguments_keep(argv);
     size_t threads = argument_number("threads");
-    if (threads >= SEVERAL)
+    if (threads >= SEVERAL) {
         die("threads=%zu: at most %d can be told apart", threads, SEVERAL - 1);
+    }
     taking_turns = threads > argument_number("cores");
     tallies = scratch(threads, sizeof *tallies);
     lines = mmap(NULL, LINES * sizeof *lines, PROT_READ | PROT_WRITE,
                  MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (lines == MAP_FAILED)
+    if (lines == MAP_FAILED) {
         die("no memory for the records of cache lines");
+    }
 
     team_start();
     size_t rounds = argument_number("rounds");
     counting = true;
     team_run(rounds);
     counting = false;
-    if (threads_seen == 0)
+    if (threads_seen == 0) {
         die("%s reports no atomic operations", argument("library"));
+    }
     team_stop();
     report(threads, 2 * team_pairs() * (double)rounds);
 }

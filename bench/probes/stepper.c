@@ -39,10 +39,11 @@ static void on_trap(int signal, siginfo_t *info, void *context) {
     (void)signal;
     (void)info;
     greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs;
-    if (registers[REG_RIP] == (greg_t)stepper_returned || counted == limit)
+    if (registers[REG_RIP] == (greg_t)stepper_returned || counted == limit) {
         registers[REG_EFL] &= ~(greg_t)TRAP_FLAG;
-    else if (registers[REG_RIP] != last_address)
+    } else if (registers[REG_RIP] != last_address) {
         counted++;
+    }
     last_address = registers[REG_RIP];
 }
 

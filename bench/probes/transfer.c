@@ -13,16 +13,19 @@ static struct APART { atomic_uint turn; } ball;
 /* Relaxed, since the counter is all that passes. */
 static void hit(unsigned turn) {
     for (unsigned spins = 1; atomic_load_explicit(&ball.turn, memory_order_relaxed) != turn;
-         spins++)
-        if (spins % 20000 == 0)
+         spins++) {
+        if (spins % 20000 == 0) {
             sched_yield();
+        }
+    }
     atomic_fetch_add_explicit(&ball.turn, 1, memory_order_relaxed);
 }
 
 static void *answer(void *unused) {
     thread_pin(1, 2);
-    for (unsigned trip = 0; trip < BATCHES * TRIPS; trip++)
+    for (unsigned trip = 0; trip < BATCHES * TRIPS; trip++) {
         hit(2 * trip + 1);
+    }
     return unused;
 }
 
@@ -34,8 +37,9 @@ int main(int argc, char **argv) {
     uint32_t times[BATCHES];
     for (unsigned batch = 0; batch < BATCHES; batch++) {
         uint64_t began = now_ns();
-        for (unsigned trip = 0; trip < TRIPS; trip++)
+        for (unsigned trip = 0; trip < TRIPS; trip++) {
             hit(2 * (batch * TRIPS + trip));
+        }
         times[batch] = ns_since(began);
     }
     pthread_join(other, NULL);

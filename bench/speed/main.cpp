@@ -7,8 +7,9 @@
 namespace {
 
 void measure(benchmark::State &state) {
-    while (state.KeepRunningBatch(state.max_iterations))
+    while (state.KeepRunningBatch(state.max_iterations)) {
         state.SetIterationTime(team_run(static_cast<uint64_t>(state.max_iterations)));
+    }
     state.counters["pairs"] = team_pairs();
 }
 

@@ -12,9 +12,10 @@ static void make_set(struct worker *worker) {
 }
 
 static void fill(struct worker *worker) {
-    for (size_t i = 0; i < job.count; i++)
+    for (size_t i = 0; i < job.count; i++) {
         worker->blocks[i] =
             heap_take(random_size(random_draw(&worker->random), job.size, MIXED_OCTAVES));
+    }
 }
 
 static void make_full_set(struct worker *worker) {
@@ -52,8 +53,9 @@ const struct workload churn_workload = {.name = "churn",
 
 static void churn_big(struct worker *worker) {
     fill(worker);
-    for (int pass = 0; pass < BIG_PASSES; pass++)
+    for (int pass = 0; pass < BIG_PASSES; pass++) {
         churn(worker);
+    }
     drain(worker);
 }
 
@@ -80,8 +82,9 @@ static void migrate(struct worker *worker) {
 
 static void migrate_finish(struct worker *worker) {
     drain(worker);
-    if (worker->index == 0)
+    if (worker->index == 0) {
         heap_give_all(spare.blocks, job.count);
+    }
 }
 
 const struct workload migrate_workload = {.name = "migrate",
@@ -102,16 +105,21 @@ static void interleaved(struct worker *worker) {
     size_t size = job.size;
     void **small = worker->blocks;
     void **large = small + count;
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         small[i] = heap_take(size);
-    for (size_t i = 0; i < count; i += 2)
+    }
+    for (size_t i = 0; i < count; i += 2) {
         heap_give(small[i]);
-    for (size_t i = 0; i < count; i++)
+    }
+    for (size_t i = 0; i < count; i++) {
         large[i] = heap_take(2 * size);
-    for (size_t i = 1; i < count; i += 2)
+    }
+    for (size_t i = 1; i < count; i += 2) {
         heap_give(small[i]);
-    for (size_t i = count; i-- > 0;)
+    }
+    for (size_t i = count; i-- > 0;) {
         heap_give(large[i]);
+    }
 }
 
 const struct workload interleaved_workload = {.name = "interleaved",

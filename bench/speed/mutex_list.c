@@ -20,8 +20,9 @@ __typeof__(fb_pool_free) list_pool_free;
 
 fb_status list_pool_create(const fb_pool_config *config, fb_pool **pool) {
     *pool = calloc(1, sizeof **pool);
-    if (!*pool)
+    if (!*pool) {
         return FB_NO_MEMORY;
+    }
     pthread_mutex_init(&(*pool)->mutex, NULL);
     size_t size = config->block_size;
     (*pool)->block_size = size < sizeof(struct node) ? sizeof(struct node) : size;
@@ -31,8 +32,9 @@ fb_status list_pool_create(const fb_pool_config *config, fb_pool **pool) {
 void *list_pool_alloc(fb_pool *pool) {
     pthread_mutex_lock(&pool->mutex);
     struct node *node = pool->top;
-    if (node)
+    if (node) {
         pool->top = node->next;
+    }
     pthread_mutex_unlock(&pool->mutex);
     return node ? node : malloc(pool->block_size);
 }

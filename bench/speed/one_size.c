@@ -16,8 +16,9 @@ static struct APART {
 } calls;
 
 static void open_pool(size_t most_out) {
-    if (job.face == FACE_MALLOC)
+    if (job.face == FACE_MALLOC) {
         return;
+    }
     __typeof__(fb_pool_create) *create = NULL;
     HEAP_BIND(create, "pool_create");
     HEAP_BIND(calls.alloc, "pool_alloc");
@@ -28,13 +29,16 @@ static void open_pool(size_t most_out) {
     }
 
     fb_pool_config config = {.name = "bench", .block_size = job.size};
-    if (!argument_is("pool", "growing"))
+    if (!argument_is("pool", "growing")) {
         config.capacity = most_out > LEAST_CAPACITY ? most_out : LEAST_CAPACITY;
-    if (argument_is("pool", "bounded"))
+    }
+    if (argument_is("pool", "bounded")) {
         config.threads = (unsigned)job.threads;
+    }
     fb_status status = create(&config, &calls.pool);
-    if (status != FB_OK)
+    if (status != FB_OK) {
         die("cannot create the pool: status %d", (int)status);
+    }
 }
 
 /* `face` is a constant wherever these are inlined, so no round tests it. */
@@ -43,40 +47,46 @@ INLINE void *take(enum face face, size_t size) {
 }
 
 INLINE void give(enum face face, void *block) {
-    if (face == FACE_MALLOC)
+    if (face == FACE_MALLOC) {
         heap_give(block);
-    else
+    } else {
         calls.free(calls.pool, checked(block));
+    }
 }
 
 INLINE void take_all(enum face face, void **blocks) {
     size_t count = job.count;
     size_t size = job.size;
     if (face != FACE_BULK) {
-        for (size_t i = 0; i < count; i++)
+        for (size_t i = 0; i < count; i++) {
             blocks[i] = take(face, size);
+        }
         return;
     }
     for (size_t done = 0; done < count; done += BULK) {
         size_t run = count - done < BULK ? count - done : BULK;
-        if (!calls.alloc_bulk(calls.pool, blocks + done, run))
+        if (!calls.alloc_bulk(calls.pool, blocks + done, run)) {
             die("the pool refused %zu blocks", run);
-        for (size_t i = 0; i < run; i++)
+        }
+        for (size_t i = 0; i < run; i++) {
             stamped(blocks[done + i]);
+        }
     }
 }
 
 INLINE void give_all(enum face face, void **blocks) {
     size_t count = job.count;
     if (face != FACE_BULK) {
-        for (size_t i = 0; i < count; i++)
+        for (size_t i = 0; i < count; i++) {
             give(face, blocks[i]);
+        }
         return;
     }
     for (size_t done = 0; done < count; done += BULK) {
         size_t run = count - done < BULK ? count - done : BULK;
-        for (size_t i = 0; i < run; i++)
+        for (size_t i = 0; i < run; i++) {
             checked(blocks[done + i]);
+        }
         calls.free_bulk(calls.pool, blocks + done, run);
     }
 }
@@ -95,8 +105,9 @@ static void pair_share(void) {
 INLINE void pair(enum face face, struct worker *worker) {
     (void)worker;
     size_t size = job.size;
-    for (size_t left = job.count; left; left--)
+    for (size_t left = job.count; left; left--) {
         give(face, take(face, size));
+    }
 }
 
 DEFINE_ROUND(pair, MALLOC)
@@ -149,11 +160,13 @@ static struct queue {
 } * queues;
 
 static void handoff_share(void) {
-    if (job.threads % 2)
+    if (job.threads % 2) {
         die("handoff needs an even number of threads");
+    }
     queues = scratch(job.threads / 2, sizeof *queues);
-    for (size_t i = 0; i < job.threads / 2; i++)
+    for (size_t i = 0; i < job.threads / 2; i++) {
         queues[i].batches = scratch(UNDER_WAY * job.count, sizeof(void *));
+    }
     open_pool(job.threads / 2 * UNDER_WAY * job.count);
 }
 
@@ -165,15 +178,17 @@ INLINE void handoff(enum face face, struct worker *worker) {
     size_t next = atomic_load_explicit(&own->done, memory_order_relaxed);
     for (unsigned tries = 0; next == own->other_seen + lead;) {
         own->other_seen = atomic_load_explicit(&queue->sides[!frees].done, memory_order_acquire);
-        if (next == own->other_seen + lead)
+        if (next == own->other_seen + lead) {
             relax(&tries);
+        }
     }
 
     void **batch = queue->batches + next % UNDER_WAY * job.count;
-    if (frees)
+    if (frees) {
         give_all(face, batch);
-    else
+    } else {
         take_all(face, batch);
+    }
     atomic_store_explicit(&own->done, next + 1, memory_order_release);
 }
 

@@ -36,8 +36,9 @@ static void choose_workload(void) {
 
 static void prepare(struct member *member) {
     thread_pin(member->worker.index, job.threads);
-    if (workload->prepare)
+    if (workload->prepare) {
         workload->prepare(&member->worker);
+    }
 }
 
 /* Waits for an order and carries it out. False if it was to stop. */
@@ -46,11 +47,13 @@ static bool obey(struct member *member) {
     pthread_barrier_wait(&barrier);
     uint64_t rounds = ordered_rounds;
     member->began = now_ns();
-    for (uint64_t left = rounds; left; left--)
+    for (uint64_t left = rounds; left; left--) {
         round(&member->worker);
+    }
     member->ended = now_ns();
-    if (!rounds && workload->finish)
+    if (!rounds && workload->finish) {
         workload->finish(&member->worker);
+    }
     pthread_barrier_wait(&barrier);
     return rounds != 0;
 }
@@ -67,21 +70,25 @@ void team_start(void) {
     job.threads = argument_number("threads");
     job.size = argument_number("size");
     job.count = argument_number("count");
-    if (job.face == FACE_MALLOC)
+    if (job.face == FACE_MALLOC) {
         heap_bind();
-    if (workload->share)
+    }
+    if (workload->share) {
         workload->share();
+    }
 
     pthread_barrier_init(&barrier, NULL, (unsigned)job.threads);
     members = scratch(job.threads, sizeof *members);
     for (size_t i = 0; i < job.threads; i++) {
         members[i].worker = (struct worker){.index = i, .random = random_seed(i)};
-        if (i > 0)
+        if (i > 0) {
             members[i].thread = thread_start(serve, &members[i]);
+        }
     }
     prepare(members);
-    if (workload->warm_rounds)
+    if (workload->warm_rounds) {
         team_run(workload->warm_rounds);
+    }
 }
 
 double team_run(uint64_t rounds) {
@@ -102,6 +109,7 @@ double team_pairs(void) {
 
 void team_stop(void) {
     team_run(0);
-    for (size_t i = 1; i < job.threads; i++)
+    for (size_t i = 1; i < job.threads; i++) {
         pthread_join(members[i].thread, NULL);
+    }
 }
