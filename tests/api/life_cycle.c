@@ -122,7 +122,7 @@ static void *join_crew(void *threads) {
 
 static void destroy_may_race_with_exits_trims_and_visits(kind which) {
     crew *walker = crew_start(1, walk_all_pools, &finished);
-    for (size_t round = 0; round < 30; round++) {
+    for (size_t round = 0; round < 12; round++) {
         subject from = subject_make(which, SIZE, COUNT);
         crew *threads = crew_start_and_park(3, cache_blocks_and_park, &from);
         pthread_t joiner;

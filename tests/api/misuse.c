@@ -141,7 +141,7 @@ static void another_owners_block_is_foreign(kind which) {
 TEST_KINDS(ALL_KINDS, misuse, another_owners_block_is_foreign);
 
 static void every_call_checks_large_and_aligned_blocks_too(kind which) {
-    subject from = subject_make(which, SIZE, COUNT);
+    subject from = subject_make(which, 4 * KIB, COUNT);
     fb_set_default(from.xalloc);
     size_t sizes[] = {100, 100 * KIB, MIB};
     for (size_t n = 0; n < 2 * COUNT_OF(sizes); n++) {

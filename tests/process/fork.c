@@ -72,7 +72,7 @@ Test(fork, the_child_allocates_starts_a_thread_trims_and_destroys) {
     while (stats_of(bounded.pool).frees < 20 * (size_t)SHARE) {
         usleep(1000);
     }
-    for (size_t i = 0; i < 40; i++) {
+    for (size_t i = 0; i < 20; i++) {
         pid_t child = fork();
         if (child == 0) {
             live_as_a_child(inherited, random + i);

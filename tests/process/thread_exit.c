@@ -11,11 +11,12 @@
 enum { SIZE = 64, THREADS = 2000, AT_ONCE = 4 };
 
 /* ThreadSanitizer ends its own record of a thread in the last round, and crashes on any
- * instrumented code after that. */
+ * instrumented code after that. A first call in the round before would put the library's
+ * destructor there. */
 #if defined(__SANITIZE_THREAD__)
-#define SPARED_ROUNDS 1
+#define SPARED_ROUNDS 2
 #elif defined(__has_feature)
-#define SPARED_ROUNDS __has_feature(thread_sanitizer)
+#define SPARED_ROUNDS (2 * __has_feature(thread_sanitizer))
 #else
 #define SPARED_ROUNDS 0
 #endif

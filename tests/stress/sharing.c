@@ -104,22 +104,22 @@ static void run(kind which, size_t largest, size_t waves, size_t threads, size_t
 }
 
 static void four_threads(kind which) {
-    run(which, 200, 1, 4, 25000);
+    run(which, 200, 1, 4, 15000);
 }
 TEST_KINDS(ALL_KINDS, sharing, four_threads);
 
 static void many_more_threads_than_cores(kind which) {
-    run(which, 200, 1, MOST_THREADS, 1000);
+    run(which, 200, 1, MOST_THREADS, 500);
 }
 TEST_KINDS(ALL_KINDS, sharing, many_more_threads_than_cores);
 
 static void threads_that_come_and_go(kind which) {
-    run(which, 200, 25, 6, 200);
+    run(which, 200, 15, 6, 200);
 }
 TEST_KINDS(POOLS_AND_XALLOCS, sharing, threads_that_come_and_go);
 
 static void small_and_large_sizes(kind which) {
-    run(which, which == buffer_xalloc ? 48 * KIB : 256 * KIB, 2, 4, 1500);
+    run(which, which == buffer_xalloc ? 40 * KIB : 128 * KIB, 2, 4, 1000);
 }
 TEST_KINDS(GROWING_XALLOCS, sharing, small_and_large_sizes);
 

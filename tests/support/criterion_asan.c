@@ -2,7 +2,6 @@
  * LeakSanitizer runs at exit, after Criterion has recorded a pass. The linker routes each test's
  * body through here instead, so that a leak fails the test that made it.
  */
-#include <criterion/criterion.h>
 #include <sanitizer/lsan_interface.h>
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): --wrap dictates these names. */
@@ -13,7 +12,7 @@ static void (*test_body)(void);
 /* The parameter is that of a parameterized test. Criterion passes it only to those. */
 static void run_and_look_for_leaks(void *parameter) {
     ((void (*)(void *))test_body)(parameter);
-    cr_assert(__lsan_do_recoverable_leak_check() == 0, "the test leaked memory");
+    __lsan_do_leak_check();
 }
 
 void __wrap_criterion_internal_test_main(void (*body)(void)) {

@@ -7,6 +7,8 @@
 #   ENVIRONMENT A=b...   set while it runs
 #   TIMEOUT seconds      for each test; 120 by default
 #   RELEASE_ONLY         left out of sanitizer builds, where the target then does not exist
+#   BY_SUITE             Criterion: one CTest test for each suite. Under a sanitizer, starting
+#                        Criterion costs more than most tests do. Each still has its own process.
 #   ARGS arg...          programs: the command line
 #   NO_TEST              programs: only build it
 #
@@ -24,7 +26,7 @@ endif()
 
 # A macro, so that it sets arg_* for its caller and can return from it.
 macro(fbmt_add_test_executable_ name)
-  cmake_parse_arguments(arg "RELEASE_ONLY;NO_TEST" "TIMEOUT" "SOURCES;LIBRARIES;ENVIRONMENT;ARGS"
+  cmake_parse_arguments(arg "RELEASE_ONLY;NO_TEST;BY_SUITE" "TIMEOUT" "SOURCES;LIBRARIES;ENVIRONMENT;ARGS"
                         ${ARGN})
   if(arg_UNPARSED_ARGUMENTS OR NOT arg_SOURCES)
     message(FATAL_ERROR "${name}: expected SOURCES and options, got: ${ARGN}")
@@ -59,6 +61,7 @@ function(fbmt_criterion_test name)
   set(script ${CMAKE_CURRENT_BINARY_DIR}/${name}-tests.cmake)
   file(GENERATE OUTPUT ${script} CONTENT
        "include([[${PROJECT_SOURCE_DIR}/tests/support/discover.cmake]])
-discover(${name} [[$<TARGET_FILE:${name}>]] ${arg_TIMEOUT} [[${arg_ENVIRONMENT}]])\n")
+discover(${name} [[$<TARGET_FILE:${name}>]] ${arg_TIMEOUT} [[${arg_ENVIRONMENT}]]
+         ${arg_BY_SUITE})\n")
   set_property(DIRECTORY APPEND PROPERTY TEST_INCLUDE_FILES ${script})
 endfunction()

@@ -47,7 +47,7 @@ subject subject_make(kind which, size_t size, size_t count) {
         pool.memory_size = fb_pool_memory_size(&pool);
         pool.memory = dirty_buffer(&made, pool.memory_size);
     } else if (which == buffer_xalloc) {
-        xalloc.memory_size = fb_xalloc_memory_size(&xalloc) + ample + 8 * MIB;
+        xalloc.memory_size = fb_xalloc_memory_size(&xalloc) + ample + 2 * MIB;
         xalloc.memory = dirty_buffer(&made, xalloc.memory_size);
     } else if (which == bounded_xalloc || which == cached_xalloc) {
         xalloc.classes = &only;
