@@ -1,0 +1,147 @@
+/* Configurations. The fuzzer chooses at most one flaw for each, and so knows the status due. */
+#include "fuzz/model.h"
+#include "nomemory/refuse.h"
+#include "support/check.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+typedef enum flaw {
+    zero_size,
+    vast_size,
+    vast_capacity,
+    odd_alignment,
+    many_threads,
+    unknown_flag,
+    reserved_set,
+    short_memory,
+    flawless
+} flaw;
+
+static const fb_status status_of[] = {FB_BAD_SIZE,      FB_BAD_SIZE,         FB_BAD_SIZE,
+                                      FB_BAD_ALIGNMENT, FB_BAD_CONFIG,       FB_BAD_CONFIG,
+                                      FB_BAD_CONFIG,    FB_MEMORY_TOO_SMALL, FB_OK};
+
+/* What pools and xallocs have in common. */
+typedef struct choices {
+    flaw flaw;
+    size_t alignment, reserved;
+    unsigned threads, flags;
+    size_t refusals;
+} choices;
+
+static choices choose(input *in) {
+    choices made = {.refusals = refusals_made()};
+    made.flaw = one_in(in, 8) ? (flaw)pick(in, flawless) : flawless;
+    made.alignment = one_in(in, 2) ? (size_t)1 << pick(in, 14) : 0;
+    made.alignment = made.flaw == odd_alignment ? made.alignment * 3 + 3 : made.alignment;
+    made.threads = made.flaw == many_threads ? FB_MAX_THREADS + 1 : (unsigned)pick(in, 4);
+    made.flags = (unsigned)pick(in, 16) & ~(unsigned)FB_LOCK_PAGES;
+    made.flags |= made.flaw == unknown_flag ? 16U << pick(in, 28) : 0;
+    made.reserved = made.flaw == reserved_set;
+    return made;
+}
+
+static fb_size_class choose_class(input *in, flaw with) {
+    fb_size_class class = {pick_size(in, 16) + 1, 0};
+    class.capacity = one_in(in, 2) ? pick_size(in, class.size < 512 ? 10 : 3) + 1 : 0;
+    if (with == zero_size || with == vast_size) {
+        class.size = with == zero_size ? 0 : SIZE_MAX - class.size;
+    } else if (with == vast_capacity) {
+        class.capacity = SIZE_MAX - class.capacity;
+    }
+    return class;
+}
+
+/* It is dirty, at any alignment, and ends where AddressSanitizer's red zone begins. */
+static void *buffer_for(input *in, owner *made, size_t size) {
+    size_t offset = pick(in, 64);
+    made->is.buffer = malloc(offset + size + (offset + size == 0));
+    CHECK(made->is.buffer != NULL);
+    return memset((char *)made->is.buffer + offset, (int)pick(in, 256), size);
+}
+
+static void abandon(owner *made) {
+    free(made->is.buffer);
+    free(made->apart);
+    *made = (owner){0};
+}
+
+static void conclude(owner *made, const choices *chosen, fb_status status) {
+    CHECK(status == status_of[chosen->flaw] ||
+          (status == FB_NO_MEMORY && refusals_made() != chosen->refusals));
+    CHECK((status != FB_OK) == is_vacant(made));
+    made->cached = chosen->threads != 0;
+    if (status != FB_OK) {
+        abandon(made);
+    }
+}
+
+void create_pool(input *in, owner *made) {
+    choices chosen = choose(in);
+    fb_size_class class = made->classes[made->class_count++] = choose_class(in, chosen.flaw);
+    fb_pool_config config = {.block_size = class.size,
+                             .alignment = chosen.alignment,
+                             .capacity = class.capacity,
+                             .threads = chosen.threads,
+                             .flags = chosen.flags & ~(class.capacity == 0 ? FB_PREFAULT : 0U),
+                             .reserved = {chosen.reserved}};
+    made->alignment = chosen.alignment != 0 ? chosen.alignment : _Alignof(max_align_t);
+    bool sized = chosen.flaw >= short_memory && class.capacity != 0;
+    if (sized && chosen.threads == 0 && one_in(in, 2)) {
+        size_t stride = (class.size + made->alignment - 1) / made->alignment * made->alignment;
+        size_t unit = made->alignment < sizeof(void *) ? sizeof(void *) : made->alignment;
+        CHECK(posix_memalign(&made->apart, unit, stride * class.capacity) == 0);
+        config.blocks = made->apart;
+    }
+    size_t needed = fb_pool_memory_size(&config);
+    CHECK((needed != 0) == sized);
+    if (sized && one_in(in, 2)) {
+        config.memory_size = needed - (chosen.flaw == short_memory);
+        config.memory = buffer_for(in, made, config.memory_size);
+    } else if (chosen.flaw == short_memory) {
+        chosen.flaw = flawless;
+    }
+    conclude(made, &chosen, fb_pool_create(&config, &made->is.pool));
+}
+
+void create_xalloc(input *in, owner *made) {
+    choices chosen = choose(in);
+    size_t count = pick(in, MOST_CLASSES) + (chosen.flaw <= vast_capacity);
+    while (made->class_count < count) {
+        fb_size_class class = choose_class(in, made->class_count == 0 ? chosen.flaw : flawless);
+        bool twice = false;
+        for (size_t i = 0; i < made->class_count; i++) {
+            twice |= made->classes[i].size == class.size;
+        }
+        if (twice) {
+            break;
+        }
+        made->classes[made->class_count++] = class;
+    }
+    fb_xalloc_config config = {.classes = count != 0 ? made->classes : NULL,
+                               .class_count = made->class_count,
+                               .threads = chosen.threads,
+                               .flags = chosen.flags,
+                               .alignment = chosen.alignment,
+                               .reserved = {chosen.reserved}};
+    made->alignment = _Alignof(max_align_t);
+    made->alignment = chosen.alignment > made->alignment ? chosen.alignment : made->alignment;
+    size_t needed = fb_xalloc_memory_size(&config);
+    CHECK((needed != 0) == (chosen.flaw >= short_memory));
+    if (chosen.flaw == short_memory || (needed != 0 && one_in(in, 2))) {
+        config.memory_size = chosen.flaw == short_memory ? needed - 1 : needed + pick_size(in, 21);
+        config.memory = buffer_for(in, made, config.memory_size);
+    }
+    conclude(made, &chosen, fb_xalloc_create(&config, &made->is.xalloc));
+}
+
+void create_region(input *in, owner *made) {
+    size_t size = pick_size(in, 19);
+    made->alignment = _Alignof(max_align_t);
+    fb_status status = fb_region_create(buffer_for(in, made, size), size, &made->is.region);
+    CHECK(status == FB_OK || (status == FB_MEMORY_TOO_SMALL && size < 200));
+    if (status != FB_OK) {
+        abandon(made);
+    }
+}

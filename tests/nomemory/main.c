@@ -1,0 +1,127 @@
+/* Usage: nomemory [SCENE]. Plays each scene with its Nth request to the OS refused, for every N
+ * and in every manner, each time in a process that has not used the library yet. */
+#include "fuzz/validate.h"
+#include "nomemory/refuse.h"
+#include "nomemory/scenes.h"
+#include "region/heap.h"
+#include "region/map.h"
+#include "support/check.h"
+#include "support/subject.h"
+
+#include <fbmt/malloc.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { WAS_REFUSED = 0, NOTHING_TO_REFUSE = 77 };
+
+/* After a trim the shared heap keeps its descriptors, and the arenas that hold books or what was
+ * reserved. The validator has accounted for their runs. */
+static bool belongs_to(const fb_area *area, const char *start) {
+    for (; area != NULL; area = area->next) {
+        if (start == (const char *)area) {
+            return true;
+        }
+        if (area->size != 0 && start == area->span.base) {
+            size_t granules = area->span.granules;
+            return fb_span_seek(&area->span, 0, granules, FB_START, true) < granules;
+        }
+    }
+    return false;
+}
+
+static bool is_map_leaf(const char *start) {
+    for (size_t i = 0; i < FB_MAP_ROOT; i++) {
+        if (start == (const char *)fb_get(fb_map_root[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool is_resident(const mapping *range) {
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    unsigned char state = 0;
+    for (char *at = range->start; at < range->end && (state & 1) == 0; at += page) {
+        CHECK(mincore(at, page, &state) == 0);
+    }
+    return (state & 1) != 0;
+}
+
+/* Where only munmap was refused, the address is lost but the memory must not be. */
+static void check_mappings(const scene *played, refusal how) {
+    size_t count;
+    size_t others = 0;
+    const mapping *all = library_mappings(&count);
+    for (const mapping *range = all; range < all + count; range++) {
+        if (belongs_to(fb_shared_heap.areas, range->start) ||
+            belongs_to(fb_shared_heap.singles, range->start)) {
+            continue;
+        }
+        if (range->stuck) {
+            CHECK(how == refuse_for_good || !is_resident(range));
+        } else {
+            others += !is_map_leaf(range->start);
+        }
+    }
+    CHECK(others == played->tables);
+}
+
+static int play_refused(const scene *played, size_t nth, refusal how) {
+    refuse_request(nth, how);
+    played->play();
+    refuse_request(0, how);
+    CHECK(validate_library() == 0);
+    CHECK(refusals_made() != 0 || failed_calls == 0);
+
+    failed_calls = 0;
+    played->play();
+    CHECK(failed_calls == 0);
+
+    fb_trim();
+    CHECK(validate_library() == 0 && stats_named(NULL).created == reserved_blocks);
+    check_mappings(played, how);
+    return refusals_made() != 0 ? WAS_REFUSED : NOTHING_TO_REFUSE;
+}
+
+static bool sweep(const scene *played) {
+    size_t runs = 0;
+    bool passed = true;
+    for (refusal how = 0; how < (refusal)REFUSALS; how++) {
+        for (size_t nth = 1;; nth++, runs++) {
+            int status;
+            pid_t child = fork();
+            if (child == 0) {
+                exit(play_refused(played, nth, how));
+            }
+            CHECK(child > 0 && waitpid(child, &status, 0) == child);
+            if (WIFEXITED(status) && WEXITSTATUS(status) == NOTHING_TO_REFUSE) {
+                break;
+            }
+            if (status != 0) {
+                fprintf(stderr, "%s failed at request %zu, manner %d\n", played->name, nth, how);
+                passed = false;
+                break;
+            }
+        }
+    }
+    printf("%-16s %4zu runs with a refusal\n", played->name, runs);
+    fflush(stdout);
+    return passed && runs != 0;
+}
+
+int main(int argc, char **argv) {
+    size_t swept = 0;
+    bool passed = true;
+    for (const scene *next = scenes; next->name != NULL; next++) {
+        if (argc == 1 || strcmp(argv[1], next->name) == 0) {
+            passed &= sweep(next);
+            swept++;
+        }
+    }
+    CHECK(swept != 0);
+    return passed ? 0 : 1;
+}
