@@ -379,6 +379,7 @@ static void play(size_t index, void *context) {
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     input in = {data, data + size};
     spare_munmap();
+    refuse_request(0, refuse_once);
     fb_set_misuse_handler(note_misuse, NULL);
     default_owner = owners;
     observing = one_in(&in, 8);

@@ -12,9 +12,10 @@ typedef enum request { map, unmap, remap, advise, lock, make_key, set_key } requ
 static size_t countdown, refused;
 static refusal manner;
 static unsigned refused_kinds;
-static bool munmap_is_spared;
+static bool started, munmap_is_spared;
 
 void refuse_request(size_t nth, refusal how) {
+    started = true;
     countdown = nth;
     manner = how;
     refused_kinds = 0;
@@ -80,11 +81,8 @@ long __real_syscall(long number, ...);
 int __real_pthread_key_create(pthread_key_t *key, void (*destructor)(void *));
 int __real_pthread_setspecific(pthread_key_t key, const void *value);
 
-/* A run-time library that is linked in comes through here too, but never with these arguments. */
 void *__wrap_mmap(void *address, size_t size, int protection, int flags, int file, off_t offset) {
-    if (address != NULL || file != -1) {
-        return __real_mmap(address, size, protection, flags, file, offset);
-    }
+    CHECK(address == NULL && file == -1 && offset == 0);
     char *pages = refuses(map) ? MAP_FAILED : __real_mmap(NULL, size, protection, flags, -1, 0);
     if (pages != MAP_FAILED) {
         enter(pages, pages + size, false);
@@ -119,11 +117,18 @@ long __wrap_syscall(long number, long first, long second, long third) {
     return number == SYS_mlock && refuses(lock) ? -1 : __real_syscall(number, first, second, third);
 }
 
+/* A sanitizer that is linked in makes its own keys before the test starts. */
+static pthread_key_t library_key = (pthread_key_t)-1;
+
 int __wrap_pthread_key_create(pthread_key_t *key, void (*destructor)(void *)) {
-    return refuses(make_key) ? EAGAIN : __real_pthread_key_create(key, destructor);
+    int error = refuses(make_key) ? EAGAIN : __real_pthread_key_create(key, destructor);
+    if (started && error == 0) {
+        library_key = *key;
+    }
+    return error;
 }
 
 int __wrap_pthread_setspecific(pthread_key_t key, const void *value) {
-    return refuses(set_key) ? ENOMEM : __real_pthread_setspecific(key, value);
+    return key == library_key && refuses(set_key) ? ENOMEM : __real_pthread_setspecific(key, value);
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
