@@ -16,6 +16,15 @@ const char *fb_env_get(const char *name);
 /* A forked or spawned child has another one. An exec keeps it. */
 uint64_t fb_env_process(void);
 
+/* Sets whether this thread can be cancelled in a call to libc, and returns whether it could. */
+#ifdef __linux__
+bool fb_env_allow_cancel(bool allow);
+#else
+FB_INLINE bool fb_env_allow_cancel(bool allow) {
+    return allow;
+}
+#endif
+
 /* ---- For the library's constructor, which calls each at most once ---- */
 
 /* Sets a variable for the programs that this one starts. `entry` is NAME=value, and lives on. */

@@ -28,6 +28,12 @@ uint64_t fb_env_process(void) {
     return (uint64_t)getpid();
 }
 
+bool fb_env_allow_cancel(bool allow) {
+    int before;
+    pthread_setcancelstate(allow ? PTHREAD_CANCEL_ENABLE : PTHREAD_CANCEL_DISABLE, &before);
+    return before == PTHREAD_CANCEL_ENABLE;
+}
+
 /* putenv would call malloc. A program may point environ at an array of its own, and so may we. */
 bool fb_env_export(char *entry) {
     size_t count = 0;
@@ -70,7 +76,9 @@ static bool is_kept_stderr(int descriptor) {
 static void drop_copy(void) {
     int saved = errno;
     if (is_kept_stderr(kept.copy)) {
+        bool allowed = fb_env_allow_cancel(false);
         close(kept.copy);
+        fb_env_allow_cancel(allowed);
     }
     kept.copy = 0;
     errno = saved;
@@ -112,7 +120,9 @@ static void (*exit_hook)(void);
 
 static void run_exit_hook(void *unused) {
     (void)unused;
+    bool allowed = fb_env_allow_cancel(false);
     exit_hook();
+    fb_env_allow_cancel(allowed);
     drop_copy();
 }
 

@@ -11,6 +11,8 @@ bool fb_stats_print(FILE *stream, fb_stats_format format) {
     if (stream == NULL || (format != FB_STATS_TABLE && format != FB_STATS_JSON)) {
         return false;
     }
+    /* A thread cancelled in a write would leave a pool pinned, and its destroy waiting. */
+    bool allowed = fb_env_allow_cancel(false);
     fb_text text = {.write = write_stream, .target = stream};
     if (format == FB_STATS_JSON) {
         fb_text_add(&text, "{\"pools\":");
@@ -19,5 +21,7 @@ bool fb_stats_print(FILE *stream, fb_stats_format format) {
     } else {
         fb_table_write(&text);
     }
-    return fb_text_flush(&text) && fflush(stream) == 0;
+    bool written = fb_text_flush(&text) && fflush(stream) == 0;
+    fb_env_allow_cancel(allowed);
+    return written;
 }

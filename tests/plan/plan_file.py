@@ -27,7 +27,8 @@ class PlanFile(unittest.TestCase):
 
     def test_the_stored_plan_is_what_its_run_gives(self):
         self.assertEqual(self.record("20 " * 100 + "1000 " * 7 + "100000"), "")
-        self.assertEqual(self.plan.read_text(), Path(__file__).with_name("version1.inc").read_text())
+        stored = Path(__file__).with_name("version1.inc")
+        self.assertEqual(self.plan.read_text(), stored.read_text())
         self.assertEqual(os.listdir(self.folder), ["plan.h"])
 
     def test_margin_and_most_classes(self):

@@ -1,6 +1,7 @@
 /* fb_stats_print, byte for byte. environment.py gives the JSON to a real parser. */
 #include <criterion/criterion.h>
 #include <fbmt/fbmt.h>
+#include <pthread.h>
 #include <string.h>
 
 static const char *printed(fb_stats_format format) {
@@ -70,6 +71,23 @@ Test(print, a_long_name_is_whole) {
     fb_pool *pool = pool_named(name);
     cr_assert_not_null(strstr(printed(FB_STATS_JSON), name));
     fb_pool_destroy(pool);
+}
+
+static void *print_while_cancelled(void *stream) {
+    pthread_cancel(pthread_self());
+    return fb_stats_print(stream, FB_STATS_TABLE) ? stream : NULL;
+}
+
+Test(print, is_no_cancellation_point) {
+    FILE *stream = tmpfile();
+    fb_pool *pool = pool_named("pinned");
+    pthread_t thread;
+    void *result;
+    cr_assert_eq(pthread_create(&thread, NULL, print_while_cancelled, stream), 0);
+    cr_assert_eq(pthread_join(thread, &result), 0);
+    cr_assert_eq(result, stream);
+    fb_pool_destroy(pool);
+    fclose(stream);
 }
 
 Test(print, failure_is_reported) {
