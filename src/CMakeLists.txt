@@ -19,6 +19,10 @@ elseif(MINGW)
   set(sources ${core_sources} ${hosted_sources} port/env_windows.c port/windows.c)
 elseif(CMAKE_SYSTEM_NAME MATCHES "^Generic")
   set(sources ${core_sources} port/bare.c)
+  option(FBMT_BOUNDED_ONLY "Leave out growing classes and large sizes, to save flash" OFF)
+  add_compile_definitions($<$<BOOL:${FBMT_BOUNDED_ONLY}>:FB_BOUNDED_ONLY>)
+  # Only the optimiser removes the calls to the hosted parts, so a debug build gets it too.
+  add_compile_options($<$<NOT:$<OR:$<CONFIG:Release>,$<CONFIG:RelWithDebInfo>>>:-Os>)
 else()
   message(FATAL_ERROR "libfbmt has no port for ${CMAKE_SYSTEM_NAME} with ${CMAKE_C_COMPILER_ID}: "
                       "docs/ports.md lists those that there are")

@@ -3,8 +3,7 @@
 #include "depot/depot.h"
 #include "port/tools.h"
 
-static fb_chain pop(const fb_layout *layout, fb_top *top, size_t most) {
-    bool wide = fb_is_wide(layout);
+FB_INLINE fb_chain pop(const fb_layout *layout, fb_top *top, size_t most, bool wide) {
     for (;;) {
         fb_tagged seen = fb_top_read(top);
         if (fb_tagged_index(seen) == 0) {
@@ -27,9 +26,8 @@ static fb_chain pop(const fb_layout *layout, fb_top *top, size_t most) {
     }
 }
 
-void fb_bounded_give(fb_depot *depot, size_t home, fb_chain chain) {
+FB_INLINE void give(fb_depot *depot, size_t home, fb_chain chain, bool wide) {
     const fb_layout *layout = &depot->layout;
-    bool wide = fb_is_wide(layout);
     fb_top *top = &fb_depot_stripe(depot, home)->full;
     uint32_t first = (uint32_t)fb_cell_index(layout, (uintptr_t)chain.head, wide) + 1;
     char *last = chain.head;
@@ -44,18 +42,22 @@ void fb_bounded_give(fb_depot *depot, size_t home, fb_chain chain) {
     } while (!fb_top_push(top, seen, first));
 }
 
-static fb_chain take_fresh(fb_depot *depot, size_t most) {
+FB_INLINE fb_chain take_fresh(fb_depot *depot, size_t most, bool wide) {
     const fb_layout *layout = &depot->layout;
-    bool wide = fb_is_wide(layout);
     _Atomic size_t *fresh = &fb_depot_stripe(depot, 0)->fresh;
     size_t first = fb_load(fresh, seq_cst);
     size_t count;
     do {
-        count = fb_min(most, fb_get(layout->count) - first);
-    } while (count != 0 && !fb_cas(fresh, &first, first + count, seq_cst));
+        size_t left = fb_get(layout->count) - first;
+        if (left == 0) {
+            return (fb_chain){NULL, 0};
+        }
+        count = FB_HOSTED ? fb_min(most, left) : 1;
+    } while (!fb_cas(fresh, &first, first + count, seq_cst));
 
     char *head = NULL;
-    for (size_t index = first + count; index-- > first;) {
+    for (size_t i = count; i-- > 0;) {
+        size_t index = first + i;
         size_t place = FB_TOOL_SPARES_FIRST ? (index + 1) % fb_get(layout->count) : index;
         char *cell = fb_cell_at(layout, 0, place, wide);
         if (wide) {
@@ -83,7 +85,7 @@ static bool all_empty(const fb_depot *depot, fb_tagged *tags) {
 
 /* One pass could miss blocks that move to a stack it has passed. Tags only rise, so two passes with
  * the same sum show that between them all stacks were empty at once. */
-static bool proven_empty(const fb_depot *depot) {
+FB_INLINE bool proven_empty(const fb_depot *depot) {
     if (!FB_HOSTED || fb_get(depot->stripe_mask) == 0) {
         return fb_tagged_index(fb_top_read(&fb_depot_stripe(depot, 0)->full)) == 0;
     }
@@ -92,19 +94,36 @@ static bool proven_empty(const fb_depot *depot) {
     return all_empty(depot, &before) && all_empty(depot, &after) && before == after;
 }
 
-fb_chain fb_bounded_take(fb_depot *depot, size_t home, size_t most) {
+FB_INLINE fb_chain take(fb_depot *depot, size_t home, size_t most, bool wide) {
     most = FB_HOSTED ? most : 1;
     for (;;) {
         for (size_t i = 0; i <= (FB_HOSTED ? fb_get(depot->stripe_mask) : 0); i++) {
-            fb_chain chain = pop(&depot->layout, &fb_depot_stripe(depot, home + i)->full, most);
+            fb_chain chain =
+                pop(&depot->layout, &fb_depot_stripe(depot, home + i)->full, most, wide);
             if (chain.count != 0) {
                 return chain;
             }
         }
         /* Fresh blocks never come back, so once they are gone only the stacks need the proof. */
-        fb_chain chain = take_fresh(depot, most);
+        fb_chain chain = take_fresh(depot, most, wide);
         if (chain.count != 0 || proven_empty(depot)) {
             return chain;
         }
     }
+}
+
+fb_chain fb_bounded_take(fb_depot *depot, size_t home, size_t most) {
+    return take(depot, home, most, fb_is_wide(&depot->layout));
+}
+
+void fb_bounded_give(fb_depot *depot, size_t home, fb_chain chain) {
+    give(depot, home, chain, fb_is_wide(&depot->layout));
+}
+
+char *fb_bounded_take_narrow(fb_depot *depot) {
+    return take(depot, 0, 1, false).head;
+}
+
+void fb_bounded_give_narrow(fb_depot *depot, char *cell) {
+    give(depot, 0, (fb_chain){cell, 1}, false);
 }

@@ -72,7 +72,7 @@ FB_INLINE char *fb_cell_at(const fb_layout *layout, uintptr_t origin, size_t ind
 }
 
 FB_INLINE char *fb_narrow_block(const fb_layout *layout, const char *cell) {
-    uintptr_t origin = (uintptr_t)cell & fb_get(layout->origin_mask);
+    uintptr_t origin = FB_HOSTED ? (uintptr_t)cell & fb_get(layout->origin_mask) : 0;
     size_t index = fb_cell_index(layout, (uintptr_t)cell - origin, false);
     return (char *)(origin + fb_get(layout->blocks) + index * fb_get(layout->stride));
 }

@@ -46,6 +46,10 @@ FB_INLINE bool fb_depot_is_watched(const fb_depot *depot) {
 fb_chain fb_bounded_take(fb_depot *depot, size_t home, size_t most);
 void fb_bounded_give(fb_depot *depot, size_t home, fb_chain chain);
 
+/* The same for one narrow cell, in the least code. None is NULL. */
+char *fb_bounded_take_narrow(fb_depot *depot);
+void fb_bounded_give_narrow(fb_depot *depot, char *cell);
+
 /* A magazine, or else up to `cut` blocks from a slab. With `cut` 0, exactly one block. None means
  * that it is time to grow. */
 fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t cut);
@@ -59,7 +63,7 @@ size_t fb_growing_sweep(fb_depot *depot, size_t most);
 
 /* It never fails. `home` is any number that stays with the thread. */
 FB_INLINE void fb_depot_give(fb_depot *depot, size_t home, fb_chain chain) {
-    if (fb_get(depot->growth) != NULL) {
+    if (FB_GROWS && fb_get(depot->growth) != NULL) {
         fb_growing_give(depot, home, chain);
     } else {
         fb_bounded_give(depot, home, chain);

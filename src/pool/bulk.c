@@ -26,7 +26,7 @@ static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
     fb_seat *seat = seat_of(pool, FB_TO_TAKE);
     size_t done = 0;
     while ((done += seat != NULL ? pop_many(pool, seat, blocks + done, count - done) : 0) < count) {
-        char *cell = fb_pool_take(pool);
+        char *cell = fb_narrow_take(pool);
         if (cell == NULL) {
             /* The caller never had them, so they count neither way. */
             fb_pool_free_bulk(pool, blocks, done);
@@ -115,7 +115,7 @@ static FB_NOINLINE void give_all(fb_pool *handle, void *const *blocks, size_t co
         if (fb_narrow_cell_of(pool, blocks[i], &cell)) {
             fb_narrow_reclaim(pool, blocks[i]);
             if (!fb_pool_home(pool, &seat) || !fb_seat_push(seat, false, cell)) {
-                fb_pool_give(pool, cell);
+                fb_narrow_give(pool, cell);
             }
         }
     }

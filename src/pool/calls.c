@@ -4,13 +4,13 @@
 
 #include <string.h>
 
-static FB_NOINLINE void *alloc_slowly(fb_pool *handle) {
+static FB_SLOW_PATH void *alloc_slowly(fb_pool *handle) {
     fb_pool *pool = fb_narrow_pool(handle);
     if (pool == NULL) {
         return NULL;
     }
     char *cell;
-    while ((cell = fb_pool_take(pool)) == NULL) {
+    while ((cell = fb_narrow_take(pool)) == NULL) {
         if (!fb_pool_retries(pool, fb_get(pool->size))) {
             return NULL;
         }
@@ -19,7 +19,7 @@ static FB_NOINLINE void *alloc_slowly(fb_pool *handle) {
 }
 
 FB_ENTRY void *fb_pool_alloc(fb_pool *pool) {
-    fb_pool *state = fb_handle_state(pool);
+    fb_pool *state = FB_HOSTED ? fb_handle_state(pool) : NULL;
     fb_seat *seat;
     char *cell;
     if (FB_LIKELY(state != NULL) && fb_pool_home(state, &seat) && fb_seat_pop(seat, false, &cell)) {
@@ -59,7 +59,7 @@ FB_ENTRY void fb_pool_free(fb_pool *pool, void *block) {
     }
     fb_narrow_reclaim(state, block);
     if (!fb_pool_home(state, &seat) || !fb_seat_push(seat, false, cell)) {
-        fb_pool_give(state, cell);
+        fb_narrow_give(state, cell);
     }
 }
 

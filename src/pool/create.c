@@ -25,6 +25,9 @@ static fb_pool *open_pool(const fb_plan *plan, const fb_storage *storage, void *
     fb_set(lone->group.pools, &lone->pool);
     fb_set(lone->group.count, 1);
     fb_pool_open(&lone->pool, plan, &lone->group, (char *)(lone + 1), blocks);
+    if (heap != NULL) {
+        fb_pool_open_growth(&lone->pool, plan, (char *)(lone + 1));
+    }
     return &lone->pool;
 }
 

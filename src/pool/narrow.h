@@ -31,6 +31,29 @@ FB_INLINE bool fb_narrow_cell_of(const fb_pool *pool, const void *block, char **
     return FB_LIKELY(index < fb_get(layout->count));
 }
 
+/* The general paths. Without an OS a pool is bounded and has no seats, so firmware that uses only
+ * pools links none of the rest. */
+FB_INLINE char *fb_narrow_take(fb_pool *pool) {
+    if (FB_HOSTED) {
+        return fb_pool_take(pool);
+    }
+    char *cell = fb_bounded_take_narrow(&pool->depot);
+    if (cell != NULL) {
+        fb_cell_set_out(cell, 0, false);
+        fb_rmw(add, &pool->allocations, 1, relaxed);
+    }
+    return cell;
+}
+
+FB_INLINE void fb_narrow_give(fb_pool *pool, char *cell) {
+    if (FB_HOSTED) {
+        fb_pool_give(pool, cell);
+    } else {
+        fb_rmw(add, &pool->frees, 1, relaxed);
+        fb_bounded_give_narrow(&pool->depot, cell);
+    }
+}
+
 FB_INLINE void *fb_narrow_lend(const fb_pool *pool, const char *cell) {
     char *block = fb_narrow_block(&pool->depot.layout, cell);
     if (fb_depot_is_watched(&pool->depot)) {

@@ -111,14 +111,17 @@ void fb_pool_open(fb_pool *pool, const fb_plan *plan, fb_group *group, char *boo
         fb_cas(&pool->rows, &none,
                plan->threads != 0 ? fb_row_open(row, plan->threads) : &fb_no_row.row, acq_rel);
     }
-    if (plan->capacity == 0) {
-        fb_set(depot->limit, growing_limit(plan, fb_get(group->heap)));
-        fb_slab_open(depot, (fb_growth *)books, fb_get(group->heap), plan->alignment);
-    } else {
+    if (plan->capacity != 0) {
         fb_set(depot->limit, plan->limit);
         fb_set(layout->count, plan->count);
         fb_set(layout->blocks, (uintptr_t)blocks);
         fb_set(layout->cells,
                (uintptr_t)(plan->wide ? blocks - FB_HEADER : books + lines_size(plan)));
     }
+}
+
+void fb_pool_open_growth(fb_pool *pool, const fb_plan *plan, char *books) {
+    fb_heap *heap = fb_get(fb_get(pool->group)->heap);
+    fb_set(pool->depot.limit, growing_limit(plan, heap));
+    fb_slab_open(&pool->depot, (fb_growth *)books, heap, plan->alignment);
 }

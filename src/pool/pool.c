@@ -82,9 +82,9 @@ static size_t home_of(const fb_pool *pool) {
     return FB_HOSTED && fb_get(pool->depot.limit) != 0 ? fb_this_thread.serial : 0;
 }
 
-static FB_NOINLINE char *take_unseated(fb_pool *pool) {
+static FB_SLOW_PATH char *take_unseated(fb_pool *pool) {
     fb_depot *depot = &pool->depot;
-    bool grows = fb_get(depot->growth) != NULL;
+    bool grows = FB_GROWS && fb_get(depot->growth) != NULL;
     fb_chain chain =
         grows ? fb_growing_take(depot, home_of(pool), 0) : fb_bounded_take(depot, home_of(pool), 1);
     if (chain.count == 0 && grows) {

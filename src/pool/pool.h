@@ -48,6 +48,9 @@ size_t fb_plan_stripes(void);
  * may make the same call. */
 void fb_pool_open(fb_pool *pool, const fb_plan *plan, fb_group *group, char *books, char *blocks);
 
+/* A growing pool then needs this too. It stands apart so that a bounded one links no heap. */
+void fb_pool_open_growth(fb_pool *pool, const fb_plan *plan, char *books);
+
 /* The pool behind a user's handle, which is set up if need be. NULL, and a status, for a static
  * descriptor that cannot be. */
 fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status);

@@ -18,6 +18,14 @@ typedef uint64_t fb_count;
 typedef uint32_t fb_count;
 #endif
 
+/* FB_GROWS: an xalloc may have a heap, for growing classes and large sizes. That is half of its
+ * code, which firmware can leave out. */
+#if !FB_HOSTED && defined(FB_BOUNDED_ONLY)
+#define FB_GROWS 0
+#else
+#define FB_GROWS 1
+#endif
+
 #ifdef __linux__
 #define FB_HAS_HUGE_PAGES 1
 #else
@@ -60,8 +68,10 @@ typedef uint32_t fb_count;
  * address across a fiber's move to another thread. */
 #if FB_HOSTED
 #define FB_ENTRY __attribute__((noinline, aligned(64)))
+#define FB_SLOW_PATH FB_NOINLINE
 #else
 #define FB_ENTRY
+#define FB_SLOW_PATH /* it is the only path */
 #endif
 
 /* For the library's own invariants. Checks on the caller never use it. In firmware, libc's assert

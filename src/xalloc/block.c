@@ -34,7 +34,7 @@ static void release(const fb_owner *owner, char *block) {
     }
     fb_seat *seat;
     char *cell = owner->outer - FB_HEADER;
-    if (owner->pool == NULL) {
+    if (FB_GROWS && owner->pool == NULL) {
         fb_large_give(owner->xalloc, owner->outer);
     } else if (!fb_pool_home(owner->pool, &seat) || !fb_seat_push(seat, true, cell)) {
         fb_pool_give(owner->pool, cell);
@@ -127,7 +127,7 @@ FB_ENTRY void *fb_realloc(void *block, size_t size) {
     }
     char *moved = NULL;
     unsigned how = 0;
-    if (owner.pool == NULL && fb_xalloc_class(owner.xalloc, size) == NULL) {
+    if (FB_GROWS && owner.pool == NULL && fb_xalloc_class(owner.xalloc, size) == NULL) {
         /* Growth by at least a quarter keeps the total of copies and remaps linear. Pages that
          * are not touched cost nothing, but in a caller's buffer the room is taken only to move. */
         size_t room = size > usable ? fb_max(size, usable + usable / 4) : size;

@@ -19,7 +19,8 @@ typedef struct design {
 
 static fb_size_class class_at(const design *all, size_t index) {
     const fb_size_class *classes = all->config->classes;
-    return classes != NULL ? classes[index] : (fb_size_class){fb_default_size(index), 0};
+    return !FB_GROWS || classes != NULL ? classes[index]
+                                        : (fb_size_class){fb_default_size(index), 0};
 }
 
 static fb_status plan_class(const design *all, size_t index, fb_plan *plan) {
@@ -54,7 +55,7 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
     }
     const size_t *reserved = config->reserved;
     if ((config->classes != NULL) != (config->class_count != 0) ||
-        config->class_count > FB_MAX_CLASSES ||
+        config->class_count > FB_MAX_CLASSES || (!FB_GROWS && config->classes == NULL) ||
         (reserved[0] | reserved[1] | reserved[2] | reserved[3]) != 0) {
         return FB_BAD_CONFIG;
     }
@@ -71,7 +72,7 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
     for (size_t i = 0; i < all->count; i++) {
         fb_plan plan;
         fb_status status = plan_class(all, i, &plan);
-        if (status != FB_OK || rank_of(all, i) == all->count) {
+        if (status != FB_OK || rank_of(all, i) == all->count || (!FB_GROWS && plan.capacity == 0)) {
             return status != FB_OK ? status : FB_BAD_CONFIG;
         }
         all->books = fb_sum(all->books, fb_plan_books(&plan));
@@ -88,7 +89,7 @@ void fb_xalloc_open(fb_xalloc *xalloc, fb_pool *pools, size_t count, size_t alig
     fb_set(xalloc->flags, flags);
     fb_set(xalloc->group.pools, pools);
     fb_set(xalloc->group.count, count);
-    for (size_t i = 0, first = 0; i < FB_BUILT_IN_CLASSES; i++) {
+    for (size_t i = 0, first = 0; FB_GROWS && i < FB_BUILT_IN_CLASSES; i++) {
         while (first < count && fb_get(pools[first].size) <= fb_default_size(i)) {
             first++;
         }
@@ -105,7 +106,11 @@ static void open_classes(fb_xalloc *xalloc, const design *all, char *blocks) {
     for (size_t i = 0; i < all->count; i++) {
         fb_plan plan;
         plan_class(all, i, &plan);
-        fb_pool_open(&pools[rank_of(all, i)], &plan, &xalloc->group, books, blocks);
+        fb_pool *pool = &pools[rank_of(all, i)];
+        fb_pool_open(pool, &plan, &xalloc->group, books, blocks);
+        if (FB_GROWS && plan.capacity == 0) {
+            fb_pool_open_growth(pool, &plan, books);
+        }
         books += fb_plan_books(&plan);
         blocks += plan.count * plan.stride;
     }
@@ -122,7 +127,7 @@ fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
     const fb_xalloc_config *config = &descriptor->config;
     size_t bounded = descriptor->blocks_size - descriptor->extra_size;
     design all;
-    *status = descriptor->version == FB_STATIC_VERSION_
+    *status = descriptor->version == FB_STATIC_VERSION_ && (FB_GROWS || descriptor->extra_size == 0)
                   ? make_design(config, FB_TOOL_GUARD, 1, &all)
                   : FB_BAD_CONFIG;
     if (FB_TOOL && *status == FB_OK && all.blocks > bounded) {
@@ -134,7 +139,7 @@ fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
     fb_storage storage = {FB_FROM_STATIC, config->memory, descriptor->blocks, config->memory_size,
                           descriptor->blocks_size};
     fb_heap *heap = NULL;
-    if (all.grows != 0 || descriptor->extra_size != 0) {
+    if (FB_GROWS && (all.grows != 0 || descriptor->extra_size != 0)) {
         heap = fb_heap_open(storage.books + all.books, storage.books_size - all.books,
                             storage.blocks + bounded, descriptor->extra_size);
     }
@@ -162,7 +167,7 @@ size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
 
 static fb_heap *open_heap(const design *all, const fb_storage *storage, char *rest) {
     char *books = fb_align(rest, FB_LINE);
-    if (storage->source == FB_FROM_OS) {
+    if (!FB_GROWS || storage->source == FB_FROM_OS) {
         return all->grows != 0 ? (fb_heap *)books : NULL;
     }
     size_t size = (size_t)(storage->books + storage->books_size - books);

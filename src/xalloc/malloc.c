@@ -57,6 +57,7 @@ static FB_COLD fb_xalloc *open_built_in(void) {
                         .stripes = fb_plan_stripes()};
         fb_plan_finish(&plan);
         fb_pool_open(&pools[i], &plan, &built_in.group, next_books, NULL);
+        fb_pool_open_growth(&pools[i], &plan, next_books);
         fb_set(pools[i].built_in, i + 1);
         next_books += fb_plan_books(&plan);
     }

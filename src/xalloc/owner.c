@@ -16,7 +16,7 @@ static bool is_xalloc(const fb_group *group) {
 }
 
 /* Relaxed is enough: the block reached this thread after its owner was set up. */
-static bool could_be_owner(uintptr_t address) {
+FB_INLINE bool could_be_owner(uintptr_t address) {
     return address % FB_LINE == 0 && address - 1 < fb_get(fb_highest_owner);
 }
 
@@ -37,7 +37,8 @@ static bool read_header(const char *block, fb_owner *owner) {
         return fb_get(owner->pool->depot.layout.mark) == (word ^ FB_MARK_KEY);
     }
     owner->xalloc = (fb_xalloc *)(word - FB_LARGE);
-    return could_be_owner(word - FB_LARGE) && fb_get(owner->xalloc->self) == owner->xalloc;
+    return FB_GROWS && could_be_owner(word - FB_LARGE) &&
+           fb_get(owner->xalloc->self) == owner->xalloc;
 }
 
 /* ---- Where any address lies, found without reading there ---- */
@@ -57,7 +58,7 @@ static bool holds(const fb_group *group, const void *address) {
             return true;
         }
     }
-    fb_heap *heap = fb_get(group->heap);
+    fb_heap *heap = FB_GROWS ? fb_get(group->heap) : NULL;
     return heap != NULL && fb_heap_place_of(heap, address) != FB_OUTSIDE;
 }
 
@@ -85,13 +86,13 @@ static void find_block(fb_group *group, void *context) {
     if (!is_xalloc(group) || !holds(group, state->address)) {
         return;
     }
-    fb_heap *heap = fb_get(group->heap);
+    fb_heap *heap = FB_GROWS ? fb_get(group->heap) : NULL;
     state->name = fb_get(group->name);
     state->was_block = heap != NULL && (uintptr_t)state->address % FB_MAX_ALIGN_ == 0 &&
                        fb_heap_place_of(heap, state->address) == FB_IN_FREE_SPACE;
     for (size_t i = 0; i < fb_get(group->count); i++) {
         fb_depot *depot = &fb_get(group->pools)[i].depot;
-        bool grows = fb_get(depot->growth) != NULL;
+        bool grows = FB_GROWS && fb_get(depot->growth) != NULL;
         uintptr_t origin = grows ? fb_slab_search(depot, state->address) : 0;
         state->was_block |= (origin != 0 || !grows) &&
                             fb_block_index(&depot->layout, (uintptr_t)state->address - origin) <

@@ -23,7 +23,7 @@ static char *take_elsewhere(fb_xalloc *xalloc, fb_pool *pool, size_t size, unsig
             }
         }
     }
-    char *block = fb_large_take(xalloc, size, *how);
+    char *block = FB_GROWS ? fb_large_take(xalloc, size, *how) : NULL;
     if (block != NULL) {
         *how &= ~(unsigned)FB_ZEROED; /* it has seen to that, sparing the fresh pages */
     }
@@ -85,11 +85,13 @@ static FB_NOINLINE void *serve_handle(fb_xalloc *handle, size_t size, size_t ali
 }
 
 FB_ENTRY void *fb_xalloc_malloc(fb_xalloc *xalloc, size_t size) {
-    fb_xalloc *state = FB_HOSTED ? fb_handle_state(xalloc) : NULL;
+    fb_xalloc *state = fb_handle_state(xalloc);
     fb_pool *pool = FB_LIKELY(state != NULL) ? fb_xalloc_class(state, size) : NULL;
     fb_seat *seat;
     char *cell;
-    if (FB_LIKELY(pool != NULL) && fb_pool_home(pool, &seat) && fb_seat_pop(seat, true, &cell)) {
+    if (FB_LIKELY(pool != NULL) &&
+        (FB_HOSTED ? fb_pool_home(pool, &seat) && fb_seat_pop(seat, true, &cell)
+                   : (cell = fb_pool_take(pool)) != NULL)) {
         fb_tool_lend(&state->group, cell + FB_HEADER, size);
         return cell + FB_HEADER;
     }

@@ -171,6 +171,24 @@ static void note_misuse(fb_status what, const void *block, const char *name, voi
 
 #define CHECK_REPORTS(status, call) (reported = FB_OK, (call), CHECK(reported == (status)))
 
+static void misuse_block_of(fb_xalloc *xalloc, size_t size) {
+    char *block = fb_xalloc_malloc(xalloc, size);
+    stamp(block, size, size);
+    CHECK_REPORTS(FB_FOREIGN_POINTER, fb_free(block + 16));
+    memcpy(block + 8, block - 8, 8); /* a true header, in the wrong place */
+    CHECK_REPORTS(FB_FOREIGN_POINTER, fb_free(block + 16));
+    CHECK_REPORTS(FB_OK, fb_free(block));
+    CHECK_REPORTS(FB_DOUBLE_FREE, fb_free(block));
+    CHECK(fb_xalloc_destroy(xalloc) == 0);
+}
+
+void misuse_of_extra_bytes_is_named(void) {
+    fb_set_misuse_handler(note_misuse, NULL);
+    misuse_block_of(flexible, 32);
+    misuse_block_of(flexible, 1000);
+    fb_set_misuse_handler(NULL, NULL);
+}
+
 void misuse_is_named(void) {
     fb_set_misuse_handler(note_misuse, NULL);
     char *block = fb_pool_alloc(events);
@@ -180,17 +198,7 @@ void misuse_is_named(void) {
     CHECK_REPORTS(FB_DOUBLE_FREE, fb_pool_free(events, block));
     CHECK(cycle(events, 24, 1) == 10 && fb_pool_destroy(events) == 0);
 
-    const size_t sizes[] = {32, 64, 1000}; /* a growing class, a bounded one, and none */
-    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-        block = fb_xalloc_malloc(flexible, sizes[i]);
-        stamp(block, sizes[i], i);
-        CHECK_REPORTS(FB_FOREIGN_POINTER, fb_free(block + 16));
-        memcpy(block + 8, block - 8, 8); /* a true header, in the wrong place */
-        CHECK_REPORTS(FB_FOREIGN_POINTER, fb_free(block + 16));
-        CHECK_REPORTS(FB_OK, fb_free(block));
-        CHECK_REPORTS(FB_DOUBLE_FREE, fb_free(block));
-    }
-    CHECK(fb_xalloc_destroy(flexible) == 0);
+    misuse_block_of(strict, 128);
 
     fb_region *region;
     CHECK(fb_region_create(buffer, 1024, &region) == FB_OK);

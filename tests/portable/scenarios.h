@@ -3,16 +3,17 @@
 #define TESTS_PORTABLE_SCENARIOS_H
 
 /* In anywhere.c: these need no operating system, and nothing of libc but <string.h>. */
-#define SCENARIOS_ANYWHERE(X)                                                                      \
+#define SCENARIOS_ANYWHERE(X) SCENARIOS_BOUNDED(X) SCENARIOS_GROWING(X)
+#define SCENARIOS_GROWING(X)                                                                       \
+    X(classes_share_their_extra_bytes) X(misuse_of_extra_bytes_is_named) X(vast_sizes_fail)
+#define SCENARIOS_BOUNDED(X)                                                                       \
     X(static_pool_has_exact_capacity)                                                              \
     X(pool_stays_inside_its_buffer)                                                                \
     X(bulk_calls_are_all_or_none)                                                                  \
     X(classes_fit_and_spill)                                                                       \
-    X(classes_share_their_extra_bytes)                                                             \
     X(default_xalloc_serves_fb_malloc)                                                             \
     X(region_merges_neighbours)                                                                    \
     X(misuse_is_named)                                                                             \
-    X(vast_sizes_fail)                                                                             \
     X(handler_can_make_room)                                                                       \
     X(statistics_add_up)                                                                           \
     X(classic_headers_work)

@@ -20,6 +20,10 @@ function(program name library)
   add_test(NAME ${name} COMMAND ${name})
 endfunction()
 
+if(FBMT_BOUNDED_ONLY)
+  add_compile_definitions(BOUNDED_ONLY)
+endif()
+
 program(scenarios "fbmt::static;fbmt::classic" runner.c ${root}/tests/compat/firmware.c
         ${root}/tests/portable/anywhere.c ${root}/tests/support/stamp.c)
 program(interrupts fbmt::static interrupts.c)
@@ -29,7 +33,7 @@ program(untagged fbmt::static interrupts.c ${root}/src/depot/bounded.c)
 target_include_directories(untagged BEFORE PRIVATE untagged ${root}/src)
 set_tests_properties(untagged PROPERTIES PASS_REGULAR_EXPRESSION "check failed")
 
-foreach(use IN ITEMS nothing pool classes region)
+foreach(use IN ITEMS nothing pool classes classic region)
   string(TOUPPER USE_${use} macro)
   program(footprint_${use} fbmt::static footprint.c)
   target_compile_definitions(footprint_${use} PRIVATE ${macro})

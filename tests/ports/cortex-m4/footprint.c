@@ -1,4 +1,5 @@
 /* The smallest program that allocates and frees in one way. Its size is set against USE_NOTHING. */
+#include <fbmt/compat/x_allocator.h>
 #include <fbmt/fbmt.h>
 #include <stdlib.h>
 
@@ -11,6 +12,13 @@ FB_POOL_DEFINE(pool, 32, 16);
 #define CLASSES(X) X(16, 8) X(32, 8) X(128, 1)
 FB_XALLOC_DEFINE(classes, CLASSES);
 #define ROUND_TRIP (block = fb_xalloc_malloc(classes, 32), fb_free(block))
+#elif defined(USE_CLASSIC)
+ALLOC_DEFINE(small, 16 + XALLOC_BLOCK_META_DATA_SIZE, 8)
+ALLOC_DEFINE(medium, 32 + XALLOC_BLOCK_META_DATA_SIZE, 8)
+ALLOC_DEFINE(large, 128 + XALLOC_BLOCK_META_DATA_SIZE, 1)
+static ALLOC_Allocator *const allocators[] = {&smallObj, &mediumObj, &largeObj};
+static const XAllocData sizes = {allocators, 3};
+#define ROUND_TRIP (block = XALLOC_Alloc(&sizes, 32), XALLOC_Free(block))
 #elif defined(USE_REGION)
 static char memory[512];
 static fb_region *region;

@@ -1,7 +1,7 @@
 /*
  * Interrupts a few calls at every one of their instructions in turn. The handler takes two blocks
  * and returns the first, which restores the top of the stack over another link: the ABA case.
- * A clock cycle is shorter than an instruction here, so no place is missed.
+ * An instruction lasts 3.2 clock cycles here, so steps of 3 miss no place.
  */
 #include "board.h"
 #include "portable/scenarios.h"
@@ -18,7 +18,12 @@ FB_XALLOC_DEFINE(bounded, BOUNDED);
 FB_XALLOC_DEFINE_FULL(FB_STATIC, growing, GROWING, 0, 0, 0, 4096, FB_IN_BSS);
 static fb_region *region;
 
-typedef enum subject { POOL, BOUNDED_CLASS, GROWING_CLASS, LARGE_SIZE, REGION } subject;
+typedef enum subject { POOL, BOUNDED_CLASS, REGION, GROWING_CLASS, LARGE_SIZE } subject;
+#ifdef BOUNDED_ONLY
+#define LAST_SUBJECT REGION
+#else
+#define LAST_SUBJECT LARGE_SIZE
+#endif
 static subject tested;
 
 static void *take(void) {
@@ -96,7 +101,7 @@ static bool interrupt_after(uint32_t cycles, bool warm) {
 int main(void) {
     fb_set_misuse_handler(report, NULL);
     uint32_t runs = 0;
-    for (tested = POOL; tested <= REGION; tested++) {
+    for (tested = POOL; tested <= LAST_SUBJECT; tested++) {
         for (int warm = 1; warm >= 0; warm--) {
             uint32_t cycles = 2;
             for (; interrupt_after(cycles, warm); cycles += 3) {
