@@ -39,13 +39,24 @@ static table *next_table(table *after, bool make) {
     return next;
 }
 
+/* The pins as they count now. */
+static uintptr_t current(uintptr_t pins) {
+    uintptr_t epoch = FB_HOSTED ? (uintptr_t)fb_os_epoch() << COUNT_BITS : 0;
+    return (pins & ~COUNT_MASK) == epoch ? pins : epoch;
+}
+
+static bool is_pinned(fb_slot *slot) {
+    return (current(fb_load(&slot->pins, seq_cst)) & COUNT_MASK) != 0;
+}
+
+/* A late walker may have pinned an empty slot. It must not hold up the next group's destroy. */
 static fb_slot *hold_slot(void) {
     size_t used = 0;
     for (table *in = &first_table; in != NULL; in = next_table(in, true)) {
         for (fb_slot *slot = in->slots; slot < in->slots + SLOTS; slot++) {
             fb_group *none = NULL;
             used++;
-            if (fb_load(&slot->group, relaxed) == NULL &&
+            if (fb_load(&slot->group, relaxed) == NULL && !is_pinned(slot) &&
                 fb_cas(&slot->group, &none, HELD, seq_cst)) {
                 fb_raise(&slots_used, used);
                 return slot;
@@ -74,17 +85,11 @@ bool fb_registry_add(fb_group *group) {
     return agreed != NULL;
 }
 
-/* The pins as they count now. */
-static uintptr_t current(uintptr_t pins) {
-    uintptr_t epoch = FB_HOSTED ? (uintptr_t)fb_os_epoch() << COUNT_BITS : 0;
-    return (pins & ~COUNT_MASK) == epoch ? pins : epoch;
-}
-
 void fb_registry_remove(fb_group *group) {
     fb_slot *slot = fb_get(group->slot);
     if (slot != NULL) {
         fb_store(&slot->group, HELD, seq_cst);
-        while ((current(fb_load(&slot->pins, seq_cst)) & COUNT_MASK) != 0) {
+        while (is_pinned(slot)) {
             fb_os_nap();
         }
         fb_store(&slot->group, NULL, seq_cst);

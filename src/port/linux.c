@@ -212,21 +212,35 @@ __attribute__((destructor(101))) static void delete_exit_key(void) {
     }
 }
 
-static _Atomic unsigned epoch;
+/* [epoch][forks under way]. Other libraries' child handlers may run before ours, and start threads
+ * or destroy pools. Until ours has run, the process id tells them that they are in the child. */
+#define ONE_EPOCH ((uint64_t)1 << 32)
+static _Atomic uint64_t forks;
+static _Atomic pid_t forker;
 
-static void next_epoch(void) {
-    fb_set(epoch, fb_get(epoch) + 1);
+static void before_fork(void) {
+    fb_set(forker, getpid());
+    fb_rmw(add, &forks, 1, release); /* pairs with the acquire in fb_os_epoch, for `forker` */
+}
+
+static void in_parent(void) {
+    fb_rmw(sub, &forks, 1, relaxed);
+}
+
+static void in_child(void) {
+    fb_set(forks, (fb_get(forks) / ONE_EPOCH + 1) * ONE_EPOCH);
 }
 
 /* Not at first use: pthread_atfork takes a lock under which libc may call malloc. And an early key
  * is among glibc's first 32, whose values need no memory. */
 __attribute__((constructor(101))) static void start(void) {
     get_exit_key();
-    pthread_atfork(NULL, NULL, next_epoch);
+    pthread_atfork(before_fork, in_parent, in_child);
 }
 
 unsigned fb_os_epoch(void) {
-    return fb_get(epoch);
+    uint64_t now = fb_load(&forks, acquire);
+    return (unsigned)(now / ONE_EPOCH) + (now % ONE_EPOCH != 0 && getpid() != fb_get(forker));
 }
 
 /* These two go to the kernel directly, as libc's wrappers are cancellation points. */

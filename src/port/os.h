@@ -12,7 +12,8 @@ size_t fb_os_page_size(void);
 /* Zeroed pages, aligned to a power of two (0: a page), or NULL. */
 void *fb_os_map(size_t size, size_t alignment);
 
-/* Takes exactly what a map or a remap gave. False if the pages are still there. */
+/* Takes exactly what a map or a remap gave. False if the addresses are still mapped, though their
+ * contents may have gone. */
 bool fb_os_unmap(void *address, size_t size);
 
 /* Resizes a mapping without copying, moving it if need be. NULL leaves it as it was. */

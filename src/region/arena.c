@@ -137,12 +137,7 @@ bool fb_single_remap(fb_area *single, size_t size) {
 }
 
 void fb_single_unmap(fb_area *single) {
-    /* Unmapping fails if it would split a mapping past the kernel's limit on their number. The
-     * pages can still go. */
-    size_t size = disown(single);
-    if (!fb_os_unmap(fb_get(single->span.base), size)) {
-        fb_os_purge(fb_get(single->span.base), size);
-    }
+    fb_os_unmap(fb_get(single->span.base), disown(single));
     vacate(single);
 }
 
