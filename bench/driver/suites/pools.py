@@ -21,7 +21,8 @@ KINDS = {
 def columns(session: Session) -> list[Allocator]:
     build = session.options.build
     ours = allocators.named(allocators.OURS, build)
-    others = [allocators.other_build(*each) for each in session.options.compare]
+    builds = [allocators.other_build(*each) for each in session.options.compare]
+    others = [each for each in builds if each.prefix]  # a drop-in is measured for its malloc
     found = [replace(ours, name=BASE)]
     for kind, (face, pool, _) in KINDS.items():
         found.append(replace(ours, name=kind, face=face, pool=pool))

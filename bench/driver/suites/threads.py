@@ -11,7 +11,7 @@ def run(session: Session) -> None:
     workloads = timing.chosen(session, USUAL, counts)
     entrants = session.without_drop_in()
     samples = timing.race(session, [(each, entrants) for each in workloads], repetitions=3,
-                          seconds=0.1)
+                          seconds=0.07)
     times = timing.medians(samples)
 
     ours = ours_among(entrants)
