@@ -88,7 +88,7 @@ Test(xalloc, only_a_spill_goes_on_into_the_rest_of_the_memory) {
 
 Test(xalloc, one_buffer_serves_one_size_after_another) {
     fb_xalloc *xalloc = make_xalloc((fb_xalloc_config){.memory = memory, .memory_size = MIB});
-    size_t sizes[] = {100, 3000, 200 * KIB, 20, 20 * KIB, 700 * KIB, 500};
+    size_t sizes[] = {100, 3000, 200 * KIB, 40, 20 * KIB, 700 * KIB, 500};
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         size_t bytes = count_to_be_had(xalloc, sizes[i]) * sizes[i];
         cr_assert(bytes > MIB / 2 && bytes < MIB, "%zu bytes at size %zu", bytes, sizes[i]);

@@ -2,7 +2,7 @@
 add_library(test_support STATIC check.c random.c stamp.c threads.c usage.c)
 target_include_directories(test_support PUBLIC ${PROJECT_SOURCE_DIR}/tests
                                                ${PROJECT_SOURCE_DIR}/include)
-target_compile_definitions(test_support PUBLIC _GNU_SOURCE=)
+target_compile_definitions(test_support PUBLIC $<$<COMPILE_LANGUAGE:C>:_GNU_SOURCE=>)
 target_link_libraries(test_support PUBLIC Threads::Threads)
 set_target_properties(test_support PROPERTIES POSITION_INDEPENDENT_CODE ON)
 
