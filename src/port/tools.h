@@ -20,13 +20,13 @@
 #if defined(__SANITIZE_ADDRESS__) || FB_HAS_FEATURE(address_sanitizer)
 #include <sanitizer/asan_interface.h>
 #include <sanitizer/lsan_interface.h>
-#define FB_ASAN(expression) (expression)
+#define FB_ASAN(...) __VA_ARGS__
 #define FB_MEMCHECK(...) ((void)0)
 #define FB_TOOL 1
 #define FB_TOOL_GRAIN 8 /* it cannot follow blocks that share one of these */
 #elif defined(FB_VALGRIND)
 #include <valgrind/memcheck.h>
-#define FB_ASAN(expression) ((void)0)
+#define FB_ASAN(...) ((void)0)
 #define FB_MEMCHECK(...) __VA_ARGS__
 #define FB_TOOL 1
 #define FB_TOOL_GRAIN 1
@@ -37,7 +37,7 @@ __attribute__((weak)) struct {
     _Atomic size_t owners;
 } fb_tool_anchor = {0, &fb_tool_anchor.block, 0};
 #else
-#define FB_ASAN(expression) ((void)0)
+#define FB_ASAN(...) ((void)0)
 #define FB_MEMCHECK(...) ((void)0)
 #define FB_TOOL 0
 #define FB_TOOL_GRAIN 1
@@ -73,7 +73,7 @@ FB_INLINE bool fb_tool_sees(uint64_t *header) {
     bool sees = true;
     (void)header;
     FB_ASAN(sees = __asan_region_is_poisoned(header, sizeof *header) == NULL);
-    FB_MEMCHECK(uint64_t bits; sees = VALGRIND_GET_VBITS(header, &bits, sizeof bits) <= 1);
+    FB_MEMCHECK(uint64_t unset = 0; sees = VALGRIND_GET_VBITS(header, &unset, 8) <= 1 && !unset);
     return sees;
 }
 
@@ -137,11 +137,25 @@ FB_INLINE void fb_tool_reclaim(const void *owner, void *block, size_t usable) {
     fb_tool_hide(block, usable);
 }
 
-/* A block that is out now has `size` of its `usable` bytes open, and keeps its contents. */
-FB_INLINE void fb_tool_resize(const void *owner, void *block, size_t usable, size_t size) {
-    fb_tool_reclaim(owner, block, usable);
-    fb_tool_lend(owner, block, size);
-    fb_tool_show(block, size);
+/* A block that is out now has `size` of its `usable` bytes open, and keeps its contents.
+ * AddressSanitizer is told only the change, or growth in small steps would take quadratic time. */
+FB_INLINE void fb_tool_resize(const void *owner, char *block, size_t usable, size_t size) {
+    size_t open = 0;
+    (void)owner, (void)usable;
+    FB_MEMCHECK(fb_tool_reclaim(owner, block, usable); fb_tool_lend(owner, block, size));
+    FB_ASAN(for (size_t end = usable; open < end;) {
+        size_t middle = open + (end - open) / 2;
+        if (__asan_address_is_poisoned(block + middle)) {
+            end = middle;
+        } else {
+            open = middle + 1;
+        }
+    });
+    if (size < open) {
+        fb_tool_hide(block + size, open - size);
+    } else {
+        fb_tool_show(block + open, size - open);
+    }
 }
 
 /* LeakSanitizer must search our mappings, or what only a block points to would seem lost. It keeps

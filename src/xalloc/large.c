@@ -77,6 +77,7 @@ char *fb_large_resize(fb_xalloc *xalloc, char *block, size_t size) {
         return NULL;
     }
     if (run.size > before) {
+        fb_tool_hide(run.start + before, run.size - before);
         fb_reuse_settle(&xalloc->group, run.size - before);
     }
     return set_up(xalloc, &run, offset);

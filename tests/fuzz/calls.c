@@ -280,10 +280,11 @@ static void end(owner *ended) {
 }
 
 static void create_or_destroy(input *in) {
-    static void (*const create[])(input *, owner *) = {create_pool, create_xalloc, create_region};
+    static void (*const create[])(input *, owner *) = {create_pool, create_xalloc, create_region,
+                                                       define_pool, define_xalloc};
     owner *slot = &owners[1 + pick(in, OWNERS - 1)];
     if (is_vacant(slot)) {
-        create[pick(in, 5) % 3](in, slot);
+        create[pick(in, 7) % COUNT_OF(create)](in, slot);
     } else if (one_in(in, 2)) {
         end(slot);
     }

@@ -30,12 +30,13 @@ typedef struct choices {
     size_t refusals;
 } choices;
 
-static choices choose(input *in) {
+static choices choose(input *in, bool may_be_flawed) {
     choices made = {.refusals = refusals_made()};
-    made.flaw = one_in(in, 8) ? (flaw)pick(in, flawless) : flawless;
+    made.flaw = may_be_flawed && one_in(in, 8) ? (flaw)pick(in, flawless) : flawless;
     made.alignment = one_in(in, 2) ? (size_t)1 << pick(in, 14) : 0;
     made.alignment = made.flaw == odd_alignment ? made.alignment * 3 + 3 : made.alignment;
-    made.threads = made.flaw == many_threads ? FB_MAX_THREADS + 1 : (unsigned)pick(in, 4);
+    made.threads =
+        made.flaw == many_threads ? FB_MAX_THREADS + 1 : (unsigned)pick(in, one_in(in, 4) ? 70 : 4);
     made.flags = (unsigned)pick(in, 16) & ~(unsigned)FB_LOCK_PAGES;
     made.flags |= made.flaw == unknown_flag ? 16U << pick(in, 28) : 0;
     made.reserved = made.flaw == reserved_set;
@@ -61,6 +62,12 @@ static void *buffer_for(input *in, owner *made, size_t size) {
     return memset((char *)made->is.buffer + offset, (int)pick(in, 256), size);
 }
 
+static void *zeroes(size_t size, size_t alignment) {
+    void *memory;
+    CHECK(posix_memalign(&memory, FB_MAX_(alignment, sizeof(void *)), size) == 0);
+    return memset(memory, 0, size);
+}
+
 static void abandon(owner *made) {
     free(made->is.buffer);
     free(made->apart);
@@ -78,7 +85,7 @@ static void conclude(owner *made, const choices *chosen, fb_status status) {
 }
 
 void create_pool(input *in, owner *made) {
-    choices chosen = choose(in);
+    choices chosen = choose(in, true);
     fb_size_class class = made->classes[made->class_count++] = choose_class(in, chosen.flaw);
     fb_pool_config config = {.block_size = class.size,
                              .alignment = chosen.alignment,
@@ -90,9 +97,7 @@ void create_pool(input *in, owner *made) {
     bool sized = chosen.flaw >= short_memory && class.capacity != 0;
     if (sized && chosen.threads == 0 && one_in(in, 2)) {
         size_t stride = (class.size + made->alignment - 1) / made->alignment * made->alignment;
-        size_t unit = made->alignment < sizeof(void *) ? sizeof(void *) : made->alignment;
-        CHECK(posix_memalign(&made->apart, unit, stride * class.capacity) == 0);
-        config.blocks = made->apart;
+        config.blocks = made->apart = zeroes(stride * class.capacity, made->alignment);
     }
     size_t needed = fb_pool_memory_size(&config);
     CHECK((needed != 0) == sized);
@@ -106,7 +111,7 @@ void create_pool(input *in, owner *made) {
 }
 
 void create_xalloc(input *in, owner *made) {
-    choices chosen = choose(in);
+    choices chosen = choose(in, true);
     size_t count = pick(in, MOST_CLASSES) + (chosen.flaw <= vast_capacity);
     while (made->class_count < count) {
         fb_size_class class = choose_class(in, made->class_count == 0 ? chosen.flaw : flawless);
@@ -144,4 +149,58 @@ void create_region(input *in, owner *made) {
     if (status != FB_OK) {
         abandon(made);
     }
+}
+
+void define_pool(input *in, owner *made) {
+    choices chosen = choose(in, false);
+    fb_size_class class = choose_class(in, flawless);
+    class.capacity += class.capacity == 0;
+    size_t books = FB_POOL_BOOKS_(class.size, class.capacity, chosen.threads);
+    size_t bytes = FB_POOL_BYTES_(class.size, class.capacity, chosen.threads, chosen.alignment);
+    *made = (owner){.alignment = FB_ALIGNMENT_(chosen.alignment),
+                    .cached = chosen.threads != 0,
+                    .classes = {class},
+                    .class_count = 1};
+    made->is.buffer = zeroes(books, FB_WORDS_(8));
+    made->apart = zeroes(bytes, made->alignment);
+    made->descriptor.pool = (fb_static_pool_){.version = FB_STATIC_VERSION_,
+                                              .config = {.block_size = class.size,
+                                                         .alignment = chosen.alignment,
+                                                         .capacity = class.capacity,
+                                                         .threads = chosen.threads,
+                                                         .flags = chosen.flags,
+                                                         .memory = made->is.buffer,
+                                                         .memory_size = books,
+                                                         .blocks = made->apart},
+                                              .blocks_size = bytes};
+    made->is.pool = (fb_pool *)&made->descriptor;
+}
+
+#define TWO_CLASSES(X) X(low.size, low.capacity) X(high.size, high.capacity)
+
+void define_xalloc(input *in, owner *made) {
+    choices chosen = choose(in, false);
+    fb_size_class low = choose_class(in, flawless);
+    fb_size_class high = choose_class(in, flawless);
+    high.size += high.size == low.size;
+    size_t extra = one_in(in, 2) ? pick_size(in, 21) : 0;
+    size_t books = FB_XALLOC_BOOKS_(TWO_CLASSES, chosen.threads, extra);
+    size_t bytes = FB_XALLOC_BYTES_(TWO_CLASSES, chosen.threads, chosen.alignment) + extra;
+    *made = (owner){.alignment = FB_MAX_(chosen.alignment, FB_MAX_ALIGN_),
+                    .classes = {low, high},
+                    .class_count = 2};
+    made->is.buffer = zeroes(books, FB_WORDS_(8));
+    made->apart = zeroes(bytes, FB_MAX_ALIGN_);
+    made->descriptor.xalloc = (fb_static_xalloc_){.version = FB_STATIC_VERSION_,
+                                                  .config = {.classes = made->classes,
+                                                             .class_count = 2,
+                                                             .threads = chosen.threads,
+                                                             .flags = chosen.flags,
+                                                             .memory = made->is.buffer,
+                                                             .memory_size = books,
+                                                             .alignment = chosen.alignment},
+                                                  .blocks = made->apart,
+                                                  .blocks_size = bytes,
+                                                  .extra_size = extra};
+    made->is.xalloc = (fb_xalloc *)&made->descriptor;
 }

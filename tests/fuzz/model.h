@@ -10,12 +10,16 @@ enum { OWNERS = 6, MOST_CLASSES = 5, MOST_BLOCKS = 2048 };
 /* owners[0] is the built-in xalloc. Any other with no handle set is vacant. */
 typedef struct owner {
     subject is;
-    void *apart;      /* a pool's array of blocks */
+    void *apart;      /* the blocks, where they are not in the buffer */
     size_t alignment; /* of every block */
     bool cached;
     fb_size_class classes[MOST_CLASSES]; /* a pool has one, and the default classes none */
     size_t class_count;
     size_t out;
+    union { /* as the static macros emit them */
+        fb_static_pool_ pool;
+        fb_static_xalloc_ xalloc;
+    } descriptor;
 } owner;
 
 typedef struct block {
@@ -41,6 +45,10 @@ static inline bool is_vacant(const owner *slot) {
 void create_pool(input *in, owner *made);
 void create_xalloc(input *in, owner *made);
 void create_region(input *in, owner *made);
+
+/* Each does at run time what the static macros do, with exactly the storage that they give. */
+void define_pool(input *in, owner *made);
+void define_xalloc(input *in, owner *made);
 
 /* With whatever blocks are still out. */
 void destroy(owner *ended);

@@ -4,6 +4,7 @@ function(fbmt_refuse_requests target)
                                    ${PROJECT_SOURCE_DIR}/tests/fuzz/validate.c
                                    ${PROJECT_SOURCE_DIR}/tests/support/subject.c)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/src)
+  target_compile_definitions(${target} PRIVATE $<$<BOOL:${FBMT_VALGRIND}>:FB_VALGRIND>)
   foreach(call mmap munmap mremap madvise syscall pthread_key_create pthread_setspecific)
     target_link_options(${target} PRIVATE LINKER:--wrap=${call})
   endforeach()
