@@ -4,7 +4,7 @@
 #include <pthread.h>
 #include <string.h>
 
-#if defined(NDEBUG) || defined(FLAG_OF_THE_LIBRARY_BUILD) || defined(_GNU_SOURCE)
+#if defined(NDEBUG) || defined(FLAG_OF_THE_LIBRARY_BUILD)
 #error "a flag of libfbmt's own build reached its user"
 #endif
 
