@@ -65,6 +65,9 @@ bool fb_os_unmap(void *address, size_t size) {
     KEEP_ERRNO;
     fb_tool_show(address, size); /* for whoever maps this address next */
     if (munmap(address, size) != 0) {
+        /* That would split a mapping past the kernel's limit on them. The pages can still go. */
+        syscall(SYS_munlock, address, size);
+        fb_os_purge(address, size);
         return false;
     }
     fb_tool_unmapped(address, size);
