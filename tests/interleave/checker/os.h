@@ -1,0 +1,16 @@
+/* The model OS, which stands in for the library's port. */
+#ifndef CHECKER_OS_H
+#define CHECKER_OS_H
+
+#include <stdbool.h>
+
+bool os_is_mapped(const void *address);
+
+/* From now on the library has this thread's thread-local state. */
+void os_enter(unsigned thread);
+
+void os_open(void);
+void os_save(void);
+void os_restore(void);
+
+#endif

@@ -1,0 +1,22 @@
+/* Comes before every source of the library, and gives it the checker's threads and memory. */
+#ifndef CHECKER_PRELUDE_H
+#define CHECKER_PRELUDE_H
+
+#include "port/platform.h"
+
+#include <string.h>
+
+/* Threads are fibers here, so the library's thread-local state is behind a pointer. */
+#undef FB_THREAD_LOCAL
+#define FB_THREAD_LOCAL
+#undef FB_OWN_COPY
+#define FB_OWN_COPY(variable) (*running_thread_state)
+extern struct fb_thread *running_thread_state;
+
+/* The compiler does not instrument what libc does. */
+void *checked_memset(void *to, int value, size_t size);
+void *checked_memcpy(void *to, const void *from, size_t size);
+#define memset checked_memset
+#define memcpy checked_memcpy
+
+#endif

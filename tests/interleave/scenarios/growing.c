@@ -1,0 +1,320 @@
+/* Growing pools and classes: magazine exchange, growth, sweeps and trim. Blocks are large, so that
+ * a magazine holds one or two, and a slab a few. */
+#include "depot/slab.h"
+#include "pool/pool.h"
+#include "port/os.h"
+#include "scenarios/user.h"
+#include "xalloc/xalloc.h"
+
+#define CLASS_SIZE 15000
+#define POOL_SIZE (128 * FB_KIB)
+
+static fb_pool *pool_used(void) {
+    return used.pool != NULL ? used.pool : fb_xalloc_class(used.xalloc, used.size);
+}
+
+static size_t slab_blocks(void) {
+    return fb_get(pool_used()->depot.layout.count);
+}
+
+/* Nothing but bookkeeping may be left in the heap, and its count of bytes must say so. */
+static void settle_heap(void) {
+    settle();
+    CHECK(some_thread_is_stopped() || fb_get(fb_get(fb_get(pool_used()->group)->heap)->used) == 0);
+}
+
+static void attach(void) {
+    CHECK(fb_pool_seat(pool_used(), FB_TO_TAKE) != NULL);
+}
+
+static void attach_all(void) {
+    for (unsigned thread = 0; thread < WORKERS; thread++) {
+        as_thread(thread, attach);
+    }
+}
+
+static void new_class(void) {
+    use_xalloc(CLASS_SIZE, 0, 0);
+    CHECK(fb_get(pool_used()->depot.limit) <= 2);
+}
+
+/* One block is too few to go on a stack as a magazine, so it is parked. */
+static void class_of_pairs(void) {
+    use_xalloc(CLASS_SIZE * 2 / 3, 0, 0);
+    CHECK(fb_get(pool_used()->depot.limit) == 2);
+}
+
+static void new_pool(void) {
+    use_pool(POOL_SIZE, 0, 0);
+    CHECK(fb_get(pool_used()->depot.limit) <= 2);
+}
+
+/* ---- Growth: arenas, the address map, rows, nodes and slabs are all made in the race ---- */
+
+SCENARIO(growth_of_class, .bound = 1, .random = 4000, .set_up = new_class,
+         .threads = {cycle_1, cycle_1}, .finish = settle_heap);
+SCENARIO(growth_of_pool, .bound = 1, .random = 4000, .set_up = new_pool,
+         .threads = {cycle_1, cycle_1}, .finish = settle_heap);
+SCENARIO(growth_3, .bound = 1, .set_up = new_class, .threads = {cycle_1, cycle_1, cycle_1},
+         .finish = settle_heap);
+
+/* The arenas are there, and the race is for the nodes and the slabs. */
+static void arenas_mapped(void) {
+    new_class();
+    attach_all();
+    take_sized(2 * CLASS_SIZE);
+}
+
+SCENARIO(growth_in_arena, .bound = 2, .set_up = arenas_mapped, .threads = {cycle_1, cycle_1},
+         .finish = settle_heap);
+
+static void slab_nearly_used(void) {
+    new_class();
+    attach_all();
+    for (size_t i = 1; i < slab_blocks(); i++) {
+        take();
+    }
+}
+
+SCENARIO(last_block_of_slab, .bound = 2, .set_up = slab_nearly_used, .threads = {cycle_2, cycle_1},
+         .finish = settle_heap);
+
+/* ---- Magazine exchange ---- */
+
+static void stock_depot(void) {
+    attach_all();
+    cycle(slab_blocks() + 2);
+    fb_thread_flush();
+}
+
+static void stocked_class(void) {
+    new_class();
+    stock_depot();
+}
+
+SCENARIO(magazine_exchange, .bound = 2, .set_up = stocked_class, .threads = {cycle_3, cycle_3},
+         .finish = settle_heap);
+SCENARIO(magazine_exchange_3, .bound = 2, .set_up = stocked_class,
+         .threads = {cycle_3, cycle_1, cycle_1_and_exit}, .finish = settle_heap);
+
+/* A thread that has exited pops one block, and pushes the rest of the magazine back. */
+static void stocked_with_pairs(void) {
+    class_of_pairs();
+    stock_depot();
+    as_thread(1, thread_exit);
+}
+
+SCENARIO(exchange_after_exit, .bound = 2, .set_up = stocked_with_pairs,
+         .threads = {cycle_5, cycle_2}, .finish = settle_heap);
+
+static void produce(void) {
+    post(take());
+    cycle(1);
+}
+
+static void consume(void) {
+    give(collect());
+    thread_exit();
+}
+
+SCENARIO(handoff, .bound = 3, .set_up = stocked_class, .threads = {produce, consume},
+         .finish = settle_heap);
+
+/* ---- Sweep and trim ---- */
+
+static void idle_slab(void) {
+    attach_all();
+    cycle(2);
+    fb_thread_flush();
+}
+
+static void idle_class(void) {
+    new_class();
+    idle_slab();
+}
+
+static void idle_pool(void) {
+    new_pool();
+    idle_slab();
+}
+
+SCENARIO(trim_class, .bound = 2, .set_up = idle_class, .threads = {cycle_1_and_exit, trim},
+         .finish = settle_heap);
+SCENARIO(trim_pool, .bound = 1, .random = 6000, .set_up = idle_pool,
+         .threads = {cycle_1_and_exit, trim}, .finish = settle_heap);
+SCENARIO(trim_twice, .bound = 2, .set_up = idle_class, .threads = {trim, trim},
+         .finish = settle_heap);
+SCENARIO(trim_3, .bound = 1, .random = 10000, .set_up = idle_class,
+         .threads = {cycle_1_and_exit, trim, cycle_1}, .finish = settle_heap);
+
+/* Thread 0 is paused in its pop while all that it has read is taken, overwritten, freed, unmapped,
+ * and mapped again for a large block. */
+static void overwrite_and_trim(void) {
+    cycle(2);
+    fb_trim();
+    give(take_sized(slab_blocks() * CLASS_SIZE));
+}
+
+SCENARIO(stale_link, .bound = 1, .random = 8000, .set_up = idle_class,
+         .threads = {take_and_keep, overwrite_and_trim}, .finish = settle_heap);
+
+/* Threads without magazines park and cut single blocks, so slabs dissolve under them. */
+static void *held[2];
+
+static void last_blocks_of_slab(void) {
+    class_of_pairs();
+    attach_all();
+    held[0] = take();
+    held[1] = take();
+    cycle(slab_blocks());
+    fb_trim();
+    for (unsigned thread = 0; thread < WORKERS; thread++) {
+        as_thread(thread, thread_exit);
+    }
+}
+
+static void give_held(void) {
+    give(held[thread_number()]);
+}
+
+static void give_held_and_shed(void) {
+    give_held();
+    fb_slab_shed(&pool_used()->depot);
+}
+
+static void give_held_and_take(void) {
+    give_held();
+    cycle(1);
+}
+
+SCENARIO(park_and_dissolve, .bound = 3, .set_up = last_blocks_of_slab,
+         .threads = {give_held_and_shed, give_held_and_take}, .finish = settle_heap);
+SCENARIO(park_and_dissolve_3, .bound = 2, .set_up = last_blocks_of_slab,
+         .threads = {give_held_and_shed, give_held, cycle_1}, .finish = settle_heap);
+
+/* The query reads a cell in a slab that is being unmapped. */
+static void free_block_known(void) {
+    new_pool();
+    held[0] = take();
+    give(held[0]);
+    fb_thread_flush();
+}
+
+static void ask_about_block(void) {
+    CHECK(!fb_pool_is_allocated(used.pool, held[0]));
+}
+
+SCENARIO(query_against_trim, .bound = 3, .set_up = free_block_known,
+         .threads = {ask_about_block, trim}, .finish = settle_heap);
+
+/* A large block takes its memory from the sweep of a class that another thread is using. */
+static void heap_worth_sweeping(void) {
+    use_xalloc(16 * CLASS_SIZE, 0, 0);
+    attach_all();
+    take_sized(4 * FB_MIB);
+    cycle(slab_blocks());
+    fb_thread_flush();
+}
+
+static void take_large(void) {
+    give(take_sized(slab_blocks() * used.size));
+}
+
+SCENARIO(sweep_for_growth, .bound = 2, .set_up = heap_worth_sweeping,
+         .threads = {take_large, cycle_1}, .finish = settle_heap);
+
+/* Reserved slabs stay for good, so only their blocks come back. */
+static void default_class(void) {
+    idle_class();
+    fb_set_default(used.xalloc);
+}
+
+static void reserve(void) {
+    CHECK(fb_reserve(used.size, 1) == FB_OK);
+}
+
+static void reserved_slab_stays(void) {
+    if (!some_thread_is_stopped()) {
+        as_thread(1, thread_exit);
+        fb_trim();
+        CHECK(fb_get(fb_get(pool_used()->depot.growth)->created) == slab_blocks());
+    }
+    cycle(slab_blocks());
+}
+
+SCENARIO(reserve_against_calls, .bound = 1, .random = 5000, .set_up = default_class,
+         .threads = {reserve, cycle_2, trim}, .finish = reserved_slab_stays);
+
+/* With no memory to be had, a failing call sweeps everything, and frees must still work. */
+static void os_is_empty(void) {
+    idle_class();
+    held[1] = take();
+    fb_thread_flush();
+    os_refuse();
+}
+
+static void ask_too_much(void) {
+    CHECK(fb_xalloc_malloc(used.xalloc, 8 * FB_MIB) == NULL);
+}
+
+static void give_held_and_exit(void) {
+    give_held();
+    thread_exit();
+}
+
+static void settle_if_none_stopped(void) {
+    if (!some_thread_is_stopped()) {
+        settle_heap();
+    }
+}
+
+SCENARIO(free_with_no_memory, .bound = 2, .set_up = os_is_empty,
+         .threads = {ask_too_much, give_held_and_exit}, .finish = settle_if_none_stopped);
+
+/* ---- Large blocks ---- */
+
+#define LARGE (10 * 4096 - 64)
+
+static void one_arena(void) {
+    new_class();
+    give(take_sized(LARGE));
+}
+
+static void take_zeroed(void) {
+    const unsigned char *block = fb_xalloc_calloc(used.xalloc, 1, 4 * 4096 - 64);
+    CHECK(block != NULL && block[0] == 0 && block[4 * 4096 - 65] == 0);
+    fb_free((void *)block);
+}
+
+static void grow_large(void) {
+    unsigned char *block = take_sized(LARGE);
+    ledger_remove(block);
+    block[0] = 1;
+    block = fb_realloc(block, 2 * LARGE);
+    CHECK(block != NULL && block[0] == 1);
+    ledger_add(block, 2 * LARGE);
+    give(block);
+}
+
+static void cycle_large(void) {
+    give(take_sized(LARGE));
+}
+
+SCENARIO(calloc_against_trim, .bound = 2, .set_up = one_arena, .threads = {take_zeroed, trim},
+         .finish = settle_heap);
+SCENARIO(realloc_against_neighbour, .bound = 2, .set_up = one_arena,
+         .threads = {grow_large, cycle_large}, .finish = settle_heap);
+
+/* A very large block's mapping goes, and its address is given to someone else at once. */
+static void very_large_block(void) {
+    new_class();
+    held[0] = take_sized(32 * FB_MIB);
+}
+
+static void map_elsewhere(void) {
+    void *pages = fb_os_map(32 * FB_MIB, 0);
+    CHECK(pages != NULL && !fb_owns((char *)pages + 4096) && fb_os_unmap(pages, 32 * FB_MIB));
+}
+
+SCENARIO(address_changes_hands, .bound = 2, .set_up = very_large_block,
+         .threads = {give_held, map_elsewhere}, .finish = settle_heap);

@@ -1,0 +1,165 @@
+/* Beginnings and ends: first use, thread exit, and destroy. */
+#include "scenarios/user.h"
+
+/* ---- First use ---- */
+
+FB_POOL_DEFINE(bare, 16, 3);
+FB_POOL_DEFINE_CACHED(cached, 16, 3, 1);
+
+#define CLASSES(X) X(24, 3)
+FB_XALLOC_DEFINE_CACHED(classes, CLASSES, 1);
+
+#define GROWING(X) X(1000, 0)
+FB_XALLOC_DEFINE_FULL(FB_STATIC, growing, GROWING, 0, 0, 0, 64 << 10, FB_IN_BSS);
+
+static void static_bare(void) {
+    used = (source){.pool = bare, .size = 16, .capacity = 3, .blocks = 3};
+}
+
+/* Thread 1's record goes to nobody, who would take over a seat that its exit had missed. */
+static void attach(void) {
+    CHECK(fb_thread_init() == FB_OK);
+}
+
+static void attach_others(void) {
+    attach();
+    as_thread(0, attach);
+}
+
+static void static_cached(void) {
+    attach_others();
+    used = (source){.pool = cached, .size = 16, .capacity = 3, .blocks = FB_POOL_COUNT_(16, 3, 1)};
+}
+
+static void static_classes(void) {
+    attach_others();
+    used = (source){.xalloc = classes, .size = 24, .capacity = 3};
+}
+
+static void static_growing(void) {
+    attach_others();
+    used = (source){.xalloc = growing, .size = 1000};
+}
+
+static void built_in(void) {
+    attach_others();
+    used = (source){.size = 15000};
+}
+
+static void count_row(const fb_stats *row, void *rows) {
+    *(size_t *)rows += row->block_size != 0;
+}
+
+/* Whoever has a block finds its allocator in the registry, once, wherever the other user is. */
+static void use_and_look_up(void) {
+    size_t rows = 0;
+    void *block = take();
+    fb_stats_visit(count_row, &rows);
+    CHECK(rows == 1 && (used.pool != NULL || fb_owns(block)));
+    give(block);
+    thread_exit();
+}
+
+SCENARIO(first_use, .bound = 2, .set_up = static_bare, .threads = {cycle_1, cycle_2},
+         .finish = settle);
+SCENARIO(first_use_3, .bound = 1, .random = 20000, .set_up = static_bare,
+         .threads = {cycle_1, cycle_1, cycle_1}, .finish = settle);
+SCENARIO(first_use_and_exit, .bound = 2, .set_up = static_cached,
+         .threads = {cycle_1, use_and_look_up}, .finish = settle);
+SCENARIO(first_use_of_xalloc, .bound = 1, .random = 10000, .set_up = static_classes,
+         .threads = {cycle_1, use_and_look_up}, .finish = settle);
+SCENARIO(first_use_of_buffer, .bound = 1, .random = 10000, .set_up = static_growing,
+         .threads = {cycle_2, use_and_look_up}, .finish = settle);
+SCENARIO(first_use_of_malloc, .bound = 0, .random = 1500, .set_up = built_in,
+         .threads = {cycle_1, use_and_look_up}, .finish = settle);
+
+/* One thread's record, with its seats, passes to the next. */
+static void warm_built_in(void) {
+    used = (source){.size = 15000};
+    cycle(3);
+    fb_thread_flush();
+    as_thread(0, cycle_1);
+}
+
+SCENARIO(record_changes_hands, .bound = 2, .set_up = warm_built_in,
+         .threads = {thread_exit, cycle_1}, .finish = settle);
+
+/* ---- Destroy. The pool that follows it has the same address, and none of its blocks. ---- */
+
+static void cached_by_two(void) {
+    as_thread(1, cycle_2);
+    as_thread(2, cycle_1);
+}
+
+static void bounded_in_use(void) {
+    use_pool(16, 4, 2);
+    cached_by_two();
+}
+
+static void growing_in_use(void) {
+    use_pool(128 << 10, 0, 0);
+    cached_by_two();
+}
+
+static void xalloc_in_use(void) {
+    use_xalloc(15000, 0, 0);
+    cached_by_two();
+}
+
+static void destroy(void) {
+    CHECK(fb_pool_destroy(used.pool) + fb_xalloc_destroy(used.xalloc) == 0);
+}
+
+static void destroy_and_replace(void) {
+    destroy();
+    use_pool(16, 4, 2);
+    cycle(1);
+}
+
+static void read_row(const fb_stats *row, void *unused) {
+    (void)unused;
+    CHECK(row->in_use <= row->created && row->name[0] == '\0');
+}
+
+static void report(void) {
+    fb_stats_visit(read_row, NULL);
+}
+
+/* The destroyer may be the one that was stopped, or may be waiting for that one. */
+static void settle_or_start_afresh(void) {
+    if (some_thread_is_stopped()) {
+        fb_pool *pool;
+        CHECK(fb_pool_create(&(fb_pool_config){.block_size = 16}, &pool) == FB_OK);
+        CHECK(fb_pool_alloc(pool) != NULL);
+        fb_trim();
+    } else {
+        settle();
+    }
+}
+
+SCENARIO(exit_against_destroy, .bound = 2, .set_up = bounded_in_use, .may_wait = true,
+         .threads = {destroy_and_replace, thread_exit}, .finish = settle_or_start_afresh);
+SCENARIO(exit_against_destroy_3, .bound = 1, .random = 10000, .set_up = bounded_in_use,
+         .may_wait = true, .threads = {destroy_and_replace, thread_exit, report},
+         .finish = settle_or_start_afresh);
+SCENARIO(exit_against_growing_destroy, .bound = 2, .set_up = growing_in_use, .may_wait = true,
+         .threads = {destroy_and_replace, thread_exit}, .finish = settle_or_start_afresh);
+SCENARIO(trim_against_destroy, .bound = 2, .set_up = xalloc_in_use, .may_wait = true,
+         .threads = {destroy_and_replace, trim}, .finish = settle_or_start_afresh);
+
+/* A walker that was too late for one pool is not reporting on the next to get its slot. */
+static void destroy_a_later_pool(void) {
+    fb_pool *pool;
+    CHECK(fb_pool_create(&(fb_pool_config){.block_size = 16, .capacity = 1}, &pool) == FB_OK);
+    CHECK(fb_pool_destroy(pool) == 0);
+}
+
+SCENARIO(late_walker, .bound = 3, .set_up = bounded_in_use, .may_wait = true,
+         .threads = {destroy, report}, .finish = destroy_a_later_pool);
+
+static void exchanging(void) {
+    use_pool(16, 4, 1);
+}
+
+SCENARIO(report_against_calls, .bound = 2, .set_up = exchanging,
+         .threads = {cycle_3_and_exit, report}, .finish = settle);
