@@ -185,6 +185,15 @@ static void one_bad_entry_stops_a_whole_bulk_free(kind which) {
 }
 TEST_KINDS(POOLS, misuse, one_bad_entry_stops_a_whole_bulk_free);
 
+Test(misuse, the_places_before_and_after_a_pools_blocks_are_foreign) {
+    static alignas(max_align_t) char array[COUNT + 2][SIZE];
+    fb_pool *pool =
+        make_pool((fb_pool_config){.block_size = SIZE, .capacity = COUNT, .blocks = array[1]});
+    REPORTS(FB_FOREIGN_POINTER, array[0], fb_pool_free(pool, array[0]));
+    REPORTS(FB_FOREIGN_POINTER, array[COUNT + 1], fb_pool_free(pool, array[COUNT + 1]));
+    assert_whole(&(subject){.pool = pool});
+}
+
 FB_POOL_DEFINE(unused, SIZE, COUNT);
 
 Test(misuse, a_static_pool_checks_even_its_first_call) {
