@@ -33,8 +33,9 @@ int main(void) {
     while (append(&text, "and on ")) {
         words++;
     }
-    bool whole = fb_xalloc_owns(storage, text) && strlen(text) == words * strlen("and on ");
-    printf("the text reached %zu bytes\n", words * strlen("and on "));
+    size_t length = text == NULL ? 0 : strlen(text);
+    bool whole = fb_xalloc_owns(storage, text) && length == words * strlen("and on ");
+    printf("the text reached %zu bytes\n", length);
     fb_free(text);
 
     size_t leaked = fb_xalloc_destroy(storage);
