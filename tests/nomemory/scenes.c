@@ -271,6 +271,10 @@ static void threads(void) {
     enum { THREADS = 18 };
     crew *crews[THREADS];
     fb_pool *pool = try_pool((fb_pool_config){.block_size = 64});
+    /* A thread that is refused its record takes single blocks off these magazines. */
+    hold_from_xalloc(NULL, 100, 600);
+    free_all();
+    fb_thread_flush();
     for (size_t i = 0; i < THREADS; i++) {
         crews[i] = crew_start_and_park(1, join_in, pool);
     }
