@@ -31,7 +31,7 @@ set_tests_properties(preload_operators PROPERTIES ENVIRONMENT ${preload})
 
 preloaded(edges edges.c)
 preloaded(entry_points entry_points.c)
-preloaded(fork fork.c)
+preloaded(fork fork.c preload_early)
 preloaded(one_heap one_heap.c fbmt::fbmt)
 preloaded(life life.c preload_early ARGS $<TARGET_FILE:preload_plugin>)
 add_dependencies(preload_life preload_plugin)

@@ -5,6 +5,13 @@
 #include <stdlib.h>
 
 void *early_block;
+void (*early_child_handler)(void);
+
+static void in_child(void) {
+    if (early_child_handler != NULL) {
+        early_child_handler();
+    }
+}
 
 static void allocate(void) {
     free(malloc(100));
@@ -32,6 +39,7 @@ __attribute__((constructor)) static void start(void) {
     for (int i = 0; i < 100; i++) {
         CHECK(atexit(allocate) == 0);
     }
+    CHECK(pthread_atfork(NULL, NULL, in_child) == 0);
     early_block = malloc(23000);
 }
 

@@ -39,8 +39,47 @@ static void handler(void) {
     free(strdup("in a fork handler"));
 }
 
+extern void (*early_child_handler)(void);
+static uintptr_t cached;
+
+static void cache_and_park(size_t index, void *unused) {
+    (void)index;
+    (void)unused;
+    void *block = malloc(3000);
+    cached = (uintptr_t)block;
+    free(block);
+    crew_park();
+}
+
+static void expect_another_block(size_t index, void *unused) {
+    (void)index;
+    (void)unused;
+    void *block = malloc(3000);
+    CHECK((uintptr_t)block != cached);
+    free(block);
+}
+
+static void start_thread(void) {
+    crew_run(1, expect_another_block, NULL);
+}
+
+/* A handler that runs before the drop-in's starts a thread, which gets a lost thread's stack. It
+ * must not get that thread's magazines, which could be in any state. */
+static void fork_with_an_earlier_handler(void) {
+    crew *lost = crew_start_and_park(1, cache_and_park, NULL);
+    early_child_handler = start_thread;
+    if (fork() == 0) {
+        _exit(0);
+    }
+    int status;
+    CHECK(wait(&status) > 0 && status == 0);
+    early_child_handler = NULL;
+    crew_join(lost);
+}
+
 int main(void) {
     seed = random_seed();
+    fork_with_an_earlier_handler();
     CHECK(pthread_atfork(handler, handler, handler) == 0);
     crew *threads = crew_start(3, churn, NULL);
     for (int i = 0; i < 20; i++) {
