@@ -2,6 +2,10 @@
  * nothing from the board. */
 #include "port/os.h"
 
+#ifndef __OPTIMIZE__
+#error "compile libfbmt with -Os or -O2: the optimiser removes the calls that need an OS"
+#endif
+
 /* Destroy waits only for a task that it pre-empted, and the scheduler is not ours to call. */
 void fb_os_nap(void) {}
 

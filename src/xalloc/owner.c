@@ -23,7 +23,7 @@ FB_INLINE bool could_be_owner(uintptr_t address) {
 static bool read_header(const char *block, fb_owner *owner) {
     uintptr_t word = fb_wide_read(block - FB_HEADER);
     uintptr_t kind = word & FB_KIND_MASK;
-    *owner = (fb_owner){.outer = (char *)block, .watched = kind == FB_WATCHED};
+    *owner = (fb_owner){NULL, NULL, (char *)block, kind == FB_WATCHED};
     if (kind == FB_INNER || kind == FB_WATCHED) {
         owner->outer = (char *)(word - kind + FB_HEADER);
         if ((uintptr_t)owner->outer >= (uintptr_t)block || !fb_has_header(owner->outer)) {
