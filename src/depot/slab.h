@@ -46,7 +46,7 @@ uintptr_t fb_slab_search(fb_depot *depot, const void *address);
 
 /* Whether one of a narrow depot's slabs holds an address. */
 FB_INLINE bool fb_slab_holds(const fb_depot *depot, const void *address) {
-    return fb_map_read(address) == (uintptr_t)depot + 1;
+    return FB_HOSTED && fb_map_read(address) == (uintptr_t)depot + 1;
 }
 
 /* Whether that cell of a narrow depot is out, even as its slab is being given back. */

@@ -73,7 +73,7 @@ fb_seat *fb_pool_seat(fb_pool *pool, fb_seating why) {
 
 void fb_pool_flush(fb_pool *pool) {
     fb_seat *seat = fb_pool_seat(pool, FB_IF_SEATED);
-    if (seat != NULL) {
+    if (FB_HOSTED && seat != NULL) {
         fb_seat_flush(seat, &pool->depot, fb_this_thread.serial);
     }
 }
@@ -101,7 +101,7 @@ static FB_SLOW_PATH char *take_unseated(fb_pool *pool) {
 FB_NOINLINE char *fb_pool_take(fb_pool *pool) {
     fb_depot *depot = &pool->depot;
     fb_seat *seat = fb_pool_seat(pool, FB_TO_TAKE);
-    if (seat == NULL) {
+    if (!FB_HOSTED || seat == NULL) {
         return take_unseated(pool);
     }
     if (fb_seat_loaded(seat) == 0 && !fb_seat_reload(seat, depot, fb_this_thread.serial) &&
@@ -116,7 +116,7 @@ FB_NOINLINE char *fb_pool_take(fb_pool *pool) {
 FB_NOINLINE void fb_pool_give(fb_pool *pool, char *cell) {
     fb_depot *depot = &pool->depot;
     fb_seat *seat = fb_pool_seat(pool, FB_TO_GIVE);
-    if (seat == NULL) {
+    if (!FB_HOSTED || seat == NULL) {
         fb_cell_link(cell, cell, fb_is_wide(&depot->layout));
         fb_rmw(add, &pool->frees, 1, relaxed);
         fb_depot_give(depot, home_of(pool), (fb_chain){cell, 1});

@@ -36,8 +36,6 @@ bool fb_os_at_thread_exit(void (*hook)(void));
 /* Makes the library's code and data, and 16 KiB of this thread's stack, resident. */
 void fb_os_prefault_self(void);
 
-/* ---- On every platform ---- */
-
 /* These two take any range, which other threads may be using. */
 bool fb_os_prefault(void *address, size_t size);
 bool fb_os_lock(void *address, size_t size);
@@ -45,11 +43,14 @@ bool fb_os_lock(void *address, size_t size);
 /* Changes in the child of a fork, whose other threads are gone for good. */
 unsigned fb_os_epoch(void);
 
+/* Writes to stderr, or what stands for it, without stdio. */
+void fb_os_write_error(const char *text, size_t length);
+
+/* ---- On every platform ---- */
+
 /* Lets other threads run, whatever their priority. Only destroy calls it. */
 void fb_os_nap(void);
 
-/* Writes to stderr, or what stands for it, without stdio. */
-void fb_os_write_error(const char *text, size_t length);
 _Noreturn void fb_os_abort(void);
 
 #endif

@@ -28,6 +28,10 @@ program(scenarios "fbmt::static;fbmt::classic" runner.c ${root}/tests/compat/fir
         ${root}/tests/portable/anywhere.c ${root}/tests/support/stamp.c)
 program(interrupts fbmt::static interrupts.c)
 
+# No part of the library, used or not, may refer to an OS.
+set(whole_library -Wl,--whole-archive fbmt::static -Wl,--no-whole-archive,--no-gc-sections)
+program(everything "${whole_library}" footprint.c)
+
 # The bounded stack again, without its defence, ahead of the library's own.
 program(untagged fbmt::static interrupts.c ${root}/src/depot/bounded.c)
 target_include_directories(untagged BEFORE PRIVATE untagged ${root}/src)
