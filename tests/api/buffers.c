@@ -25,7 +25,7 @@ static size_t blocks_within(maker *make, size_t offset, size_t length) {
     fb_status status = make(&made, memory, length);
     if (status == FB_OK) {
         void *chain = chain_take(&made, SIZE, SIZE_MAX, &count);
-        for (unsigned char *block = chain; block != NULL; memcpy(&block, block, sizeof block)) {
+        for (unsigned char *block = chain; block != NULL; block = *(void **)block) {
             CHECK(block >= memory && block + SIZE <= memory + length);
             CHECK(is_aligned(block, alignof(max_align_t)));
         }

@@ -76,10 +76,9 @@ static void a_successor_never_meets_the_blocks_of_a_destroyed_one(kind which) {
         cr_assert_eq(subject_destroy(&from), 0);
     }
 }
+#define CACHING_POOLS(X, s, b) X(s, b, growing_pool) X(s, b, cached_pool) X(s, b, buffer_pool)
 #define CACHING(X, s, b)                                                                           \
-    X(s, b, growing_pool)                                                                          \
-    X(s, b, cached_pool) X(s, b, buffer_pool) X(s, b, growing_xalloc) X(s, b, cached_xalloc)       \
-        X(s, b, buffer_xalloc)
+    CACHING_POOLS(X, s, b) X(s, b, growing_xalloc) X(s, b, cached_xalloc) X(s, b, buffer_xalloc)
 TEST_KINDS(CACHING, life_cycle, a_successor_never_meets_the_blocks_of_a_destroyed_one);
 
 Test(life_cycle, the_memory_of_a_destroyed_pool_is_the_callers_at_once) {

@@ -16,8 +16,7 @@ function(discover name program timeout environment by_suite)
   endforeach()
   foreach(filter IN LISTS filters)
     string(REPLACE "/*" "" test ${name}/${filter})
-    # --verbose names each test as it starts, which shows where a suite hangs.
-    add_test(${test} ${program} --jobs 1 --verbose --filter ${filter})
+    add_test(${test} ${program} --jobs 1 --filter ${filter})
     # Criterion exits with 0 when nothing ran, and when a test dies after its last assertion.
     set_tests_properties(${test} PROPERTIES TIMEOUT ${timeout} ENVIRONMENT "${environment}"
                          FAIL_REGULAR_EXPRESSION "Tested: 0 ;during its setup or teardown")
