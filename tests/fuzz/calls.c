@@ -9,6 +9,8 @@
 
 #include <errno.h>
 
+const bool refuses_early_keys = false;
+
 static owner *default_owner;
 static ptrdiff_t observed; /* bytes that a plan would count as out */
 static bool observing;

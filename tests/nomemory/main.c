@@ -3,6 +3,7 @@
 #include "fuzz/validate.h"
 #include "nomemory/refuse.h"
 #include "nomemory/scenes.h"
+#include "port/tools.h"
 #include "region/heap.h"
 #include "region/map.h"
 #include "support/check.h"
@@ -16,7 +17,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { WAS_REFUSED = 0, NOTHING_TO_REFUSE = 77 };
+const bool refuses_early_keys = true;
+
+static unsigned kinds_tried;
 
 /* After a trim the shared heap keeps its descriptors, and the arenas that hold books or what was
  * reserved. The validator has accounted for their runs. */
@@ -70,6 +73,7 @@ static void check_mappings(const scene *played, refusal how) {
     CHECK(others == played->tables);
 }
 
+/* Aborts at a fault. Returns the kinds of request that were refused. */
 static int play_refused(const scene *played, size_t nth, refusal how) {
     refuse_request(nth, how);
     played->play();
@@ -84,7 +88,7 @@ static int play_refused(const scene *played, size_t nth, refusal how) {
     fb_trim();
     CHECK(validate_library() == 0 && stats_named(NULL).created == reserved_blocks);
     check_mappings(played, how);
-    return refusals_made() != 0 ? WAS_REFUSED : NOTHING_TO_REFUSE;
+    return (int)kinds_refused();
 }
 
 static bool sweep(const scene *played) {
@@ -98,14 +102,15 @@ static bool sweep(const scene *played) {
                 exit(play_refused(played, nth, how));
             }
             CHECK(child > 0 && waitpid(child, &status, 0) == child);
-            if (WIFEXITED(status) && WEXITSTATUS(status) == NOTHING_TO_REFUSE) {
+            if (status == 0) { /* the scene makes fewer requests than that */
                 break;
             }
-            if (status != 0) {
+            if (!WIFEXITED(status)) {
                 fprintf(stderr, "%s failed at request %zu, manner %d\n", played->name, nth, how);
                 passed = false;
                 break;
             }
+            kinds_tried |= (unsigned)WEXITSTATUS(status);
         }
     }
     printf("%-16s %4zu runs with a refusal\n", played->name, runs);
@@ -123,5 +128,7 @@ int main(int argc, char **argv) {
         }
     }
     CHECK(swept != 0);
+    kinds_tried |= (unsigned)FB_SHADOWED << request_remap; /* which such a build never makes */
+    CHECK(argc > 1 || kinds_tried == (1U << REQUESTS) - 1);
     return passed ? 0 : 1;
 }

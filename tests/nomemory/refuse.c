@@ -7,11 +7,9 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
-typedef enum request { map, unmap, remap, advise, lock, make_key, set_key } request;
-
 static size_t countdown, refused;
 static refusal manner;
-static unsigned refused_kinds;
+static unsigned refused_kinds, kinds_seen;
 static bool started, munmap_is_spared;
 
 void refuse_request(size_t nth, refusal how) {
@@ -25,12 +23,16 @@ size_t refusals_made(void) {
     return refused;
 }
 
+unsigned kinds_refused(void) {
+    return kinds_seen;
+}
+
 void spare_munmap(void) {
     munmap_is_spared = true;
 }
 
-static bool refuses(request kind) {
-    if (kind == unmap && munmap_is_spared) {
+static bool refuses(os_request kind) {
+    if (kind == request_unmap && munmap_is_spared) {
         return false;
     }
     if (countdown != 0 && --countdown == 0) {
@@ -39,6 +41,7 @@ static bool refuses(request kind) {
         return false;
     }
     refused++;
+    kinds_seen |= 1U << kind;
     errno = manner == refuse_as_unknown ? EINVAL : ENOMEM;
     return true;
 }
@@ -83,7 +86,8 @@ int __real_pthread_setspecific(pthread_key_t key, const void *value);
 
 void *__wrap_mmap(void *address, size_t size, int protection, int flags, int file, off_t offset) {
     CHECK(address == NULL && file == -1 && offset == 0);
-    char *pages = refuses(map) ? MAP_FAILED : __real_mmap(NULL, size, protection, flags, -1, 0);
+    char *pages =
+        refuses(request_map) ? MAP_FAILED : __real_mmap(NULL, size, protection, flags, -1, 0);
     if (pages != MAP_FAILED) {
         enter(pages, pages + size, false);
     }
@@ -92,7 +96,7 @@ void *__wrap_mmap(void *address, size_t size, int protection, int flags, int fil
 
 int __wrap_munmap(char *address, size_t size) {
     strike_out(address, address + size);
-    if (refuses(unmap)) {
+    if (refuses(request_unmap)) {
         enter(address, address + size, true);
         return -1;
     }
@@ -100,7 +104,8 @@ int __wrap_munmap(char *address, size_t size) {
 }
 
 void *__wrap_mremap(char *address, size_t size, size_t new_size, int flags, ...) {
-    char *pages = refuses(remap) ? MAP_FAILED : __real_mremap(address, size, new_size, flags);
+    char *pages =
+        refuses(request_remap) ? MAP_FAILED : __real_mremap(address, size, new_size, flags);
     if (pages != MAP_FAILED) {
         strike_out(address, address + size);
         enter(pages, pages + new_size, false);
@@ -109,26 +114,30 @@ void *__wrap_mremap(char *address, size_t size, size_t new_size, int flags, ...)
 }
 
 int __wrap_madvise(void *address, size_t size, int advice) {
-    return refuses(advise) ? -1 : __real_madvise(address, size, advice);
+    return refuses(request_advise) ? -1 : __real_madvise(address, size, advice);
 }
 
 /* The library passes at most three arguments. */
 long __wrap_syscall(long number, long first, long second, long third) {
-    return number == SYS_mlock && refuses(lock) ? -1 : __real_syscall(number, first, second, third);
+    return number == SYS_mlock && refuses(request_lock)
+               ? -1
+               : __real_syscall(number, first, second, third);
 }
 
-/* A sanitizer that is linked in makes its own keys before the test starts. */
+/* The latest, since a sanitizer that is linked in makes its own before any constructor runs. */
 static pthread_key_t library_key = (pthread_key_t)-1;
 
 int __wrap_pthread_key_create(pthread_key_t *key, void (*destructor)(void *)) {
-    int error = refuses(make_key) ? EAGAIN : __real_pthread_key_create(key, destructor);
-    if (started && error == 0) {
+    bool denied = started ? refuses(request_make_key) : refuses_early_keys;
+    int error = denied ? EAGAIN : __real_pthread_key_create(key, destructor);
+    if (error == 0) {
         library_key = *key;
     }
     return error;
 }
 
 int __wrap_pthread_setspecific(pthread_key_t key, const void *value) {
-    return key == library_key && refuses(set_key) ? ENOMEM : __real_pthread_setspecific(key, value);
+    return key == library_key && refuses(request_set_key) ? ENOMEM
+                                                          : __real_pthread_setspecific(key, value);
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
