@@ -3,14 +3,12 @@
 #include "support/check.h"
 #include "support/usage.h"
 
+#include <link.h>
 #include <pthread.h>
 #include <seccomp.h>
 #include <signal.h>
 #include <sys/syscall.h>
 #include <unistd.h>
-
-/* NOLINTNEXTLINE(bugprone-reserved-identifier): the linker defines these. */
-extern const volatile char __executable_start[], etext[];
 
 static void (*preparation)(void);
 static void (*on_trial)(void);
@@ -33,12 +31,25 @@ static void trap_system_calls(void) {
     CHECK(seccomp_load(filter) == 0);
 }
 
+/* The test's own code and constants, which come first. The library has to see to its own. */
+static int page_in_the_program(struct dl_phdr_info *program, size_t size, void *context) {
+    (void)size;
+    (void)context;
+    for (size_t i = 0; i < program->dlpi_phnum; i++) {
+        const ElfW(Phdr) *segment = &program->dlpi_phdr[i];
+        const volatile char *bytes = (const char *)(program->dlpi_addr + segment->p_vaddr);
+        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_W) == 0) {
+            for (size_t at = 0; at < segment->p_memsz; at++) {
+                (void)bytes[at];
+            }
+        }
+    }
+    return 1;
+}
+
 static void *run(void *context) {
     verdict *result = context;
-    /* The test's own code is paged in here. The library has to see to its own. */
-    for (const volatile char *code = __executable_start; code < etext; code += KIB) {
-        (void)*code;
-    }
+    dl_iterate_phdr(page_in_the_program, NULL);
     if (preparation != NULL) {
         preparation();
     }
