@@ -3,18 +3,8 @@ fbmt_criterion_test(plan LIBRARIES fbmt::static SOURCES choice.c format.c)
 target_include_directories(plan PRIVATE ${PROJECT_SOURCE_DIR}/src)
 target_compile_definitions(plan PRIVATE FIXTURE="${CMAKE_CURRENT_SOURCE_DIR}/version1.inc")
 
-find_package(Python3 REQUIRED COMPONENTS Interpreter)
-set(linkages fbmt static)
-if(NOT FBMT_SANITIZER)
-  list(APPEND linkages preload)
-endif()
-foreach(linkage IN LISTS linkages)
-  fbmt_test_program(planned_${linkage} SOURCES planned.c LIBRARIES fbmt::${linkage} NO_TEST)
-  add_test(NAME plan_file_${linkage}
-           COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/plan_file.py)
-  set_tests_properties(plan_file_${linkage} PROPERTIES TIMEOUT 120 ENVIRONMENT
-                       "PLANNED=$<TARGET_FILE:planned_${linkage}>")
-endforeach()
+include(../report/each_linkage.cmake)
+fbmt_script_test(plan_file planned plan_file.py)
 
 # The build records each workload with no margin, and compiles it again around that plan.
 foreach(workload IN ITEMS alone trading crowd)

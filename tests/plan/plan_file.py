@@ -1,4 +1,4 @@
-"""The file that FBMT_PLAN makes the program named by $PLANNED write."""
+"""The file that FBMT_PLAN makes the program named by $PROGRAM write."""
 
 import os
 import re
@@ -18,7 +18,7 @@ class PlanFile(unittest.TestCase):
     def record(self, steps, path="plan.h", **variables):
         """Returns stderr, once every descendant has closed it."""
         variables.update(FBMT_PLAN=path, TSAN_OPTIONS="atexit_sleep_ms=0")
-        return subprocess.run([os.environ["PLANNED"], *steps.split()], env=variables, check=True,
+        return subprocess.run([os.environ["PROGRAM"], *steps.split()], env=variables, check=True,
                               cwd=self.folder, capture_output=True, timeout=60).stderr.decode()
 
     def classes(self, name="plan.h"):

@@ -1,4 +1,4 @@
-"""What the environment variables make the program named by $REPORTER do."""
+"""What the environment variables make the program named by $PROGRAM do."""
 
 import json
 import os
@@ -9,7 +9,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-REPORTER = os.environ["REPORTER"]
+PROGRAM = os.environ["PROGRAM"]
 
 
 class Environment(unittest.TestCase):
@@ -17,7 +17,7 @@ class Environment(unittest.TestCase):
         self.folder = Path(tempfile.mkdtemp())
         self.addCleanup(shutil.rmtree, self.folder)
 
-    def run_steps(self, *steps, program=REPORTER, **variables):
+    def run_steps(self, *steps, program=PROGRAM, **variables):
         return subprocess.run([program, *steps], env=variables, cwd=self.folder, check=True,
                               capture_output=True, timeout=60, encoding="utf-8")
 
@@ -75,7 +75,7 @@ class Environment(unittest.TestCase):
 
     @unittest.skipIf(os.geteuid() != 0 or os.environ["SANITIZER"], "needs root and no sanitizer")
     def test_a_set_gid_program_ignores_them_all(self):
-        copy = shutil.copy(REPORTER, self.folder / "program")
+        copy = shutil.copy(PROGRAM, self.folder / "program")
         os.chown(copy, -1, os.getgid() + 1)
         os.chmod(copy, 0o2700)
         result = self.run_steps("leak", "secure", program=copy, FBMT_STATS="1", FBMT_PLAN="plan.h",
