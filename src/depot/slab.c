@@ -81,9 +81,10 @@ void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alig
         count = count_for(fb_clamp(fixed / 32, 256, SLAB_SIZE), stride, alignment, true);
         size = size_for(count, stride, alignment, true);
     } else if (wide) {
-        size_t page = fb_os_page_size();
-        count = best_count(fb_max(SLAB_SIZE, 4 * fb_min(stride, FB_MIB)), page, stride, alignment);
-        size = fb_round(size_for(count, stride, alignment, true), page);
+        /* A hole that is less than a page cannot be purged, so it had better fit the next slab. */
+        size_t unit = stride <= DENSE_STRIDE ? fb_os_page_size() : FB_ARENA_GRANULE;
+        count = best_count(fb_max(SLAB_SIZE, 4 * fb_min(stride, FB_MIB)), unit, stride, alignment);
+        size = fb_round(size_for(count, stride, alignment, true), unit);
     } else {
         size_t least = size_for(stride <= FB_MIB ? 7 : 1, stride, alignment, false);
         slab_alignment = fb_power_above(fb_max(least, FB_MAP_UNIT));

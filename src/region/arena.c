@@ -58,7 +58,7 @@ static fb_area *map_exactly(fb_heap *heap, size_t size, size_t alignment, fb_use
     if (base == NULL) {
         return NULL;
     }
-    size_t shift = use == FB_BOOKS ? BOOKS_SHIFT : fb_lowest_bit(fb_os_page_size());
+    size_t shift = use == FB_BOOKS ? BOOKS_SHIFT : fb_lowest_bit(FB_ARENA_GRANULE);
     fb_area *area = NULL;
     if (!fb_map_prepare(base, size) ||
         (area = take_descriptor(&heap->areas, use, size >> shift, shift)) == NULL) {

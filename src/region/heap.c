@@ -277,6 +277,16 @@ static size_t unmap_if_free(fb_heap *heap, fb_area *area) {
     return dirty;
 }
 
+/* Only whole pages can go. At each end, a free range widens to its page if the rest of that is free
+ * too, and otherwise leaves the page out. Returns the new end. */
+static size_t fit_to_pages(const fb_span *span, size_t *first, size_t end) {
+    size_t page = fb_os_page_size() / FB_ARENA_GRANULE;
+    size_t below = *first - *first % page;
+    size_t above = fb_round(end, page);
+    *first = fb_span_seek(span, below, *first, FB_FREE, false) < *first ? below + page : below;
+    return fb_span_seek(span, end, above, FB_FREE, false) < above ? above - page : above;
+}
+
 static size_t purge_area(fb_heap *heap, fb_area *area, size_t enough) {
     fb_span *span = &area->span;
     size_t granules = fb_get(span->granules);
@@ -288,8 +298,10 @@ static size_t purge_area(fb_heap *heap, fb_area *area, size_t enough) {
         size_t first = fb_span_seek(span, end, granules, kind, true);
         size_t most = fb_min(granules - first, ((enough - purged) >> shift) + 1);
         end = fb_span_seek(span, first, first + most, kind, false);
+        size_t stop = fit_to_pages(span, &first, end);
+        end = fb_max(end, stop);
         fb_claim claim;
-        if (end > first && fb_span_claim(span, first, end - first, true, &claim)) {
+        if (stop > first && fb_span_claim(span, first, stop - first, true, &claim)) {
             bool gone = fb_os_purge(fb_span_address(span, first), claim.count << shift);
             size_t dirty = claim.dirty << shift;
             count_bytes(heap, area, 0, (ptrdiff_t)((gone ? 0 : claim.count << shift) - dirty));

@@ -9,6 +9,9 @@
 
 #include "region/span.h"
 
+/* What an arena's runs are rounded to. With larger pages it is the same, so they waste no more. */
+#define FB_ARENA_GRANULE (4 * FB_KIB)
+
 /* What an area is for. Books live as long as their pool, so they are kept from splitting the free
  * space of the rest. Only dense areas, of small blocks that get touched, may have huge pages. */
 typedef enum fb_use { FB_SPARSE, FB_DENSE, FB_BOOKS, FB_SINGLE } fb_use;

@@ -177,27 +177,29 @@ void realloc_keeps_the_contents(void) {
     fb_free(block);
 }
 
-/* No size is a multiple of a page, so that kept and freed blocks share pages of any size. */
+/* No size is a multiple of a page, so that kept and freed blocks share pages of any size.
+ * Those must stay, which costs a hole about one page. */
 void trim_spares_neighbours(void) {
-    void *blocks[100];
+    enum { LEAST = 170000, LARGEST_PAGE = 65536 };
+    void *blocks[40];
     for (size_t i = 0; i < COUNT_OF(blocks); i++) {
-        blocks[i] = fb_malloc(33000 + i * 1001);
+        blocks[i] = fb_malloc(LEAST + i * 1001);
         CHECK(blocks[i] != NULL);
-        stamp(blocks[i], 33000 + i * 1001, i);
+        stamp(blocks[i], LEAST + i * 1001, i);
     }
     for (size_t i = 0; i < COUNT_OF(blocks); i += 2) {
         fb_free(blocks[i]);
     }
-    CHECK(fb_trim() >= COUNT_OF(blocks) / 2 * 33000);
+    CHECK(fb_trim() >= COUNT_OF(blocks) / 2 * (LEAST - LARGEST_PAGE));
     for (size_t i = 0; i < COUNT_OF(blocks); i += 2) {
-        blocks[i] = fb_calloc(1, 33000 + i * 1001);
-        CHECK(blocks[i] != NULL && all_bytes_are(blocks[i], 33000 + i * 1001, 0));
+        blocks[i] = fb_calloc(1, LEAST + i * 1001);
+        CHECK(blocks[i] != NULL && all_bytes_are(blocks[i], LEAST + i * 1001, 0));
     }
     for (size_t i = 0; i < COUNT_OF(blocks); i++) {
-        CHECK(i % 2 == 0 || stamp_holds(blocks[i], 33000 + i * 1001, i));
+        CHECK(i % 2 == 0 || stamp_holds(blocks[i], LEAST + i * 1001, i));
         fb_free(blocks[i]);
     }
-    CHECK(fb_trim() >= COUNT_OF(blocks) * 33000);
+    CHECK(fb_trim() >= COUNT_OF(blocks) * LEAST);
 }
 
 /* The larger blocks' slabs need mappings aligned beyond what any system gives unasked. */
