@@ -131,8 +131,13 @@ void memory_unmap(void *start, size_t size, const void *code) {
     clocks[me].of[me]++;
 }
 
-void memory_map(void) {
+moment memory_map(void) {
     join(&clocks[me], &kernel);
+    return (moment){me, clocks[me].of[me]};
+}
+
+bool memory_knows(moment then) {
+    return then.time <= clocks[me].of[then.thread];
 }
 
 /* ---- Atomic operations ---- */
@@ -286,6 +291,7 @@ uint64_t memory_swap_if(const operand *at, uint64_t expected, uint64_t value,
 
 void memory_enter(unsigned thread) {
     me = thread;
+    shadow_forget_mappings();
 }
 
 void memory_leave(void) {

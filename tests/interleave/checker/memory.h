@@ -19,6 +19,11 @@ typedef struct operand {
     const void *code;
 } operand;
 
+/* A point in one thread's time. Time 0 is before everything. */
+typedef struct moment {
+    unsigned thread, time;
+} moment;
+
 typedef enum operation { EXCHANGE, ADD, SUBTRACT, AND, OR, XOR } operation;
 
 /* These are steps, before which the scheduler may switch. The last two return the value before. */
@@ -36,9 +41,12 @@ void memory_access(const void *address, size_t size, bool writes, const void *co
 void memory_fill(void *start, size_t size, unsigned char value, const void *code);
 
 /* The kernel orders each unmapping before the mappings that follow it. The first zeroes a range,
- * and forgets who used it. */
+ * and forgets who used it. The second gives the present. */
 void memory_unmap(void *start, size_t size, const void *code);
-void memory_map(void);
+moment memory_map(void);
+
+/* Whether that moment happens before the running thread's present. */
+bool memory_knows(moment then);
 
 /* A thread starts or goes on running; and it ends, which the main thread then knows of. */
 void memory_enter(unsigned thread);

@@ -15,6 +15,7 @@ enum { MOST_MAPPINGS = 48 };
 typedef struct mapping {
     char *start;
     size_t size;
+    moment made;
 } mapping;
 
 static struct {
@@ -44,6 +45,9 @@ void os_open(void) {
 
 void os_save(void) {
     saved = now;
+    for (size_t i = 0; i < saved.count; i++) {
+        saved.mappings[i].made.time = 0;
+    }
 }
 
 void os_restore(void) {
@@ -71,8 +75,15 @@ static mapping *mapping_of(const void *address) {
     return NULL;
 }
 
-bool os_is_mapped(const void *address) {
-    return mapping_of(address) != NULL;
+void os_check_mapped(const void *address, const void *code) {
+    const mapping *it = mapping_of(address);
+    if (it == NULL) {
+        fail("touches unmapped memory at %s", place_of(code));
+    }
+    if (!memory_knows(it->made)) {
+        fail("data race\n  the access at %s\n  is not ordered after thread %u's mapping of it",
+             place_of(code), it->made.thread);
+    }
 }
 
 /* The lowest gap, so that an address is used again as soon as it can be. */
@@ -88,8 +99,7 @@ void *fb_os_map(size_t size, size_t alignment) {
         return NULL;
     }
     memmove(it + 1, it, (size_t)(now.mappings + now.count++ - it) * sizeof *it);
-    *it = (mapping){start, size};
-    memory_map();
+    *it = (mapping){start, size, memory_map()};
     return start;
 }
 
@@ -104,7 +114,8 @@ bool fb_os_unmap(void *address, size_t size) {
 
 bool fb_os_purge(void *address, size_t size) {
     scheduler_step(&always);
-    CHECK(os_is_mapped(address) && mapping_of(address) == mapping_of((char *)address + size - 1));
+    os_check_mapped(address, CALLER);
+    CHECK(mapping_of(address) == mapping_of((char *)address + size - 1));
     memory_fill(address, size, 0, CALLER);
     return true;
 }

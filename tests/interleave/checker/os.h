@@ -2,9 +2,8 @@
 #ifndef CHECKER_OS_H
 #define CHECKER_OS_H
 
-#include <stdbool.h>
-
-bool os_is_mapped(const void *address);
+/* Fails the run unless the address is mapped, by a call that happens before this access. */
+void os_check_mapped(const void *address, const void *code);
 
 /* From now on the library has this thread's thread-local state. */
 void os_enter(unsigned thread);

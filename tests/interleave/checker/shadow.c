@@ -74,9 +74,7 @@ word *shadow_of(const void *address, const void *code) {
             return NULL;
         }
     } else if (start / PAGE != page_seen_mapped) {
-        if (!os_is_mapped(address)) {
-            fail("touches unmapped memory at %s", place_of(code));
-        }
+        os_check_mapped(address, code);
         page_seen_mapped = start / PAGE;
     }
     word **bucket = &buckets[(start / WORD ^ start / WORD / BUCKETS * 97) % BUCKETS];

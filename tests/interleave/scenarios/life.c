@@ -1,4 +1,6 @@
 /* Beginnings and ends: first use, thread exit, and destroy. */
+#include "magazine/thread.h"
+#include "pool/registry.h"
 #include "scenarios/user.h"
 
 /* ---- First use ---- */
@@ -83,6 +85,49 @@ static void warm_built_in(void) {
 
 SCENARIO(record_changes_hands, .bound = 2, .set_up = warm_built_in,
          .threads = {thread_exit, cycle_1}, .finish = settle);
+
+/* ---- Both threads find a static table full, and add another ---- */
+
+static void records_are_taken(void) {
+    static fb_thread idle[16];
+    fb_thread *own = running_thread_state;
+    for (size_t i = 0; i < sizeof idle / sizeof *idle; i++) {
+        idle[i] = *own;
+        running_thread_state = &idle[i];
+        attach();
+        running_thread_state = own;
+    }
+    use_pool(16, 3, 1);
+}
+
+static void attach_in_a_new_batch(void) {
+    cycle(1);
+    CHECK(fb_thread_is_attached() && os_mapped_bytes() > 16 * FB_KIB);
+}
+
+SCENARIO(more_records, .bound = 2, .set_up = records_are_taken,
+         .threads = {attach_in_a_new_batch, attach_in_a_new_batch}, .finish = settle);
+
+static void slots_are_taken(void) {
+    static fb_group idle[1023];
+    for (size_t i = 0; i < sizeof idle / sizeof *idle; i++) {
+        CHECK(fb_registry_add(&idle[i]));
+    }
+    CHECK(os_mapped_bytes() == 0);
+}
+
+static void register_in_a_new_table(void) {
+    static fb_group groups[WORKERS];
+    CHECK(fb_registry_add(&groups[thread_number()]) && os_mapped_bytes() != 0);
+}
+
+static void both_are_registered(void) {
+    CHECK(some_thread_is_stopped() || fb_registry_size() == 1025);
+}
+
+SCENARIO(more_slots, .bound = 1, .set_up = slots_are_taken,
+         .threads = {register_in_a_new_table, register_in_a_new_table},
+         .finish = both_are_registered);
 
 /* ---- Destroy. The pool that follows it has the same address, and none of its blocks. ---- */
 
