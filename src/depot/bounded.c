@@ -13,9 +13,10 @@ FB_INLINE fb_chain pop(const fb_layout *layout, fb_top *top, size_t most, bool w
          * before it is followed, and the swap then proves that none had changed. */
         fb_chain chain = {fb_cell_at(layout, 0, fb_tagged_index(seen) - 1, wide), 0};
         char *cell = chain.head;
+        uintptr_t step = 0;
         size_t rest;
         do {
-            char *next = fb_cell_next(cell, wide);
+            char *next = FB_HOSTED ? fb_cell_follow(cell, wide, &step) : fb_cell_next(cell, wide);
             size_t index = fb_cell_index(layout, (uintptr_t)next, wide);
             rest = next != cell && index < fb_get(layout->count) ? index + 1 : 0;
             cell = next;
@@ -31,8 +32,8 @@ FB_INLINE void give(fb_depot *depot, size_t home, fb_chain chain, bool wide) {
     fb_top *top = &fb_depot_stripe(depot, home)->full;
     uint32_t first = (uint32_t)fb_cell_index(layout, (uintptr_t)chain.head, wide) + 1;
     char *last = chain.head;
-    while (FB_HOSTED && --chain.count > 0) {
-        last = fb_cell_next(last, wide);
+    for (uintptr_t step = 0; FB_HOSTED && --chain.count > 0;) {
+        last = fb_cell_follow(last, wide, &step);
     }
     fb_tagged seen;
     do {
@@ -113,11 +114,16 @@ FB_INLINE fb_chain take(fb_depot *depot, size_t home, size_t most, bool wide) {
 }
 
 fb_chain fb_bounded_take(fb_depot *depot, size_t home, size_t most) {
-    return take(depot, home, most, fb_is_wide(&depot->layout));
+    return fb_is_wide(&depot->layout) ? take(depot, home, most, true)
+                                      : take(depot, home, most, false);
 }
 
 void fb_bounded_give(fb_depot *depot, size_t home, fb_chain chain) {
-    give(depot, home, chain, fb_is_wide(&depot->layout));
+    if (fb_is_wide(&depot->layout)) {
+        give(depot, home, chain, true);
+    } else {
+        give(depot, home, chain, false);
+    }
 }
 
 char *fb_bounded_take_narrow(fb_depot *depot) {

@@ -52,12 +52,17 @@ FB_INLINE bool fb_is_wide(const fb_layout *layout) {
     return fb_get(layout->mark) != 0;
 }
 
-/* Below `count` exactly when a block starts at that offset. Multiplying by the inverse and rotating
- * permutes the words, and sends the multiples of the stride to their quotients. */
-FB_INLINE size_t fb_block_index(const fb_layout *layout, uintptr_t offset) {
-    uintptr_t product = (offset - fb_get(layout->blocks)) * fb_get(layout->inverse);
-    size_t twos = fb_get(layout->twos);
+/* Multiplying by the inverse and rotating permutes the words, and sends the multiples of the stride
+ * to their quotients. So every other word gives a quotient that is too large. */
+FB_INLINE size_t fb_exact_quotient(uintptr_t offset, uintptr_t inverse, size_t twos) {
+    uintptr_t product = offset * inverse;
     return product >> twos | product << (-twos & (FB_WORD_BITS - 1));
+}
+
+/* Below `count` exactly when a block starts at that offset. */
+FB_INLINE size_t fb_block_index(const fb_layout *layout, uintptr_t offset) {
+    return fb_exact_quotient(offset - fb_get(layout->blocks), fb_get(layout->inverse),
+                             fb_get(layout->twos));
 }
 
 /* The same for a cell, at any offset. */
@@ -71,18 +76,24 @@ FB_INLINE char *fb_cell_at(const fb_layout *layout, uintptr_t origin, size_t ind
     return (char *)(origin + fb_get(layout->cells) + index * step);
 }
 
-FB_INLINE char *fb_narrow_block(const fb_layout *layout, const char *cell) {
-    uintptr_t origin = FB_HOSTED ? (uintptr_t)cell & fb_get(layout->origin_mask) : 0;
-    size_t index = fb_cell_index(layout, (uintptr_t)cell - origin, false);
-    return (char *)(origin + fb_get(layout->blocks) + index * fb_get(layout->stride));
-}
-
 FB_INLINE char *fb_cell_next(char *cell, bool wide) {
     if (wide) {
         return (char *)fb_load((fb_wide_cell *)cell, relaxed);
     }
     uintptr_t distance = (uintptr_t)(intptr_t)fb_load((fb_narrow_cell *)cell, relaxed);
     return (char *)((uintptr_t)cell + distance * sizeof(fb_narrow_cell));
+}
+
+/* fb_cell_next for a walk. Chains often run through memory in even steps, and betting on the last
+ * `step` lets the processor go ahead without waiting for each link. */
+FB_INLINE char *fb_cell_follow(char *cell, bool wide, uintptr_t *step) {
+    uintptr_t next = (uintptr_t)fb_cell_next(cell, wide);
+    uintptr_t guess = (uintptr_t)cell + *step;
+    if (FB_UNLIKELY(next != fb_opaque(guess))) {
+        *step = next - (uintptr_t)cell;
+        guess = fb_opaque(next);
+    }
+    return (char *)guess;
 }
 
 FB_INLINE intptr_t fb_narrow_distance(const char *cell, const char *next) {

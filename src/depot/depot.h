@@ -38,8 +38,8 @@ FB_INLINE fb_stripe *fb_depot_stripe(const fb_depot *depot, size_t number) {
 
 /* Whether a tool is there, and can tell these blocks apart. */
 FB_INLINE bool fb_depot_is_watched(const fb_depot *depot) {
-    const fb_layout *layout = &depot->layout;
-    return FB_TOOL && (fb_get(layout->stride) | fb_get(layout->blocks)) % FB_TOOL_GRAIN == 0;
+    return FB_TOOL &&
+           (fb_get(depot->layout.stride) | fb_get(depot->layout.blocks)) % FB_TOOL_GRAIN == 0;
 }
 
 /* Up to `most` blocks. None means that at some instant of the call the depot was empty. */

@@ -5,11 +5,13 @@
 /* Takes up to `count` blocks from the loaded magazine, and returns how many. */
 FB_INLINE size_t pop_many(const fb_pool *pool, fb_seat *seat, void **blocks, size_t count) {
     char *cell = seat->head;
+    fb_to_block way = fb_narrow_to_block(pool);
+    uintptr_t step = 0;
     count = fb_min(count, fb_seat_loaded(seat));
     for (size_t i = 0; i < count; i++) {
-        char *next = fb_cell_next(cell, false);
+        char *next = fb_cell_follow(cell, false, &step);
         fb_cell_set_out(cell, 0, false);
-        blocks[i] = fb_narrow_lend(pool, cell);
+        blocks[i] = fb_narrow_lend(pool, way, cell);
         cell = next;
     }
     seat->head = cell;
@@ -34,7 +36,7 @@ static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
             fb_rmw(sub, &pool->frees, done, relaxed);
             return false;
         }
-        blocks[done++] = fb_narrow_lend(pool, cell);
+        blocks[done++] = fb_narrow_lend(pool, fb_narrow_to_block(pool), cell);
     }
     return true;
 }
@@ -79,10 +81,15 @@ FB_INLINE bool push_all(fb_pool *pool, fb_seat *seat, void *const *blocks, size_
         }
         fb_seat_unload(seat, &pool->depot, fb_this_thread.serial, head);
     }
+    fb_to_cell way = fb_narrow_to_cell(pool);
     for (size_t i = 0; i < count; i++) {
         char *cell;
-        if (!fb_narrow_cell_of(pool, blocks[i], &cell) || FB_UNLIKELY(!fb_narrow_is_out(cell)) ||
-            FB_UNLIKELY(!fb_cell_reaches(cell, head, false))) {
+        bool placed = fb_narrow_place(way, blocks[i], &cell);
+        /* The block before keeps its slab from going, so one in the same slab needs no map. */
+        bool near = FB_LIKELY(i != 0 && (((uintptr_t)cell ^ (uintptr_t)head) & way.mask) == 0);
+        if (!placed ||
+            !(near || (fb_narrow_holds(pool, cell) && fb_cell_reaches(cell, head, false))) ||
+            FB_UNLIKELY(!fb_narrow_is_out(cell))) {
             restore(pool, blocks, i);
             return false;
         }

@@ -15,7 +15,7 @@ static FB_SLOW_PATH void *alloc_slowly(fb_pool *handle) {
             return NULL;
         }
     }
-    return fb_narrow_lend(pool, cell);
+    return fb_narrow_lend(pool, fb_narrow_to_block(pool), cell);
 }
 
 FB_ENTRY void *fb_pool_alloc(fb_pool *pool) {
@@ -23,7 +23,7 @@ FB_ENTRY void *fb_pool_alloc(fb_pool *pool) {
     fb_seat *seat;
     char *cell;
     if (FB_LIKELY(state != NULL) && fb_pool_home(state, &seat) && fb_seat_pop(seat, false, &cell)) {
-        return fb_narrow_lend(state, cell);
+        return fb_narrow_lend(state, fb_narrow_to_block(state), cell);
     }
     return alloc_slowly(pool);
 }
@@ -76,12 +76,11 @@ bool fb_pool_fits(const fb_pool *pool, size_t size, size_t alignment) {
 
 bool fb_pool_owns(const fb_pool *pool, const void *address) {
     pool = fb_narrow_pool(pool);
-    uintptr_t origin;
-    if (pool == NULL || !fb_narrow_origin(pool, address, &origin)) {
+    if (pool == NULL || !fb_narrow_holds(pool, address)) {
         return false;
     }
     const fb_layout *layout = &pool->depot.layout;
-    return (uintptr_t)address - origin - fb_get(layout->blocks) <
+    return ((uintptr_t)address & ~fb_narrow_mask(pool)) - fb_get(layout->blocks) <
            fb_get(layout->count) * fb_get(layout->stride);
 }
 

@@ -12,23 +12,47 @@ FB_INLINE fb_pool *fb_narrow_pool(const fb_pool *handle) {
     return FB_LIKELY(pool != NULL) ? pool : fb_pool_resolve(handle, &ignored);
 }
 
+/* Plain copies of what a layout says about each direction, which a loop can keep in registers. */
+typedef struct fb_to_block {
+    uintptr_t mask, blocks, cells, stride;
+} fb_to_block;
+
+typedef struct fb_to_cell {
+    uintptr_t mask, blocks, cells, inverse, twos, count;
+} fb_to_cell;
+
+FB_INLINE uintptr_t fb_narrow_mask(const fb_pool *pool) {
+    return FB_HOSTED ? fb_get(pool->depot.layout.origin_mask) : 0;
+}
+
+FB_INLINE fb_to_block fb_narrow_to_block(const fb_pool *pool) {
+    const fb_layout *layout = &pool->depot.layout;
+    return (fb_to_block){fb_narrow_mask(pool), fb_get(layout->blocks), fb_get(layout->cells),
+                         fb_get(layout->stride)};
+}
+
+FB_INLINE fb_to_cell fb_narrow_to_cell(const fb_pool *pool) {
+    const fb_layout *layout = &pool->depot.layout;
+    return (fb_to_cell){fb_narrow_mask(pool),    fb_get(layout->blocks), fb_get(layout->cells),
+                        fb_get(layout->inverse), fb_get(layout->twos),   fb_get(layout->count)};
+}
+
 /* Whether any address is in a slab of the pool, which a bounded one takes for granted. */
-FB_INLINE bool fb_narrow_origin(const fb_pool *pool, const void *address, uintptr_t *origin) {
-    uintptr_t mask = FB_HOSTED ? fb_get(pool->depot.layout.origin_mask) : 0;
-    *origin = (uintptr_t)address & mask;
-    return mask == 0 || FB_LIKELY(fb_slab_holds(&pool->depot, address));
+FB_INLINE bool fb_narrow_holds(const fb_pool *pool, const void *address) {
+    return fb_narrow_mask(pool) == 0 || FB_LIKELY(fb_slab_holds(&pool->depot, address));
+}
+
+/* Whether a block would start at an address, if the pool holds it; and its cell. */
+FB_INLINE bool fb_narrow_place(fb_to_cell way, const void *block, char **cell) {
+    uintptr_t origin = (uintptr_t)block & way.mask;
+    size_t index = fb_exact_quotient((uintptr_t)block - origin - way.blocks, way.inverse, way.twos);
+    *cell = (char *)(origin + way.cells + index * sizeof(fb_narrow_cell));
+    return FB_LIKELY(index < way.count);
 }
 
 /* Whether one of the pool's blocks starts at an address, which is not touched; and its cell. */
 FB_INLINE bool fb_narrow_cell_of(const fb_pool *pool, const void *block, char **cell) {
-    const fb_layout *layout = &pool->depot.layout;
-    uintptr_t origin;
-    if (!fb_narrow_origin(pool, block, &origin)) {
-        return false;
-    }
-    size_t index = fb_block_index(layout, (uintptr_t)block - origin);
-    *cell = fb_cell_at(layout, origin, index, false);
-    return FB_LIKELY(index < fb_get(layout->count));
+    return fb_narrow_holds(pool, block) && fb_narrow_place(fb_narrow_to_cell(pool), block, cell);
 }
 
 /* The general paths. Without an OS a pool is bounded and has no seats, so firmware that uses only
@@ -54,8 +78,10 @@ FB_INLINE void fb_narrow_give(fb_pool *pool, char *cell) {
     }
 }
 
-FB_INLINE void *fb_narrow_lend(const fb_pool *pool, const char *cell) {
-    char *block = fb_narrow_block(&pool->depot.layout, cell);
+FB_INLINE void *fb_narrow_lend(const fb_pool *pool, fb_to_block way, const char *cell) {
+    uintptr_t origin = (uintptr_t)cell & way.mask;
+    size_t index = ((uintptr_t)cell - origin - way.cells) / sizeof(fb_narrow_cell);
+    char *block = (char *)(origin + way.blocks + index * way.stride);
     if (fb_depot_is_watched(&pool->depot)) {
         fb_tool_lend(fb_get(pool->group), block, fb_get(pool->size));
     }

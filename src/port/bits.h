@@ -39,6 +39,12 @@ FB_INLINE size_t fb_power_above(size_t n) {
     return n <= 1 ? 1 : (size_t)2 << fb_highest_bit(n - 1);
 }
 
+/* The same word, of which the compiler now knows nothing. */
+FB_INLINE uintptr_t fb_opaque(uintptr_t word) {
+    __asm__ volatile("" : "+r"(word));
+    return word;
+}
+
 /* These stick at SIZE_MAX, so a total needs one check at its end. */
 FB_INLINE size_t fb_sum(size_t a, size_t b) {
     size_t sum;
