@@ -4,9 +4,9 @@
  * the tag. A pop reads the top with LDREX and swaps it with STREX. Every exception clears the
  * monitor, so the swap fails if any handler or other task ran in between, whatever it did.
  *
- * The architecture lets a plain store clear the monitor too, which could starve a loop that makes
- * one, so only loads may lie between the two. There are no barriers: a pool belongs to one core,
- * which sees its own accesses in order.
+ * Only loads lie between the two: were a store to clear the monitor on some core, the loop would
+ * never end. There are no barriers, as a pool belongs to one core, which sees its own accesses in
+ * order.
  */
 #ifndef FB_PORT_CORTEX_M_H
 #define FB_PORT_CORTEX_M_H
