@@ -43,13 +43,20 @@ FB_INLINE void give(fb_depot *depot, size_t home, fb_chain chain, bool wide) {
     } while (!fb_top_push(top, seen, first));
 }
 
-FB_INLINE fb_chain take_fresh(fb_depot *depot, size_t most, bool wide) {
+FB_INLINE char *fresh_cell(const fb_layout *layout, size_t index, bool wide) {
+    size_t place = FB_TOOL_SPARES_FIRST ? (index + 1) % fb_get(layout->count) : index;
+    return fb_cell_at(layout, 0, place, wide);
+}
+
+FB_INLINE fb_chain take_fresh(fb_depot *depot, size_t stripe, size_t most, bool wide) {
     const fb_layout *layout = &depot->layout;
-    _Atomic size_t *fresh = &fb_depot_stripe(depot, 0)->fresh;
+    _Atomic size_t *fresh = &fb_depot_stripe(depot, stripe)->fresh;
+    size_t start = fb_bounded_slice(depot, stripe);
+    size_t length = fb_bounded_slice(depot, stripe + 1) - start;
     size_t first = fb_load(fresh, seq_cst);
     size_t count;
     do {
-        size_t left = fb_get(layout->count) - first;
+        size_t left = length - first;
         if (left == 0) {
             return (fb_chain){NULL, 0};
         }
@@ -58,9 +65,7 @@ FB_INLINE fb_chain take_fresh(fb_depot *depot, size_t most, bool wide) {
 
     char *head = NULL;
     for (size_t i = count; i-- > 0;) {
-        size_t index = first + i;
-        size_t place = FB_TOOL_SPARES_FIRST ? (index + 1) % fb_get(layout->count) : index;
-        char *cell = fb_cell_at(layout, 0, place, wide);
+        char *cell = fresh_cell(layout, start + first + i, wide);
         if (wide) {
             fb_tool_show(cell, FB_HEADER);
             fb_tool_hide(cell + FB_HEADER, fb_get(layout->stride) - FB_HEADER);
@@ -97,8 +102,9 @@ FB_INLINE bool proven_empty(const fb_depot *depot) {
 
 FB_INLINE fb_chain take(fb_depot *depot, size_t home, size_t most, bool wide) {
     most = FB_HOSTED ? most : 1;
+    size_t mask = FB_HOSTED ? fb_get(depot->stripe_mask) : 0;
     for (;;) {
-        for (size_t i = 0; i <= (FB_HOSTED ? fb_get(depot->stripe_mask) : 0); i++) {
+        for (size_t i = 0; i <= mask; i++) {
             fb_chain chain =
                 pop(&depot->layout, &fb_depot_stripe(depot, home + i)->full, most, wide);
             if (chain.count != 0) {
@@ -106,7 +112,10 @@ FB_INLINE fb_chain take(fb_depot *depot, size_t home, size_t most, bool wide) {
             }
         }
         /* Fresh blocks never come back, so once they are gone only the stacks need the proof. */
-        fb_chain chain = take_fresh(depot, most, wide);
+        fb_chain chain = {NULL, 0};
+        for (size_t i = 0; i <= mask && chain.count == 0; i++) {
+            chain = take_fresh(depot, (home + i) & mask, most, wide);
+        }
         if (chain.count != 0 || proven_empty(depot)) {
             return chain;
         }
@@ -132,4 +141,21 @@ char *fb_bounded_take_narrow(fb_depot *depot) {
 
 void fb_bounded_give_narrow(fb_depot *depot, char *cell) {
     give(depot, 0, (fb_chain){cell, 1}, false);
+}
+
+size_t fb_bounded_created(const fb_depot *depot) {
+    size_t created = 0;
+    for (size_t i = 0; i <= (FB_HOSTED ? fb_get(depot->stripe_mask) : 0); i++) {
+        created += fb_get(fb_depot_stripe(depot, i)->fresh);
+    }
+    return created;
+}
+
+void fb_bounded_wipe(fb_depot *depot) {
+    for (size_t i = 0; i <= (FB_HOSTED ? fb_get(depot->stripe_mask) : 0); i++) {
+        size_t start = fb_bounded_slice(depot, i);
+        for (size_t n = fb_get(fb_depot_stripe(depot, i)->fresh); n-- > 0;) {
+            fb_cell_link(fresh_cell(&depot->layout, start + n, true), NULL, true);
+        }
+    }
 }

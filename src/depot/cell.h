@@ -6,7 +6,7 @@
  * A size class has wide cells, each in the 8-byte header before its block:
  *
  *     [cell|block.......][cell|block.......]      free: the next cell's address
- *           ^ aligned                             out:  its pool ^ its own address ^ a constant
+ *           ^ aligned                             out:  its pool + its own address + a constant
  *
  * A pool has narrow cells, 4 bytes each, in a table apart from the blocks:
  *
@@ -45,7 +45,7 @@ typedef struct fb_layout {
     _Atomic size_t stride, count;
     _Atomic uintptr_t inverse; /* of the stride's odd part, modulo the word size */
     _Atomic size_t twos;       /* and how many factors of two it has */
-    _Atomic uintptr_t mark;    /* for wide cells: the pool ^ FB_MARK_KEY. Otherwise 0. */
+    _Atomic uintptr_t mark;    /* for wide cells: the pool + FB_MARK_KEY. Otherwise 0. */
 } fb_layout;
 
 FB_INLINE bool fb_is_wide(const fb_layout *layout) {
@@ -115,19 +115,23 @@ FB_INLINE void fb_cell_link(char *cell, const char *next, bool wide) {
 
 /* Too many words would pass for a 32-bit mark, so there the header's other half seals it. */
 FB_INLINE void fb_wide_write(char *cell, uintptr_t mark) {
-    fb_store((fb_wide_cell *)cell, mark ^ (uintptr_t)cell, relaxed);
+    fb_store((fb_wide_cell *)cell, mark + (uintptr_t)cell, relaxed);
     if (sizeof(fb_wide_cell) < FB_HEADER) {
-        fb_store((fb_wide_cell *)cell + 1, ~(mark ^ (uintptr_t)cell), relaxed);
+        fb_store((fb_wide_cell *)cell + 1, ~(mark + (uintptr_t)cell), relaxed);
     }
+}
+
+FB_INLINE uintptr_t fb_wide_mark(const char *cell) {
+    uintptr_t word = fb_load((fb_wide_cell *)cell, relaxed);
+    if (sizeof(fb_wide_cell) < FB_HEADER && fb_load((fb_wide_cell *)cell + 1, relaxed) != ~word) {
+        return FB_MARK_KEY - 1;
+    }
+    return word - (uintptr_t)cell;
 }
 
 /* What the mark was made from. For a cell that is not out: a word above every address. */
 FB_INLINE uintptr_t fb_wide_read(const char *cell) {
-    uintptr_t word = fb_load((fb_wide_cell *)cell, relaxed);
-    if (sizeof(fb_wide_cell) < FB_HEADER && fb_load((fb_wide_cell *)cell + 1, relaxed) != ~word) {
-        return UINTPTR_MAX;
-    }
-    return word ^ ((uintptr_t)cell ^ FB_MARK_KEY);
+    return fb_wide_mark(cell) - FB_MARK_KEY;
 }
 
 /* `mark` is the layout's. */

@@ -20,7 +20,8 @@
 typedef struct fb_stripe {
     fb_top full;
     fb_top empty;         /* growing: nodes that stand for nothing */
-    _Atomic size_t fresh; /* bounded, in the first stripe: how many blocks were ever taken */
+    fb_top cutting;       /* growing: the new slab that its threads cut from */
+    _Atomic size_t fresh; /* bounded: how many of its slice of the blocks were ever taken */
 } fb_stripe;
 
 typedef struct fb_depot {
@@ -28,7 +29,7 @@ typedef struct fb_depot {
     _Atomic(struct fb_growth *) growth; /* NULL: bounded */
     _Atomic(char *) stripes;
     _Atomic size_t stripe_mask;
-    _Atomic size_t limit; /* the most blocks in a magazine; 0: there are no magazines */
+    _Atomic size_t limit; /* the most blocks in a magazine, until it widens; 0: there are none */
 } fb_depot;
 
 FB_INLINE fb_stripe *fb_depot_stripe(const fb_depot *depot, size_t number) {
@@ -42,6 +43,15 @@ FB_INLINE bool fb_depot_is_watched(const fb_depot *depot) {
            (fb_get(depot->layout.stride) | fb_get(depot->layout.blocks)) % FB_TOOL_GRAIN == 0;
 }
 
+/* The index at which a stripe's fresh blocks start, or after the last stripe the count. Each has
+ * its own slice, since cores that work in neighbouring blocks and cells take lines from each other.
+ */
+FB_INLINE size_t fb_bounded_slice(const fb_depot *depot, size_t stripe) {
+    size_t count = fb_get(depot->layout.count);
+    size_t stripes = FB_HOSTED ? fb_get(depot->stripe_mask) + 1 : 1;
+    return stripe == stripes ? count : stripe * (count >> fb_lowest_bit(stripes));
+}
+
 /* Up to `most` blocks. None means that at some instant of the call the depot was empty. */
 fb_chain fb_bounded_take(fb_depot *depot, size_t home, size_t most);
 void fb_bounded_give(fb_depot *depot, size_t home, fb_chain chain);
@@ -50,10 +60,20 @@ void fb_bounded_give(fb_depot *depot, size_t home, fb_chain chain);
 char *fb_bounded_take_narrow(fb_depot *depot);
 void fb_bounded_give_narrow(fb_depot *depot, char *cell);
 
+/* How many blocks were ever taken. */
+size_t fb_bounded_created(const fb_depot *depot);
+
+/* Clears wide cells at the end, or those left out would pass for blocks of a class that is made at
+ * the same address later. */
+void fb_bounded_wipe(fb_depot *depot);
+
 /* A magazine, or else up to `cut` blocks from a slab. With `cut` 0, exactly one block. None means
  * that it is time to grow. */
 fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t cut);
 void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain);
+
+/* Doubles the size of a busy depot's magazines, if that stays within bounds. */
+void fb_growing_widen(fb_depot *depot);
 
 /* The blocks in a growing depot's stacks. */
 size_t fb_growing_stacked(const fb_depot *depot);

@@ -28,7 +28,7 @@ fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t cut) {
             return chain;
         }
     }
-    return fb_slab_cut(depot, fb_max(cut, 1), false);
+    return fb_slab_cut(depot, home, fb_max(cut, 1), false);
 }
 
 void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain) {
@@ -50,6 +50,28 @@ void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain) {
     fb_set(node->item, chain.head);
     node->count = (uint32_t)chain.count;
     fb_node_push(growth, &stripe->full, number, node, true);
+}
+
+/* A magazine that changes cores costs a few dozen cache misses whatever its size. But every thread
+ * may hold two of every class, so classes widen out of one allowance, first come first served. */
+#define WIDEST_BYTES (128 * FB_KIB)
+#define WIDEST_BLOCKS 2048
+#define ALLOWANCE (400 * FB_KIB)
+
+void fb_growing_widen(fb_depot *depot) {
+    fb_growth *growth = fb_get(depot->growth);
+    fb_heap *heap = fb_get(growth->heap);
+    size_t widened = fb_load(&growth->widened, relaxed);
+    size_t blocks = fb_get(depot->limit) << widened;
+    size_t bytes = blocks * fb_get(depot->layout.stride);
+    if (fb_get(heap->fixed) != 0 || blocks > WIDEST_BLOCKS / 2 || bytes > WIDEST_BYTES / 2) {
+        return;
+    }
+    size_t cost = fb_is_wide(&depot->layout) ? bytes : 0;
+    if (fb_rmw(add, &heap->widening, cost, relaxed) + cost > ALLOWANCE ||
+        !fb_cas(&growth->widened, &widened, widened + 1, relaxed)) {
+        fb_rmw(sub, &heap->widening, cost, relaxed);
+    }
 }
 
 size_t fb_growing_stacked(const fb_depot *depot) {

@@ -23,6 +23,7 @@ typedef struct fb_node {
 typedef struct fb_growth {
     _Atomic(fb_heap *) heap;
     _Atomic size_t slab_size, slab_alignment, use;
+    _Atomic size_t widened; /* how often the depot's limit has been doubled */
     _Atomic(fb_node *) chunks[FB_CHUNKS];
 
     fb_top partial;         /* slabs that have, or lately had, blocks parked in them */

@@ -20,14 +20,14 @@ typedef struct fb_slab {
  * the whole offer wins the right to dissolve it. Each change is acq_rel, which carries the slab's
  * header and bits from one holder to the next.
  *
- * LISTED: the node is on the partial stack, or about to be. It cannot be taken out of the middle,
+ * LISTED: the node is on a stack of slabs, or about to be. It cannot be taken out of the middle,
  * so a dissolved slab's node stays there until it comes to the top.
  */
 enum { LISTED = 1, LIVE = 2, PINNED = 4, ONE_BLOCK = 8 };
 
 #define SLAB_SIZE (64 * FB_KIB)
 #define DENSE_STRIDE 4200 /* blocks up to about a page leave few of a slab's pages untouched */
-#define MOST_STALE 64     /* nodes that one cut clears off the partial stack */
+#define MOST_STALE 64     /* nodes that one cut clears off a stack of slabs */
 
 /* ---- Layout ---- */
 
@@ -36,8 +36,11 @@ static size_t cells_offset(size_t count) {
 }
 
 static size_t blocks_offset(size_t count, size_t alignment, bool wide) {
-    return fb_round(cells_offset(count) + (wide ? FB_HEADER : count * sizeof(fb_narrow_cell)),
-                    alignment);
+    size_t offset = fb_round(
+        cells_offset(count) + (wide ? FB_HEADER : count * sizeof(fb_narrow_cell)), alignment);
+    /* With a stride of 32 n, no block then starts a cache line and leaves its header in the last.
+     */
+    return wide && alignment == 16 ? offset | 16 : offset;
 }
 
 /* A wide stride includes the next block's header, which the last block has no need of. */
@@ -167,15 +170,19 @@ uint32_t fb_slab_make(fb_depot *depot, char *run) {
     return number;
 }
 
-static void offer(fb_depot *depot, uint32_t number, size_t blocks, size_t flags) {
+static void offer_on(fb_top *stack, fb_depot *depot, uint32_t number, size_t blocks, size_t flags) {
     fb_growth *growth = fb_get(depot->growth);
     fb_node *node = fb_node_at(growth, number);
     size_t state = fb_load(&node->state, relaxed);
     while (!fb_cas(&node->state, &state, (state + blocks * ONE_BLOCK) | flags | LISTED, acq_rel)) {
     }
     if ((state & LISTED) == 0) {
-        fb_node_push(growth, &growth->partial, number, node, false);
+        fb_node_push(growth, stack, number, node, false);
     }
+}
+
+static void offer(fb_depot *depot, uint32_t number, size_t blocks, size_t flags) {
+    offer_on(&fb_get(depot->growth)->partial, depot, number, blocks, flags);
 }
 
 /* A reader counts itself and then reads the map; we change the map and then read the count. All
@@ -297,19 +304,19 @@ static fb_chain unpark(fb_depot *depot, fb_slab *slab, size_t count) {
     return chain;
 }
 
-fb_chain fb_slab_start(fb_depot *depot, uint32_t number, size_t cut) {
+fb_chain fb_slab_start(fb_depot *depot, size_t home, uint32_t number, size_t cut) {
     size_t count = fb_get(depot->layout.count);
     if (cut < count) {
-        offer(depot, number, count - cut, 0);
+        offer_on(&fb_depot_stripe(depot, home)->cutting, depot, number, count - cut, 0);
     }
     return unpark(depot, slab_of(fb_node_at(fb_get(depot->growth), number)), fb_min(cut, count));
 }
 
-/* Pops the top of the partial stack, which goes back on if it has gained blocks meanwhile. */
-static void unlist_top(fb_depot *depot) {
+/* Pops the top of a stack of slabs, which goes back on if it has gained blocks meanwhile. */
+static void unlist_top(fb_depot *depot, fb_top *stack) {
     fb_growth *growth = fb_get(depot->growth);
     uint32_t number;
-    fb_node *node = fb_node_pop(growth, &growth->partial, &number);
+    fb_node *node = fb_node_pop(growth, stack, &number);
     if (node == NULL) {
         return;
     }
@@ -317,7 +324,7 @@ static void unlist_top(fb_depot *depot) {
     while (state < ONE_BLOCK && !fb_cas(&node->state, &state, state & ~(size_t)LISTED, acq_rel)) {
     }
     if (state >= ONE_BLOCK) {
-        fb_node_push(growth, &growth->partial, number, node, false);
+        fb_node_push(growth, stack, number, node, false);
     } else if ((state & LIVE) == 0) {
         recycle(depot, number, node);
     }
@@ -325,10 +332,10 @@ static void unlist_top(fb_depot *depot) {
 
 /* The slab stays on the stack while it is cut, so that others can cut it too. A thread that
  * stalls as it lists or unlists a slab hides it, which makes others grow and holds nobody up. */
-fb_chain fb_slab_cut(fb_depot *depot, size_t cut, bool thorough) {
+static fb_chain cut_from(fb_top *stack, fb_depot *depot, size_t cut, bool thorough) {
     fb_growth *growth = fb_get(depot->growth);
     for (size_t stale = 0; thorough || stale < MOST_STALE; stale++) {
-        uint32_t number = fb_tagged_index(fb_top_read(&growth->partial));
+        uint32_t number = fb_tagged_index(fb_top_read(stack));
         if (number == 0) {
             break;
         }
@@ -340,9 +347,22 @@ fb_chain fb_slab_cut(fb_depot *depot, size_t cut, bool thorough) {
                 return unpark(depot, slab_of(node), count);
             }
         }
-        unlist_top(depot);
+        unlist_top(depot, stack);
     }
     return (fb_chain){NULL, 0};
+}
+
+/* Two cores that work in one slab share lines where their cuts meet, and their prefetchers run into
+ * each other's blocks. So the rest of a new slab is kept for one stripe, until memory runs out. */
+fb_chain fb_slab_cut(fb_depot *depot, size_t home, size_t cut, bool thorough) {
+    fb_chain chain = cut_from(&fb_depot_stripe(depot, home)->cutting, depot, cut, thorough);
+    if (chain.count == 0) {
+        chain = cut_from(&fb_get(depot->growth)->partial, depot, cut, thorough);
+    }
+    for (size_t i = 1; thorough && chain.count == 0 && i <= fb_get(depot->stripe_mask); i++) {
+        chain = cut_from(&fb_depot_stripe(depot, home + i)->cutting, depot, cut, true);
+    }
+    return chain;
 }
 
 void fb_slab_park(fb_depot *depot, fb_chain chain) {

@@ -22,7 +22,7 @@ void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alig
 uint32_t fb_slab_make(fb_depot *depot, char *run);
 
 /* Returns up to `cut` of them, and parks the rest. */
-fb_chain fb_slab_start(fb_depot *depot, uint32_t number, size_t cut);
+fb_chain fb_slab_start(fb_depot *depot, size_t home, uint32_t number, size_t cut);
 
 /* Parks them all, in a slab that never goes back to the heap. */
 void fb_slab_pin(fb_depot *depot, uint32_t number);
@@ -31,7 +31,7 @@ void fb_slab_pin(fb_depot *depot, uint32_t number);
 void fb_slab_dissolve(fb_depot *depot, uint32_t number);
 
 /* Up to `cut` parked blocks. Unless it is `thorough` it may overlook some, to bound its cost. */
-fb_chain fb_slab_cut(fb_depot *depot, size_t cut, bool thorough);
+fb_chain fb_slab_cut(fb_depot *depot, size_t home, size_t cut, bool thorough);
 
 void fb_slab_park(fb_depot *depot, fb_chain chain);
 

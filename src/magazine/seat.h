@@ -19,32 +19,33 @@ typedef struct fb_seat {
     size_t limit;
     uintptr_t mark; /* copies of the depot's */
     char *spare;
-    _Atomic uint32_t spare_count;
-    uint32_t cut; /* how many blocks to ask of a slab; it grows, so a quiet thread holds few */
+    _Atomic uint16_t spare_count;
+    uint16_t trips; /* to a growing depot */
+    uint16_t cut;   /* how many blocks to ask of a slab; it grows, so a quiet thread holds few */
 } fb_seat;
 
 FB_INLINE size_t fb_seat_loaded(const fb_seat *seat) {
-    return (size_t)(fb_get(seat->given) - fb_get(seat->taken));
+    return (size_t)(fb_get_own(seat->given) - fb_get_own(seat->taken));
 }
 
 /* Takes a block, if the loaded magazine has one, and gives its cell. */
 FB_INLINE bool fb_seat_pop(fb_seat *seat, bool wide, char **cell) {
-    fb_count taken = fb_get(seat->taken);
-    if (FB_UNLIKELY(taken == fb_get(seat->given))) {
+    fb_count taken = fb_get_own(seat->taken);
+    if (FB_UNLIKELY(taken == fb_get_own(seat->given))) {
         return false;
     }
     *cell = seat->head;
     seat->head = fb_cell_next(*cell, wide);
-    fb_set(seat->taken, taken + 1);
     fb_cell_set_out(*cell, seat->mark, wide);
+    fb_set(seat->taken, taken + 1);
     return true;
 }
 
 /* Adds a block, if the loaded magazine can take it. */
 FB_INLINE bool fb_seat_push(fb_seat *seat, bool wide, char *cell) {
-    fb_count given = fb_get(seat->given);
+    fb_count given = fb_get_own(seat->given);
     char *head = seat->head;
-    if (FB_UNLIKELY(given - fb_get(seat->taken) >= seat->limit) ||
+    if (FB_UNLIKELY(given - fb_get_own(seat->taken) >= seat->limit) ||
         FB_UNLIKELY(!fb_cell_reaches(cell, head, wide))) {
         return false;
     }
@@ -59,8 +60,8 @@ FB_INLINE fb_chain fb_seat_swap(fb_seat *seat, fb_chain chain) {
     fb_chain loaded = {seat->head, fb_seat_loaded(seat)};
     fb_count change = (fb_count)chain.count - loaded.count;
     seat->head = chain.head;
-    fb_set(seat->given, fb_get(seat->given) + change);
-    fb_set(seat->imported, fb_get(seat->imported) + change);
+    fb_set(seat->given, fb_get_own(seat->given) + change);
+    fb_set(seat->imported, fb_get_own(seat->imported) + change);
     return loaded;
 }
 

@@ -88,13 +88,6 @@ void fb_group_publish(fb_group *group, void *state, unsigned flags) {
     }
 }
 
-/* If a class is made at this address again, headers that were left out would pass for its own. */
-static void wipe_headers(const fb_pool *pool, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        fb_cell_link(fb_cell_at(&pool->depot.layout, 0, i, true), NULL, true);
-    }
-}
-
 static size_t close_pools(fb_group *group) {
     fb_heap *heap = fb_get(group->heap);
     size_t out = fb_get(group->large_out);
@@ -104,7 +97,7 @@ static size_t close_pools(fb_group *group) {
         fb_pool_measure(pool, &stats);
         out += stats.in_use;
         if (stats.in_use != 0 && stats.capacity != 0 && fb_is_wide(&pool->depot.layout)) {
-            wipe_headers(pool, stats.created);
+            fb_bounded_wipe(&pool->depot);
         }
         if (FB_HOSTED && heap == &fb_shared_heap) {
             fb_slab_close(&pool->depot);

@@ -8,9 +8,9 @@ _Static_assert(sizeof(fb_pool) <= FB_WORDS_(48), "a class outgrew its static boo
 _Static_assert(sizeof(fb_growth) <= FB_WORDS_(64), "growth outgrew its static books");
 _Static_assert(sizeof(fb_stripe) <= FB_CACHE_LINE, "a stripe is one line");
 
-/* A growing pool's magazine holds about this many bytes. Two of each built-in class's come to
- * less than 4 MiB. */
-#define CLASS_MAGAZINE (28 * FB_KIB)
+/* A growing pool's magazine holds about this many bytes at first. Two of each built-in class's
+ * come to less than 4 MiB, with all that fb_growing_widen may add. */
+#define CLASS_MAGAZINE (24 * FB_KIB)
 #define POOL_MAGAZINE (128 * FB_KIB)
 #define MOST_IN_MAGAZINE 512
 
@@ -99,7 +99,7 @@ void fb_pool_open(fb_pool *pool, const fb_plan *plan, fb_group *group, char *boo
     fb_set(pool->flags, plan->flags);
     fb_set(pool->group, group);
     set_stride(layout, plan->stride);
-    fb_set(layout->mark, plan->wide ? (uintptr_t)pool ^ FB_MARK_KEY : 0);
+    fb_set(layout->mark, plan->wide ? (uintptr_t)pool + FB_MARK_KEY : 0);
 
     char *lines = fb_align(books + growth_size(plan), FB_CACHE_LINE);
     fb_set(depot->stripes, lines_size(plan) != 0 ? lines : (char *)&pool->only_stripe);

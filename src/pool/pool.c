@@ -1,5 +1,6 @@
 /* The general paths of every pool: through the thread's seat if it has one, else to the depot. */
 #include "pool/pool.h"
+#include "pool/hint.h"
 #include "pool/registry.h"
 #include "pool/reuse.h"
 #include "port/fault.h"
@@ -37,9 +38,14 @@ FB_NOINLINE fb_status fb_thread_init(void) {
     if (!FB_HOSTED) {
         return FB_OK;
     }
+    if (!fb_thread_is_attached() && !fb_thread_attach(exit_thread, FB_ON_REQUEST)) {
+        return FB_NO_MEMORY;
+    }
     fb_os_prefault_self();
-    return fb_thread_is_attached() || fb_thread_attach(exit_thread, FB_ON_REQUEST) ? FB_OK
-                                                                                   : FB_NO_MEMORY;
+    /* fb_free reads a hint and a built-in seat, whoever owns the block. */
+    bool resident = fb_os_prefault((void *)fb_hints, sizeof fb_hints) &&
+                    fb_os_prefault(fb_this_thread.seats, FB_BUILT_IN_CLASSES * sizeof(fb_seat));
+    return resident ? FB_OK : FB_NO_MEMORY;
 }
 
 static FB_NOINLINE fb_seat *find_seat(fb_pool *pool, fb_seating why) {
@@ -88,7 +94,7 @@ static FB_SLOW_PATH char *take_unseated(fb_pool *pool) {
     fb_chain chain =
         grows ? fb_growing_take(depot, home_of(pool), 0) : fb_bounded_take(depot, home_of(pool), 1);
     if (chain.count == 0 && grows) {
-        chain = fb_reuse_grow(pool, 1);
+        chain = fb_reuse_grow(pool, home_of(pool), 1);
     }
     if (chain.count == 0) {
         return NULL;
@@ -106,7 +112,7 @@ FB_NOINLINE char *fb_pool_take(fb_pool *pool) {
     }
     if (fb_seat_loaded(seat) == 0 && !fb_seat_reload(seat, depot, fb_this_thread.serial) &&
         fb_get(depot->growth) != NULL) {
-        fb_seat_swap(seat, fb_reuse_grow(pool, seat->cut));
+        fb_seat_swap(seat, fb_reuse_grow(pool, fb_this_thread.serial, seat->cut));
     }
     char *cell = NULL;
     fb_seat_pop(seat, seat->mark != 0, &cell);

@@ -1,5 +1,6 @@
 #include "pool/reuse.h"
 #include "depot/slab.h"
+#include "pool/hint.h"
 #include "pool/registry.h"
 #include "port/os.h"
 
@@ -15,6 +16,7 @@
 #define REST_AFTER_NO_WORK 7
 
 _Atomic(fb_group *) fb_built_in_group;
+_Atomic unsigned char fb_hints[FB_HINTS];
 
 typedef struct sweep {
     const fb_heap *heap;
@@ -200,17 +202,23 @@ bool fb_reuse_take(fb_group *group, fb_pool *grower, size_t size, size_t alignme
 
 static uint32_t add_slab(fb_pool *pool) {
     fb_growth *growth = fb_get(pool->depot.growth);
+    /* A stripe's first slab may hardly be touched, so it stays out of huge pages. */
+    size_t slabs = fb_get(growth->created) / fb_get(pool->depot.layout.count);
+    fb_use use = slabs > fb_get(pool->depot.stripe_mask) ? (fb_use)fb_get(growth->use) : FB_SPARSE;
     fb_run run;
     bool taken = fb_reuse_take(fb_get(pool->group), pool, fb_get(growth->slab_size),
-                               fb_get(growth->slab_alignment), (fb_use)fb_get(growth->use), &run);
+                               fb_get(growth->slab_alignment), use, &run);
+    if (FB_HOSTED && taken && fb_get(pool->built_in) != 0) {
+        fb_hint_write(run.start, run.size, fb_get(pool->built_in) - 1);
+    }
     return taken ? fb_slab_make(&pool->depot, run.start) : 0;
 }
 
-fb_chain fb_reuse_grow(fb_pool *pool, size_t cut) {
+fb_chain fb_reuse_grow(fb_pool *pool, size_t home, size_t cut) {
     fb_growth *growth = fb_get(pool->depot.growth);
     uint32_t slab = add_slab(pool);
     if (slab == 0) {
-        return fb_slab_cut(&pool->depot, cut, true);
+        return fb_slab_cut(&pool->depot, home, cut, true);
     }
     size_t lost = fb_get(growth->lost);
     size_t regrown = fb_min(lost, fb_get(pool->depot.layout.count));
@@ -219,7 +227,7 @@ fb_chain fb_reuse_grow(fb_pool *pool, size_t cut) {
         fb_set(growth->keep,
                fb_min(fb_get(growth->keep) + regrown, fb_get(growth->peak) + regrown));
     }
-    return fb_slab_start(&pool->depot, slab, cut);
+    return fb_slab_start(&pool->depot, home, slab, cut);
 }
 
 /* The kernel refuses one vast mapping at once. It would grant many small ones, and then kill the

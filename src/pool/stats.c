@@ -33,15 +33,14 @@ void fb_pool_measure(const fb_pool *pool, fb_stats *stats) {
         }
     }
     const fb_growth *growth = fb_get(pool->depot.growth);
-    size_t fresh = fb_get(fb_depot_stripe(&pool->depot, 0)->fresh);
-    size_t created = growth != NULL ? fb_get(growth->created) : fresh;
+    size_t created = growth != NULL ? fb_get(growth->created) : fb_bounded_created(&pool->depot);
     *stats = (fb_stats){.name = fb_get(fb_get(pool->group)->name),
                         .block_size = fb_get(pool->size),
                         .capacity = fb_get(pool->capacity),
                         .created = created,
                         .in_use = within(sum.allocations - sum.frees, created),
                         .cached = within(sum.cached, created),
-                        .peak = growth != NULL ? fb_get(growth->peak) : fresh,
+                        .peak = growth != NULL ? fb_get(growth->peak) : created,
                         .allocations = sum.allocations,
                         .frees = sum.frees,
                         .failures = fb_get(pool->failures)};

@@ -181,13 +181,15 @@ static fb_heap *open_heap(const design *all, const fb_storage *storage, char *re
 }
 
 fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
-    if (xalloc == NULL) {
+    if (xalloc != NULL) {
+        *xalloc = NULL;
+    }
+    if (xalloc == NULL || config == NULL) {
         return FB_BAD_CONFIG;
     }
-    *xalloc = NULL;
     design all;
     fb_storage storage;
-    size_t stripes = config != NULL && config->memory == NULL ? fb_plan_stripes() : 1;
+    size_t stripes = config->memory == NULL ? fb_plan_stripes() : 1;
     fb_status status = make_design(config, FB_TOOL_GUARD, stripes, &all);
     if (status != FB_OK ||
         (status = fb_storage_get(config->memory, config->memory_size, total_size(&all),

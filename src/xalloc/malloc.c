@@ -1,9 +1,11 @@
 /*
  * fb_malloc and fb_free, and the built-in xalloc behind them. It is an xalloc like any other,
  * except that its pools lie in one static array and its seats in the threads' records. So a table
- * gives a size's seat, and one subtraction on a header both checks it and gives the block's seat.
+ * gives a size's seat, a hint gives a block's, and one comparison checks the header against that
+ * seat.
  */
 #include "depot/node.h"
+#include "pool/hint.h"
 #include "pool/reuse.h"
 #include "xalloc/owner.h"
 
@@ -21,7 +23,7 @@ static _Alignas(
     FB_CACHE_LINE) char books[CLASSES * (FB_WORDS_(64) + FB_MOST_STRIPES * FB_CACHE_LINE)];
 
 /* A thread that reads this before it is filled has no blocks in any seat, so a 0 does no harm. */
-static _Atomic unsigned char class_of_step[STEP_OF(LARGEST) + 1];
+static _Atomic uint16_t seat_of_step[STEP_OF(LARGEST) + 1]; /* in bytes */
 
 FB_RESIDENT static _Atomic(void *) built_in_handle;
 FB_RESIDENT static _Atomic(fb_xalloc *) chosen;
@@ -61,8 +63,8 @@ static FB_COLD fb_xalloc *open_built_in(void) {
         fb_set(pools[i].built_in, i + 1);
         next_books += fb_plan_books(&plan);
     }
-    for (size_t step = 0; step < sizeof class_of_step; step++) {
-        fb_set(class_of_step[step], (unsigned char)fb_default_class(step * 16 + 8));
+    for (size_t step = 0; step <= STEP_OF(LARGEST); step++) {
+        fb_set(seat_of_step[step], (uint16_t)(fb_default_class(step * 16 + 8) * sizeof(fb_seat)));
     }
     fb_xalloc_open(&built_in, pools, CLASSES, FB_MAX_ALIGN_, 0);
     fb_store(&fb_built_in_group, &built_in.group, release);
@@ -134,7 +136,7 @@ FB_ENTRY void *fb_malloc(size_t size) {
     if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(direct_limit))) {
         return malloc_indirectly(size);
     }
-    fb_seat *seat = &fb_this_thread.seats[fb_get(class_of_step[STEP_OF(size)])];
+    fb_seat *seat = (fb_seat *)((char *)fb_this_thread.seats + fb_get(seat_of_step[STEP_OF(size)]));
     char *cell;
     if (!fb_seat_pop(seat, true, &cell)) {
         return malloc_reloading(size, seat);
@@ -143,13 +145,14 @@ FB_ENTRY void *fb_malloc(size_t size) {
     return cell + FB_HEADER;
 }
 
-/* The loaded magazine is full. */
-static FB_NOINLINE void free_unloading(char *cell, fb_seat *seat) {
-    fb_pool *pool = &pools[seat - fb_this_thread.seats];
+/* The loaded magazine is full, or the seat is not open and its mark has proved nothing. */
+static FB_NOINLINE void free_unloading(char *block, fb_seat *seat) {
     if (seat->limit == 0) {
-        fb_pool_give(pool, cell);
+        fb_xalloc_free(block);
         return;
     }
+    fb_pool *pool = &pools[seat - fb_this_thread.seats];
+    char *cell = block - FB_HEADER;
     fb_seat_unload(seat, &pool->depot, fb_this_thread.serial, cell);
     fb_seat_push(seat, true, cell);
 }
@@ -157,15 +160,14 @@ static FB_NOINLINE void free_unloading(char *cell, fb_seat *seat) {
 FB_ENTRY void fb_free(void *block) {
     if (FB_HOSTED && fb_has_header(block)) {
         char *cell = (char *)block - FB_HEADER;
-        uintptr_t offset = fb_wide_read(cell) - (uintptr_t)pools;
-        if (FB_LIKELY(offset < sizeof pools) && FB_LIKELY(offset % sizeof(fb_pool) == 0)) {
-            size_t index = offset / sizeof(fb_pool);
-            fb_seat *seat = &fb_this_thread.seats[index];
-            if (FB_TOOL) {
+        size_t index = fb_get(*fb_hint_of(cell));
+        fb_seat *seat = &fb_this_thread.seats[index];
+        if (FB_LIKELY(fb_wide_mark(cell) == seat->mark)) {
+            if (FB_TOOL && seat->limit != 0) {
                 fb_tool_reclaim(&built_in.group, block, fb_get(pools[index].size));
             }
             if (!fb_seat_push(seat, true, cell)) {
-                free_unloading(cell, seat);
+                free_unloading(block, seat);
             }
             return;
         }

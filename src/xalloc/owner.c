@@ -34,7 +34,7 @@ static bool read_header(const char *block, fb_owner *owner) {
     if (could_be_owner(word)) {
         owner->pool = (fb_pool *)word;
         owner->xalloc = xalloc_of(fb_get(owner->pool->group));
-        return fb_get(owner->pool->depot.layout.mark) == (word ^ FB_MARK_KEY);
+        return fb_get(owner->pool->depot.layout.mark) == (word + FB_MARK_KEY);
     }
     owner->xalloc = (fb_xalloc *)(word - FB_LARGE);
     return FB_GROWS && could_be_owner(word - FB_LARGE) &&

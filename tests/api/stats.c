@@ -123,3 +123,26 @@ Test(stats, a_busy_thread_caches_at_most_four_mib) {
     fb_stats_visit(add_cached_bytes, &bytes);
     cr_assert(bytes > 0 && bytes <= 4 * MIB, "%zu bytes", bytes);
 }
+
+/* Each class makes enough trips to widen twice, if the allowance lets it. */
+Test(stats, widened_magazines_stay_within_a_threads_bound) {
+    static void *blocks[4096];
+    size_t most = 0;
+    for (size_t size = 200; size <= 32 * KIB; size = fb_usable_size(blocks[0]) + 1) {
+        size_t count = 512 * KIB / size;
+        for (int round = 0; round < 100; round++) {
+            for (size_t i = 0; i < count; i++) {
+                blocks[i] = fb_malloc(size);
+            }
+            for (size_t i = 0; i < count; i++) {
+                fb_free(blocks[i]);
+            }
+        }
+        blocks[0] = fb_malloc(size);
+        size_t bytes = 0;
+        fb_stats_visit(add_cached_bytes, &bytes);
+        cr_assert(size != 200 || bytes > 48 * KIB, "%zu bytes: it did not widen", bytes);
+        most = bytes > most ? bytes : most;
+    }
+    cr_assert_leq(most, 4 * MIB);
+}

@@ -89,7 +89,8 @@ static void add_cell(census *all, char *cell) {
 }
 
 static void add_chain(census *all, char *cell, size_t count) {
-    CHECK(count <= all->depot->limit);
+    const fb_growth *growth = all->depot->growth;
+    CHECK(count <= all->depot->limit << (growth != NULL ? growth->widened : 0));
     for (; count > 0; count--, cell = fb_cell_next(cell, all->wide)) {
         add_cell(all, cell);
     }
@@ -137,7 +138,7 @@ static void count_unparked(census *all, uintptr_t origin, size_t index) {
     const fb_layout *layout = &all->depot->layout;
     char *cell = fb_cell_at(layout, origin, index, all->wide);
     bool out =
-        all->wide ? fb_wide_read(cell) == (layout->mark ^ FB_MARK_KEY) : fb_narrow_is_out(cell);
+        all->wide ? fb_wide_read(cell) == layout->mark - FB_MARK_KEY : fb_narrow_is_out(cell);
     CHECK(out == (bsearch(&cell, all->chained, all->count, sizeof cell, by_address) == NULL));
     all->out += out;
     all->matched += !out;
@@ -155,10 +156,13 @@ static void check_bounded(census *all) {
         }
     }
     sort_chained(all);
-    size_t fresh = fb_depot_stripe(all->depot, 0)->fresh;
-    CHECK(fresh <= layout->count);
-    for (size_t i = 0; i < fresh; i++) {
-        count_unparked(all, 0, (i + FB_TOOL_SPARES_FIRST) % layout->count);
+    for (size_t stripe = 0; stripe <= all->depot->stripe_mask; stripe++) {
+        size_t start = fb_bounded_slice(all->depot, stripe);
+        size_t end = start + fb_depot_stripe(all->depot, stripe)->fresh;
+        CHECK(end <= fb_bounded_slice(all->depot, stripe + 1));
+        for (size_t i = start; i < end; i++) {
+            count_unparked(all, 0, (i + FB_TOOL_SPARES_FIRST) % layout->count);
+        }
     }
 }
 
@@ -206,6 +210,7 @@ static void check_growing(census *all) {
     for (size_t i = 0; i <= all->depot->stripe_mask; i++) {
         walk_stack(all, fb_depot_stripe(all->depot, i)->full, full_stack, stack_of);
         walk_stack(all, fb_depot_stripe(all->depot, i)->empty, empty_stack, stack_of);
+        walk_stack(all, fb_depot_stripe(all->depot, i)->cutting, partial_stack, stack_of);
     }
     walk_stack(all, growth->partial, partial_stack, stack_of);
     sort_chained(all);

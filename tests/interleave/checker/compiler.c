@@ -68,6 +68,7 @@ PLAIN(4)
 PLAIN(8)
 PLAIN(16)
 ATOMIC(8, uint8_t)
+ATOMIC(16, uint16_t)
 ATOMIC(32, uint32_t)
 ATOMIC(64, uint64_t)
 /* NOLINTEND(bugprone-reserved-identifier, bugprone-macro-parentheses) */
