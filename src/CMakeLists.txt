@@ -1,7 +1,7 @@
 set(core_sources
   port/fault.c
   region/heap.c region/region.c region/span.c
-  depot/bounded.c depot/growing.c depot/node.c depot/slab.c
+  depot/bounded.c depot/growing.c depot/node.c depot/shape.c depot/slab.c
   pool/bulk.c pool/calls.c pool/create.c pool/group.c pool/plan.c pool/pool.c pool/registry.c
   pool/reuse.c pool/stats.c
   xalloc/block.c xalloc/create.c xalloc/large.c xalloc/malloc.c xalloc/owner.c xalloc/serve.c)

@@ -14,6 +14,12 @@
 #include "depot/node.h"
 #include "region/map.h"
 
+typedef struct fb_slab {
+    uintptr_t arena; /* narrow: what the address map held before */
+    uint32_t number; /* of its node */
+    _Atomic uintptr_t parked[];
+} fb_slab;
+
 /* Lays slabs out for the layout's stride and mark, and sets up the rest of the depot's growth. */
 void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alignment);
 

@@ -1,5 +1,5 @@
 #include "magazine/thread.h"
-#include "port/os.h"
+#include "port/append.h"
 
 typedef struct record {
     fb_seat seats[FB_BUILT_IN_CLASSES];
@@ -12,7 +12,7 @@ typedef struct batch {
     _Atomic uintptr_t owners[BATCH];
     _Atomic unsigned epochs[BATCH];
     _Atomic size_t used; /* records past this were never touched */
-    _Atomic(struct batch *) next;
+    _Atomic(void *) next;
     record records[BATCH];
 } batch;
 
@@ -25,20 +25,6 @@ static batch first_batch; /* so that a small program maps nothing */
 static record nobody;
 
 FB_THREAD_LOCAL fb_thread fb_each_thread = {nobody.seats, FB_NO_SERIAL, 0, 0, false};
-
-/* Acquire pairs with the CAS that appends. */
-static batch *next_batch(batch *after, bool make) {
-    batch *next = fb_load(&after->next, acquire);
-    if (next == NULL && make) {
-        size_t size = fb_round(sizeof(batch), fb_os_page_size());
-        batch *made = fb_os_map(size, 0);
-        if (made == NULL || fb_cas(&after->next, &next, made, acq_rel)) {
-            return made;
-        }
-        fb_os_unmap(made, size);
-    }
-    return next;
-}
 
 /*
  * A thread that attached in its last round of destructors never gave its record back. If we have
@@ -58,7 +44,7 @@ static bool claim(batch *in, size_t index) {
 static bool attach(void (*hook)(void)) {
     fb_thread *self = &fb_this_thread;
     uintptr_t serial = 1;
-    for (batch *in = &first_batch; in != NULL; in = next_batch(in, true)) {
+    for (batch *in = &first_batch; in != NULL; in = fb_next_mapping(&in->next, sizeof *in)) {
         for (size_t index = 0; index < BATCH; index++, serial++) {
             if (!claim(in, index)) {
                 continue;
@@ -99,7 +85,7 @@ void fb_thread_detach(void) {
     if (attached) {
         batch *in = &first_batch;
         for (; index >= BATCH; index -= BATCH) {
-            in = next_batch(in, false);
+            in = fb_next_mapping(&in->next, 0);
         }
         fb_store(&in->owners[index], 0, release);
     }
@@ -107,7 +93,7 @@ void fb_thread_detach(void) {
 
 void fb_thread_visit(size_t index, void (*visit)(const fb_seat *seat, void *context),
                      void *context) {
-    for (batch *in = &first_batch; in != NULL; in = next_batch(in, false)) {
+    for (batch *in = &first_batch; in != NULL; in = fb_next_mapping(&in->next, 0)) {
         for (size_t i = 0; i < fb_get(in->used); i++) {
             visit(&in->records[i].seats[index], context);
         }

@@ -1,5 +1,5 @@
 #include "pool/registry.h"
-#include "port/os.h"
+#include "port/append.h"
 
 /*
  * A walker raises `pins` and then reads `group`; a remover changes `group` and then reads `pins`.
@@ -18,26 +18,12 @@ typedef struct fb_slot {
 
 /* Tables stay for good, so a slot can be pinned whatever becomes of its group. */
 typedef struct table {
-    _Atomic(struct table *) next;
+    _Atomic(void *) next;
     fb_slot slots[SLOTS];
 } table;
 
 static table first_table;
 static _Atomic size_t slots_used;
-
-/* Acquire pairs with the CAS that appends. */
-static table *next_table(table *after, bool make) {
-    table *next = FB_HOSTED ? fb_load(&after->next, acquire) : NULL;
-    if (FB_HOSTED && next == NULL && make) {
-        size_t size = fb_round(sizeof(table), fb_os_page_size());
-        table *made = fb_os_map(size, 0);
-        if (made == NULL || fb_cas(&after->next, &next, made, acq_rel)) {
-            return made;
-        }
-        fb_os_unmap(made, size);
-    }
-    return next;
-}
 
 /* The pins as they count now. */
 static uintptr_t current(uintptr_t pins) {
@@ -52,7 +38,7 @@ static bool is_pinned(fb_slot *slot) {
 /* A late walker may have pinned an empty slot. It must not hold up the next group's destroy. */
 static fb_slot *hold_slot(void) {
     size_t used = 0;
-    for (table *in = &first_table; in != NULL; in = next_table(in, true)) {
+    for (table *in = &first_table; in != NULL; in = fb_next_mapping(&in->next, sizeof *in)) {
         for (fb_slot *slot = in->slots; slot < in->slots + SLOTS; slot++) {
             fb_group *none = NULL;
             used++;
@@ -122,7 +108,7 @@ size_t fb_registry_size(void) {
 void fb_registry_visit_slot(size_t index, fb_group_visitor *visit, void *context) {
     table *in = &first_table;
     for (; in != NULL && index >= SLOTS; index -= SLOTS) {
-        in = next_table(in, false);
+        in = fb_next_mapping(&in->next, 0);
     }
     if (in != NULL) {
         visit_pinned(&in->slots[index], visit, context);

@@ -7,12 +7,7 @@
 
 #include <stdlib.h>
 
-/* What depot/slab.c keeps to itself: a slab's header, and the state in its node. */
-typedef struct slab_header {
-    uintptr_t arena;
-    uint32_t number;
-    _Atomic uintptr_t parked[];
-} slab_header;
+/* What depot/slab.c keeps to itself: the state in a slab's node. */
 enum { LISTED = 1, LIVE = 2, ONE_BLOCK = 8 };
 
 /* ---- Bitmaps and heaps ---- */
@@ -186,7 +181,7 @@ static void walk_stack(census *all, fb_tagged top, stack which, stack *stack_of)
 /* Returns the blocks parked. */
 static size_t check_slab(census *all, const fb_node *node, uint32_t number) {
     fb_growth *growth = all->depot->growth;
-    const slab_header *slab = (const slab_header *)node->item;
+    const fb_slab *slab = (const fb_slab *)node->item;
     char *last = node->item + growth->slab_size - 1;
     CHECK(slab->number == number && (uintptr_t)slab % growth->slab_alignment == 0);
     CHECK(all->wide ? fb_heap_run_of(growth->heap, last) == node->item

@@ -1,0 +1,81 @@
+/* How large a pool's slabs are, and where their blocks lie. */
+#include "depot/slab.h"
+#include "port/os.h"
+
+#define SLAB_SIZE (64 * FB_KIB)
+#define DENSE_STRIDE 4200 /* blocks up to about a page leave few of a slab's pages untouched */
+
+static size_t cells_offset(size_t count) {
+    return sizeof(fb_slab) + (count + FB_WORD_BITS - 1) / FB_WORD_BITS * sizeof(uintptr_t);
+}
+
+static size_t blocks_offset(size_t count, size_t alignment, bool wide) {
+    size_t offset = fb_round(
+        cells_offset(count) + (wide ? FB_HEADER : count * sizeof(fb_narrow_cell)), alignment);
+    /* With a stride of 32 n, no block then starts a cache line and leaves its header in the last.
+     */
+    return wide && alignment == 16 ? offset | 16 : offset;
+}
+
+/* A wide stride includes the next block's header, which the last block has no need of. */
+static size_t size_for(size_t count, size_t stride, size_t alignment, bool wide) {
+    return blocks_offset(count, alignment, wide) + count * stride - (wide ? FB_HEADER : 0);
+}
+
+static size_t count_for(size_t size, size_t stride, size_t alignment, bool wide) {
+    size_t low = 1; /* fits, or is the least there can be */
+    for (size_t high = size / stride + 1; low + 1 < high;) {
+        size_t middle = (low + high) / 2;
+        *(size_for(middle, stride, alignment, wide) <= size ? &low : &high) = middle;
+    }
+    return low;
+}
+
+/* The count, from about `size` bytes up, that leaves the least of the last unit unused. */
+static size_t best_count(size_t size, size_t unit, size_t stride, size_t alignment) {
+    size_t best = 0;
+    size_t best_cost = SIZE_MAX;
+    for (size_t bytes = size; bytes < size + size / 2; bytes += unit) {
+        size_t count = count_for(bytes, stride, alignment, true);
+        size_t cost = fb_round(size_for(count, stride, alignment, true), unit) / count;
+        if (cost < best_cost - best_cost / 128) {
+            best = count;
+            best_cost = cost;
+        }
+    }
+    return best;
+}
+
+void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alignment) {
+    fb_layout *layout = &depot->layout;
+    bool wide = !FB_HOSTED || fb_is_wide(layout);
+    size_t stride = fb_get(layout->stride);
+    size_t fixed = fb_get(heap->fixed);
+    size_t count;
+    size_t size;
+    size_t slab_alignment = alignment;
+    if (!FB_HOSTED || fixed != 0) {
+        count = count_for(fb_clamp(fixed / 32, 256, SLAB_SIZE), stride, alignment, true);
+        size = size_for(count, stride, alignment, true);
+    } else if (wide) {
+        /* A hole that is less than a page cannot be purged, so it had better fit the next slab. */
+        size_t unit = stride <= DENSE_STRIDE ? fb_os_page_size() : FB_ARENA_GRANULE;
+        count = best_count(fb_max(SLAB_SIZE, 4 * fb_min(stride, FB_MIB)), unit, stride, alignment);
+        size = fb_round(size_for(count, stride, alignment, true), unit);
+    } else {
+        size_t least = size_for(stride <= FB_MIB ? 7 : 1, stride, alignment, false);
+        slab_alignment = fb_power_above(fb_max(least, FB_MAP_UNIT));
+        count = count_for(slab_alignment, stride, alignment, false);
+        size = fb_round(size_for(count, stride, alignment, false), FB_MAP_UNIT);
+        fb_set(layout->origin_mask, -(uintptr_t)slab_alignment);
+    }
+    size_t blocks = blocks_offset(count, alignment, wide);
+    fb_set(layout->count, count);
+    fb_set(layout->blocks, blocks);
+    fb_set(layout->cells, wide ? blocks - FB_HEADER : cells_offset(count));
+    fb_set(growth->heap, heap);
+    fb_set(growth->slab_size, size);
+    fb_set(growth->slab_alignment, slab_alignment);
+    fb_set(growth->use, stride <= DENSE_STRIDE ? FB_DENSE : FB_SPARSE);
+    fb_set(depot->growth, growth);
+}
