@@ -30,7 +30,7 @@ static void release(const fb_owner *owner, char *block) {
     }
     if (block != owner->outer) {
         fb_header_write(block, owner->xalloc, FB_FREED);
-        fb_tool_hide(block - FB_HEADER, FB_HEADER);
+        fb_tool_hide(owner->outer, (size_t)(block - owner->outer));
     }
     fb_seat *seat;
     char *cell = owner->outer - FB_HEADER;
