@@ -7,8 +7,8 @@
 #   ENVIRONMENT A=b...   set while it runs
 #   TIMEOUT seconds      for each test; 120 by default
 #   RELEASE_ONLY         left out of sanitizer builds, where the target then does not exist
-#   BY_SUITE             Criterion: one CTest test for each suite. Under a sanitizer, starting
-#                        Criterion costs more than most tests do. Each still has its own process.
+#   BY_SUITE             Criterion: one CTest test for each suite, and still a process for each
+#                        test. Always so under a sanitizer, where starting Criterion is slow.
 #   ARGS arg...          programs: the command line
 #   NO_TEST              programs: only build it
 #
@@ -57,6 +57,9 @@ function(fbmt_criterion_test name)
   target_link_libraries(${name} PRIVATE test_criterion)
   if(arg_NO_TEST)
     return()
+  endif()
+  if(FBMT_SANITIZER)
+    set(arg_BY_SUITE TRUE)
   endif()
   set(script ${CMAKE_CURRENT_BINARY_DIR}/${name}-tests.cmake)
   file(GENERATE OUTPUT ${script} CONTENT

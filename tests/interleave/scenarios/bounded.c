@@ -95,6 +95,7 @@ static void one_on_a_stack(void) {
     in_hand = fb_bounded_take(depot, 0, 1);
     stack_with_block = 1;
     fb_chain rest = fb_bounded_take(depot, 0, used.blocks);
+    CHECK(rest.count + fb_bounded_take(depot, 1, used.blocks).count + 1 == used.blocks);
     fb_bounded_give(depot, stack_with_block, (fb_chain){rest.head, 1});
 }
 
