@@ -47,15 +47,21 @@ FB_CLASSIC_ fb_x_header_ *fb_x_header_of_(void *block) {
     return FB_HANDLE_(fb_x_header_, FB_HANDLE_(char, block) - XALLOC_BLOCK_META_DATA_SIZE);
 }
 
-/* The allocator that a block came from, or NULL after a misuse report. A pool never writes to these
- * blocks, so a freed one keeps its header; reading it is how a second free gets its name, which is
- * why AddressSanitizer must let this one function look. */
+/* A pool never writes to these blocks, so a freed one keeps its header, and reading that is how a
+ * second free gets its name. Under AddressSanitizer a free leaves the header open, and one that is
+ * closed is no header. */
 #if FB_GUARD_
-__attribute__((no_sanitize_address))
+#include <sanitizer/asan_interface.h>
+#define FB_X_IS_OPEN_(header) (__asan_region_is_poisoned(header, sizeof(fb_x_header_)) == FB_NULL_)
+#define FB_X_OPEN_(header) __asan_unpoison_memory_region(header, sizeof(fb_x_header_))
+#else
+#define FB_X_IS_OPEN_(header) true
+#define FB_X_OPEN_(header) ((void)0)
 #endif
-FB_CLASSIC_ ALLOC_Allocator *
-fb_x_owner_(void *block) {
-    if (FB_X_ADDRESS_(block) % FB_MAX_ALIGN_ == 0) {
+
+/* The allocator that a block came from, or NULL after a misuse report. */
+FB_CLASSIC_ ALLOC_Allocator *fb_x_owner_(void *block) {
+    if (FB_X_ADDRESS_(block) % FB_MAX_ALIGN_ == 0 && FB_X_IS_OPEN_(fb_x_header_of_(block))) {
         const fb_x_header_ *header = fb_x_header_of_(block);
         if (header->seal == fb_x_seal_(header->owner, block)) {
             return header->owner;
@@ -63,6 +69,11 @@ fb_x_owner_(void *block) {
     }
     fb_report_misuse(FB_FOREIGN_POINTER, block, "x_allocator");
     return FB_NULL_;
+}
+
+FB_CLASSIC_ void fb_x_free_(ALLOC_Allocator *owner, void *block) {
+    ALLOC_Free(owner, fb_x_header_of_(block));
+    FB_X_OPEN_(fb_x_header_of_(block));
 }
 
 /* The first allocator whose blocks hold `size` bytes, or NULL. */
@@ -105,7 +116,7 @@ FB_CLASSIC_ void *XALLOC_Calloc(const XAllocData *self, size_t count, size_t siz
 FB_CLASSIC_ void XALLOC_Free(void *block) {
     ALLOC_Allocator *owner = block != FB_NULL_ ? fb_x_owner_(block) : FB_NULL_;
     if (owner != FB_NULL_) {
-        ALLOC_Free(owner, fb_x_header_of_(block));
+        fb_x_free_(owner, block);
     }
 }
 
@@ -120,7 +131,7 @@ FB_CLASSIC_ void *XALLOC_Realloc(const XAllocData *self, void *block, size_t siz
         return FB_NULL_;
     }
     if (size == 0 || !fb_pool_is_allocated(ALLOC_Pool(owner), fb_x_header_of_(block))) {
-        ALLOC_Free(owner, fb_x_header_of_(block)); /* which reports a block that is not out */
+        fb_x_free_(owner, block); /* which reports a block that is not out */
         return FB_NULL_;
     }
     if (fb_x_choose_(self, size) == owner) {
@@ -133,7 +144,7 @@ FB_CLASSIC_ void *XALLOC_Realloc(const XAllocData *self, void *block, size_t siz
         return size <= held ? block : FB_NULL_;
     }
     FB_X_MEMORY_(memcpy)(moved, block, FB_MIN_(size, held));
-    ALLOC_Free(owner, fb_x_header_of_(block));
+    fb_x_free_(owner, block);
     return moved;
 }
 
