@@ -11,7 +11,7 @@ from pathlib import Path
 
 from .allocators import DROP_IN
 from .options import ROOT, Options, parse
-from .session import CORES, Failure, Session
+from .runner import CORES, Failure, Runner
 
 PACKAGES = ["cmake", "make", "gcc", "g++", "libbenchmark-dev", "libjemalloc-dev",
             "libmimalloc-dev", "libgoogle-perftools-dev"]
@@ -23,15 +23,15 @@ def packages(options: Options) -> list[str]:
             + (PROGRAMS if "programs" in options.suites else []))
 
 
-def build(session: Session) -> None:
-    tree = str(session.options.build)
-    session.suite = "build"
-    session.progress(tree)
-    session.execute(["cmake", "-S", str(ROOT), "-B", tree, "-DCMAKE_BUILD_TYPE=Release",
-                     "-DFBMT_BUILD_BENCH=ON"], {})
-    targets = [f"bench_suite_{suite}" for suite in session.options.suites]
-    targets += ["fbmt_preload"] if DROP_IN in session.options.allocators else []
-    session.execute(["cmake", "--build", tree, "-j", str(CORES), "--target", *targets], {}, 900)
+def build(runner: Runner) -> None:
+    tree = str(runner.options.build)
+    runner.suite = "build"
+    runner.progress(tree)
+    runner.execute(["cmake", "-S", str(ROOT), "-B", tree, "-DCMAKE_BUILD_TYPE=Release",
+                    "-DFBMT_BUILD_BENCH=ON"], {})
+    targets = [f"bench_suite_{suite}" for suite in runner.options.suites]
+    targets += ["fbmt_preload"] if DROP_IN in runner.options.allocators else []
+    runner.execute(["cmake", "--build", tree, "-j", str(CORES), "--target", *targets], {}, 900)
 
 
 def heading(options: Options) -> str:
@@ -46,31 +46,31 @@ def heading(options: Options) -> str:
             f"transparent huge pages: {mode[1] if mode else 'none'}.")
 
 
-def run_suite(session: Session, suite: str) -> bool:
+def run_suite(runner: Runner, suite: str) -> bool:
     """A suite that fails does not cost a long run the others' results."""
-    session.suite = suite
-    (session.options.output / f"{suite}.json").unlink(missing_ok=True)
-    session.say(f"## {suite.capitalize()}")
+    runner.suite = suite
+    (runner.options.output / f"{suite}.json").unlink(missing_ok=True)
+    runner.say(f"## {suite.capitalize()}")
     try:
-        importlib.import_module(f".suites.{suite}", __package__).run(session)
+        importlib.import_module(f".suites.{suite}", __package__).run(runner)
     except Failure as error:
-        session.say("**This suite failed.**")
+        runner.say("**This suite failed.**")
         print(f"bench/run: {error}", file=sys.stderr)
         return False
     return True
 
 
 def run(options: Options) -> None:
-    session = Session(options)
+    runner = Runner(options)
     if not options.no_build:
-        build(session)
+        build(runner)
     options.output.mkdir(parents=True, exist_ok=True)
     (options.output / "report.md").unlink(missing_ok=True)
-    session.say(heading(options))
+    runner.say(heading(options))
     if options.smoke:
-        session.say("This is a smoke run: its figures and verdicts mean nothing.")
-    failed = [suite for suite in options.suites if not run_suite(session, suite)]
-    print(f"Done in {time.monotonic() - session.started:.0f} s. "
+        runner.say("This is a smoke run: its figures and verdicts mean nothing.")
+    failed = [suite for suite in options.suites if not run_suite(runner, suite)]
+    print(f"Done in {time.monotonic() - runner.started:.0f} s. "
           f"The report and its samples are in {options.output}", file=sys.stderr)
     if failed:
         raise Failure(f"these suites failed: {', '.join(failed)}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .options import ROOT
-from .session import Session
+from .runner import Runner
 
 INPUTS = ROOT / "bench/programs"
 GIT_DEFAULTS = {"GIT_CONFIG_GLOBAL": "/dev/null", "GIT_CONFIG_NOSYSTEM": "1"}
@@ -41,15 +41,15 @@ def history(seed: int, lines: list[str], commits: int) -> str:
     return "".join(stream)
 
 
-def prepare(session: Session, folder: Path) -> list[Job]:
+def prepare(runner: Runner, folder: Path) -> list[Job]:
     """Writes the inputs into the folder in which the jobs will run."""
-    seed, smoke = session.options.seed, session.options.smoke
+    seed, smoke = runner.options.seed, runner.options.smoke
     lines = sentences(seed, 2000 if smoke else 150_000)
     (folder / "text").write_text("".join(lines), encoding="ascii")
     (folder / "history").write_text(history(seed, lines, 10 if smoke else 800), encoding="ascii")
-    session.execute(["sh", "-ec", "git init -q --bare repository; "
-                     "git --git-dir=repository fast-import --quiet <history"],
-                    GIT_DEFAULTS, directory=folder)
+    runner.execute(["sh", "-ec", "git init -q --bare repository; "
+                    "git --git-dir=repository fast-import --quiet <history"],
+                   GIT_DEFAULTS, directory=folder)
     compile_flags = ["-DBRIEF"] if smoke else []
     return [
         # Without PYTHONMALLOC, Python serves small objects from pools of its own.

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from . import figures
 from .allocators import Allocator
-from .session import Session, alternate
+from .runner import Runner, alternate
 from .workloads import WORKLOADS, Workload
 
 Samples = dict[str, dict[str, list[float]]]  # ns a pair, by workload and then by allocator
@@ -18,9 +18,9 @@ GLIBC_UNTRIMMED = f"glibc.malloc.trim_threshold={1 << 30}"
 GLIBC_DEFAULT = "glibc, default trim"
 
 
-def chosen(session: Session, usual: Sequence[str], threads: Sequence[int] = ()) -> list[Workload]:
+def chosen(runner: Runner, usual: Sequence[str], threads: Sequence[int] = ()) -> list[Workload]:
     """The workloads that the options ask for, in every combination of threads, size and count."""
-    options = session.options
+    options = runner.options
     found = {}
     for base in (WORKLOADS[name] for name in options.workloads or usual):
         if options.smoke and base.count > 4096:
@@ -32,31 +32,31 @@ def chosen(session: Session, usual: Sequence[str], threads: Sequence[int] = ()) 
     return list(found.values())
 
 
-def run_length(session: Session, usual: float) -> float:
-    return session.options.seconds or (0.002 if session.options.smoke else usual)
+def run_length(runner: Runner, usual: float) -> float:
+    return runner.options.seconds or (0.002 if runner.options.smoke else usual)
 
 
-def once(session: Session, workload: Workload, allocator: Allocator, seconds: float) -> float:
+def once(runner: Runner, workload: Workload, allocator: Allocator, seconds: float) -> float:
     if workload.code == "interleaved" and allocator.name == "glibc":
         allocator = replace(allocator, tunables=GLIBC_UNTRIMMED)
-    run = session.measure("speed", allocator, {
+    run = runner.measure("speed", allocator, {
         **workload.arguments(allocator), "--benchmark_format": "json",
         "--benchmark_min_time": max(seconds * workload.effort, 1e-9)})["benchmarks"][0]
     return float(run["real_time"] / run["pairs"])
 
 
-def race(session: Session, heats: Sequence[Heat], repetitions: int, seconds: float) -> Samples:
+def race(runner: Runner, heats: Sequence[Heat], repetitions: int, seconds: float) -> Samples:
     """Repetitions are the outer loop, so that a slow spell costs each cell one sample at most."""
-    seconds = run_length(session, seconds)
+    seconds = run_length(runner, seconds)
     samples: Samples = {workload.name: {each.name: [] for each in entrants}
                         for workload, entrants in heats}
-    total = session.repetitions(repetitions)
+    total = runner.repetitions(repetitions)
     for repetition in range(total):
-        session.progress(f"repetition {repetition + 1} of {total}")
+        runner.progress(f"repetition {repetition + 1} of {total}")
         for workload, entrants in heats:
             for each in alternate(entrants, repetition):
-                samples[workload.name][each.name].append(once(session, workload, each, seconds))
-    session.keep(samples)
+                samples[workload.name][each.name].append(once(runner, workload, each, seconds))
+    runner.keep(samples)
     return samples
 
 
@@ -65,8 +65,8 @@ def medians(samples: Samples) -> dict[str, dict[str, float]]:
             for workload, row in samples.items()}
 
 
-def print_times(session: Session, samples: Samples, names: Sequence[str]) -> None:
-    session.table(
+def print_times(runner: Runner, samples: Samples, names: Sequence[str]) -> None:
+    runner.table(
         CAPTION, ["workload", *names],
         [[workload, *(figures.with_spread(row.get(name)) for name in names)]
          for workload, row in samples.items()])

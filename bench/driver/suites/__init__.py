@@ -1,1 +1,1 @@
-"""One module a suite. Each has `run(session)`, which measures and prints."""
+"""One module a suite. Each has `run(runner)`, which measures and prints."""

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 
 from .. import figures
 from ..allocators import Allocator
-from ..session import CORES, Failure, Session
+from ..runner import CORES, Failure, Runner
 
 LONGEST_TARGET = 250
 EVERY = (1 << 32) - 1
@@ -37,30 +37,30 @@ class Count:
         return f"{'' if exact else '≥ '}{max(self.longest, self.unfinished):,}"
 
 
-def examine(session: Session, allocator: Allocator, scene: str, count: int, most: int,
+def examine(runner: Runner, allocator: Allocator, scene: str, count: int, most: int,
             steps: int) -> Count:
-    options = session.options
+    options = runner.options
     if options.smoke and steps != OUR_WARM_STEPS:
         steps = 500
-    return Count(**session.measure("calls", allocator, {
+    return Count(**runner.measure("calls", allocator, {
         "scene": scene, "count": count, "most": most, "lanes": CORES,
         "steps": options.steps or steps}, limit=3600))
 
 
-def check_counters(session: Session) -> None:
-    known = Count(**session.measure("calls", session.allocators[0], {
+def check_counters(runner: Runner) -> None:
+    known = Count(**runner.measure("calls", runner.allocators[0], {
         "scene": "known", "count": 1, "most": 1, "lanes": 1, "steps": 1000}))
     if (known.longest, known.system_calls) != (100, 1):
         raise Failure(f"a routine of 100 steps and 1 system call was counted as {known.longest} "
                       f"and {known.system_calls}: single-stepping does not work here")
 
 
-def warm(session: Session, count: int) -> dict[str, Count]:
+def warm(runner: Runner, count: int) -> dict[str, Count]:
     found = {}
     rows = []
-    for each in session.without_drop_in():
-        session.progress(f"stepping {each.name}, {count:,} blocks")
-        seen = examine(session, each, "warm", count, EVERY,
+    for each in runner.without_drop_in():
+        runner.progress(f"stepping {each.name}, {count:,} blocks")
+        seen = examine(runner, each, "warm", count, EVERY,
                        STEPS if each.is_peer else OUR_WARM_STEPS)
         found[each.name] = seen
         whole = seen.stepped == seen.calls
@@ -73,23 +73,23 @@ def warm(session: Session, count: int) -> dict[str, Count]:
             seen.longest_text(EVERY), figures.at_most(longest if decided else None, LONGEST_TARGET),
             f"{seen.system_calls:,}",
             figures.at_most(None if each.is_peer else seen.system_calls, 0)])
-    session.table(
+    runner.table(
         f"Instructions of the {2 * count:,} warm calls that fill and drain {count:,} blocks. "
         "With ≥, only the slowest calls were stepped. System calls are counted over all of them.",
         ["allocator", "calls stepped", "mean", "longest", "target", "system calls", "target"], rows)
     return found
 
 
-def cold(session: Session, count: int) -> dict[str, dict[str, Count]]:
-    entrants = session.without_drop_in()
+def cold(runner: Runner, count: int) -> dict[str, dict[str, Count]]:
+    entrants = runner.without_drop_in()
     found = {}
     for scene, label in COLD.items():
-        session.progress(label)
+        runner.progress(label)
         blocks = count * 3 // 8 if scene == "sweep" else count  # a sweep takes long to step
-        found[scene] = {each.name: examine(session, each, scene, blocks, SLOWEST,
+        found[scene] = {each.name: examine(runner, each, scene, blocks, SLOWEST,
                                            STEPS if each.is_peer else OUR_COLD_STEPS)
                         for each in entrants}
-    session.table(
+    runner.table(
         f"Cold calls: the most instructions among a scene's {SLOWEST} slowest calls, the time of "
         "the slowest, and the system calls of the whole scene.",
         ["scene", "figure", *(each.name for each in entrants)],
@@ -100,13 +100,13 @@ def cold(session: Session, count: int) -> dict[str, dict[str, Count]]:
     return found
 
 
-def run(session: Session) -> None:
-    if not session.program("calls").exists():
-        session.say("Skipped: single-stepping needs x86-64.")
+def run(runner: Runner) -> None:
+    if not runner.program("calls").exists():
+        runner.say("Skipped: single-stepping needs x86-64.")
         return
-    check_counters(session)
-    count = 20 if session.options.smoke else 8000
-    found = {f"warm {blocks}": warm(session, blocks) for blocks in (count, 10 * count)}
-    found.update(cold(session, count))
-    session.keep({scene: {name: asdict(seen) for name, seen in row.items()}
-                  for scene, row in found.items()})
+    check_counters(runner)
+    count = 20 if runner.options.smoke else 8000
+    found = {f"warm {blocks}": warm(runner, blocks) for blocks in (count, 10 * count)}
+    found.update(cold(runner, count))
+    runner.keep({scene: {name: asdict(seen) for name, seen in row.items()}
+                 for scene, row in found.items()})

@@ -1,20 +1,20 @@
 """Stalls behind a thread that is parked at a random moment."""
 
 from .. import figures
-from ..session import Session
+from ..runner import Runner
 
 
-def run(session: Session) -> None:
-    limits = {"trials": 10, "stalls": 2} if session.options.smoke else {"trials": 1000,
-                                                                        "stalls": 100}
+def run(runner: Runner) -> None:
+    limits = {"trials": 10, "stalls": 2} if runner.options.smoke else {"trials": 1000,
+                                                                       "stalls": 100}
     found = {}
     rows = []
-    for each in session.without_drop_in():
-        session.progress(each.name)
-        seen = found[each.name] = session.measure("frozen", each, limits)
+    for each in runner.without_drop_in():
+        runner.progress(each.name)
+        seen = found[each.name] = runner.measure("frozen", each, limits)
         rows.append([each.name, f"{seen['stalls']:,}", f"{seen['trials']:,}",
                      figures.at_most(None if each.is_peer else seen["stalls"], 0)])
-    session.keep(found)
-    session.table(
+    runner.keep(found)
+    runner.table(
         "How often one thread could not go on while another was parked. A run ends at "
         f"{limits['stalls']} stalls.", ["allocator", "stalls", "trials", "target"], rows)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from .. import allocators, figures, plots
-from ..session import Session, alternate, ours_among
+from ..runner import Runner, alternate, ours_among
 
 FLOOR = "empty call"
 TARGET = 5  # the best peer's p99.99 over ours
@@ -13,22 +13,22 @@ TARGET = 5  # the best peer's p99.99 over ours
 PERCENTILES = {"0.30103": "p50", "2": "p99", "3": "p99.9", "4": "p99.99", "5": "p99.999"}
 
 
-def run(session: Session) -> None:
-    floor = replace(allocators.named("glibc", session.options.build), name=FLOOR)
-    entrants = [*session.without_drop_in(), floor]
+def run(runner: Runner) -> None:
+    floor = replace(allocators.named("glibc", runner.options.build), name=FLOOR)
+    entrants = [*runner.without_drop_in(), floor]
     runs: dict[str, list[Any]] = {each.name: [] for each in entrants}
-    total = session.repetitions(9)
+    total = runner.repetitions(9)
     for repetition in range(total):
-        session.progress(f"repetition {repetition + 1} of {total}")
+        runner.progress(f"repetition {repetition + 1} of {total}")
         for each in alternate(entrants, repetition):
-            runs[each.name].append(session.measure("latency", each, {
+            runs[each.name].append(runner.measure("latency", each, {
                 "calls": "empty" if each is floor else "real", "count": 4000,
-                "rounds": 2 if session.options.smoke else 100}))
-    session.keep(runs)
+                "rounds": 2 if runner.options.smoke else 100}))
+    runner.keep(runs)
 
     samples = {name: {nines: [float(one["nines"][nines]) for one in every]
                       for nines in every[0]["nines"]} for name, every in runs.items()}
-    session.table(
+    runner.table(
         f"Time of one call in ns, with one reading of the clock: median ± spread of {total} runs "
         f"of {runs[FLOOR][0]['calls']:,} calls. The empty call shows what the machine adds.",
         ["allocator", *PERCENTILES.values()],
@@ -42,8 +42,8 @@ def run(session: Session) -> None:
     if ours and peers:
         best = min(peers, key=lambda name: lines[name][4])
         lead = figures.quotient(lines[best][4], lines[ours][4])
-        session.say(f"At p99.99 the best peer, {best}, takes {figures.ratio(lead)} times as long "
-                    f"as {ours}. Target {figures.at_least(lead, TARGET)}.")
-        session.note_absent_peers()
-    if session.options.plots:
-        session.show(plots.latency(session.options, lines))
+        runner.say(f"At p99.99 the best peer, {best}, takes {figures.ratio(lead)} times as long "
+                   f"as {ours}. Target {figures.at_least(lead, TARGET)}.")
+        runner.note_absent_peers()
+    if runner.options.plots:
+        runner.show(plots.latency(runner.options, lines))

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 from .. import figures
 from ..allocators import Allocator
-from ..session import Session, TooSlow, ours_among
+from ..runner import Runner, TooSlow, ours_among
 
 MIB = 1 << 20
 SECONDS = 8  # the limit on one case at the smaller size
@@ -39,24 +39,24 @@ class Usage:
 Results = dict[str, dict[str, Usage | None]]  # by case and allocator; None: out of time
 
 
-def measure(session: Session, entrants: Sequence[Allocator], held: int, scale: int) -> Results:
-    threads = 4 if session.options.smoke else 2000
+def measure(runner: Runner, entrants: Sequence[Allocator], held: int, scale: int) -> Results:
+    threads = 4 if runner.options.smoke else 2000
 
     def once(case: str, allocator: Allocator) -> Usage | None:
         arguments = {"case": case, "held": held * scale, "threads": threads * scale}
         try:
-            return Usage(**session.measure("memory", allocator, arguments, SECONDS * scale))
+            return Usage(**runner.measure("memory", allocator, arguments, SECONDS * scale))
         except TooSlow:
             return None
 
     results = {}
     for case, label, _ in CASES:
-        session.progress(f"{label}, {held * scale // MIB:,} MiB")
+        runner.progress(f"{label}, {held * scale // MIB:,} MiB")
         results[case] = {each.name: once(case, each) for each in entrants}
     return results
 
 
-def print_usage(session: Session, entrants: Sequence[Allocator], results: Results, held: int,
+def print_usage(runner: Runner, entrants: Sequence[Allocator], results: Results, held: int,
                 scale: int) -> None:
     ours = ours_among(entrants)
 
@@ -71,7 +71,7 @@ def print_usage(session: Session, entrants: Sequence[Allocator], results: Result
         usage = results[case][ours]
         return figures.at_most(usage.ratio if usage else float("inf"), target)
 
-    session.table(
+    runner.table(
         f"Peak resident over peak held, with {held * scale // MIB:,} MiB held. In brackets, the "
         "time per call, which includes writing the block.",
         ["case", *(each.name for each in entrants), "target"],
@@ -79,24 +79,24 @@ def print_usage(session: Session, entrants: Sequence[Allocator], results: Result
          for case, label, target in CASES])
 
 
-def run(session: Session) -> None:
-    held = (1 if session.options.smoke else 128) * MIB
-    everyone = session.without_drop_in()
+def run(runner: Runner) -> None:
+    held = (1 if runner.options.smoke else 128) * MIB
+    everyone = runner.without_drop_in()
     found = {}
-    for scale, entrants in [(1, everyone), (10, session.beside_glibc(everyone))]:
-        found[scale] = measure(session, entrants, held, scale)
-        print_usage(session, entrants, found[scale], held, scale)
-    session.keep({held * scale: {case: {name: usage and asdict(usage)
-                                        for name, usage in row.items()}
-                                 for case, row in results.items()}
-                  for scale, results in found.items()})
+    for scale, entrants in [(1, everyone), (10, runner.beside_glibc(everyone))]:
+        found[scale] = measure(runner, entrants, held, scale)
+        print_usage(runner, entrants, found[scale], held, scale)
+    runner.keep({held * scale: {case: {name: usage and asdict(usage)
+                                       for name, usage in row.items()}
+                                for case, row in results.items()}
+                 for scale, results in found.items()})
 
     def growth(case: str, name: str) -> str:
         small, large = found[1][case][name], found[10][case][name]
         return figures.ratio(large.per_call / small.per_call if small and large else None)
 
-    names = [each.name for each in session.beside_glibc(everyone)]
-    session.table(
+    names = [each.name for each in runner.beside_glibc(everyone)]
+    runner.table(
         "Time per call in the larger heap over that in the smaller: 1 is linear, 10 quadratic.",
         ["case", *names],
         [[label, *(growth(case, name) for name in names)] for case, label, _ in CASES])

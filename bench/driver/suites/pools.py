@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from .. import allocators, figures, timing
 from ..allocators import Allocator
-from ..session import Session
+from ..runner import Runner
 
 ONE_SIZE = ["pair", "burst", "handoff"]
 BASE = "fb_malloc"
@@ -18,10 +18,10 @@ KINDS = {
 }
 
 
-def columns(session: Session) -> list[Allocator]:
-    build = session.options.build
+def columns(runner: Runner) -> list[Allocator]:
+    build = runner.options.build
     ours = allocators.named(allocators.OURS, build)
-    builds = [allocators.other_build(*each) for each in session.options.compare]
+    builds = [allocators.other_build(*each) for each in runner.options.compare]
     others = [each for each in builds if each.prefix]  # a drop-in is measured for its malloc
     found = [replace(ours, name=BASE)]
     for kind, (face, pool, _) in KINDS.items():
@@ -32,18 +32,18 @@ def columns(session: Session) -> list[Allocator]:
     return [*found, Allocator("mutex list", mutex_list, "list_", "pool")]
 
 
-def run(session: Session) -> None:
-    workloads = [each for each in timing.chosen(session, ONE_SIZE) if each.code in ONE_SIZE]
+def run(runner: Runner) -> None:
+    workloads = [each for each in timing.chosen(runner, ONE_SIZE) if each.code in ONE_SIZE]
     if not workloads:
-        session.say(f"Skipped: pools run only {', '.join(ONE_SIZE)}.")
+        runner.say(f"Skipped: pools run only {', '.join(ONE_SIZE)}.")
         return
-    entrants = columns(session)
+    entrants = columns(runner)
     heats = [(workload, [each for each in entrants
                          if each.face != "bulk" or workload.code != "pair"])
              for workload in workloads]
-    samples = timing.race(session, heats, repetitions=7, seconds=0.13)
+    samples = timing.race(runner, heats, repetitions=7, seconds=0.13)
     names = [each.name for each in entrants]
-    timing.print_times(session, samples, names)
+    timing.print_times(runner, samples, names)
 
     def cell(row: dict[str, float], name: str) -> str:
         value = figures.quotient(row[BASE], row.get(name))
@@ -51,7 +51,7 @@ def run(session: Session) -> None:
         judged = f" ({figures.at_least(value, target)})" if value and target else ""
         return figures.ratio(value) + judged
 
-    session.table(
+    runner.table(
         "fb_malloc's time over each one's, with the target: above 1, the pool is faster.",
         ["workload", *names[1:]],
         [[workload, *(cell(row, name) for name in names[1:])]

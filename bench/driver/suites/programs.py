@@ -11,7 +11,7 @@ from pathlib import Path
 from .. import allocators, figures, jobs
 from ..allocators import Allocator
 from ..jobs import Job
-from ..session import Failure, Session, alternate
+from ..runner import Failure, Runner, alternate
 
 PEAK_FACTOR, PEAK_ALLOWANCE = 1.3, 8  # times glibc's peak, plus MiB
 
@@ -23,22 +23,22 @@ class Runs:
     digest: str = ""
 
 
-def check_binding(session: Session, job: Job, allocator: Allocator) -> None:
+def check_binding(runner: Runner, job: Job, allocator: Allocator) -> None:
     """The dynamic linker only warns of a preload that it cannot load, so ask it what it bound."""
-    said = session.execute([job.command[0], "--version"], {
+    said = runner.execute([job.command[0], "--version"], {
         **allocator.environment(), "LD_DEBUG": "bindings", "LD_BIND_NOW": "1"}).stderr
     bound = re.findall(rb" to (.*) \[\d+\]: normal symbol `malloc'", said)
     if Path(allocator.library).name not in {Path(each.decode()).name for each in bound}:
         raise Failure(f"{job.command[0]} does not take malloc from {allocator.library}")
 
 
-def once(session: Session, job: Job, allocator: Allocator, folder: Path, runs: Runs) -> None:
+def once(runner: Runner, job: Job, allocator: Allocator, folder: Path, runs: Runs) -> None:
     """GNU time gives the peak, since a child of this process would start with this one's."""
-    session.progress(f"{allocator.name} {job.name}", step=True)
+    runner.progress(f"{allocator.name} {job.name}", step=True)
     settings = [f"{name}={value}" for name, value in allocator.environment().items()]
     began = time.perf_counter()
-    done = session.execute(["time", "-f", "%M", "-o", "peak", "env", *settings, *job.command],
-                           job.variables, directory=folder)
+    done = runner.execute(["time", "-f", "%M", "-o", "peak", "env", *settings, *job.command],
+                          job.variables, directory=folder)
     runs.seconds.append(time.perf_counter() - began)
     runs.peak_mib.append(int((folder / "peak").read_text(encoding="ascii")) / 1024)
     digest = hashlib.sha256(done.stdout).hexdigest()
@@ -47,20 +47,20 @@ def once(session: Session, job: Job, allocator: Allocator, folder: Path, runs: R
     runs.digest = digest
 
 
-def measure(session: Session, entrants: list[Allocator]) -> dict[str, dict[str, Runs]]:
-    with tempfile.TemporaryDirectory(dir=session.options.build) as name:
+def measure(runner: Runner, entrants: list[Allocator]) -> dict[str, dict[str, Runs]]:
+    with tempfile.TemporaryDirectory(dir=runner.options.build) as name:
         folder = Path(name)
-        session.progress("making the inputs")
-        every = jobs.prepare(session, folder)
+        runner.progress("making the inputs")
+        every = jobs.prepare(runner, folder)
         found = {job.name: {each.name: Runs() for each in entrants} for job in every}
-        total = session.repetitions(5)
+        total = runner.repetitions(5)
         for repetition in range(total):
-            session.progress(f"repetition {repetition + 1} of {total}")
+            runner.progress(f"repetition {repetition + 1} of {total}")
             for job in every:
                 for each in alternate(entrants, repetition):
                     if repetition == 0:
-                        check_binding(session, job, each)
-                    once(session, job, each, folder, found[job.name][each.name])
+                        check_binding(runner, job, each)
+                    once(runner, job, each, folder, found[job.name][each.name])
     return found
 
 
@@ -74,19 +74,19 @@ def line(allocator: Allocator, runs: Runs, base: Runs) -> list[str]:
             figures.at_most(peak if judged else None, allowed)]
 
 
-def run(session: Session) -> None:
+def run(runner: Runner) -> None:
     # libfbmt.so does not replace malloc, and every figure is relative to glibc's.
-    entrants = [allocators.named("glibc", session.options.build),
-                *(each for each in session.beside_glibc(session.allocators)
+    entrants = [allocators.named("glibc", runner.options.build),
+                *(each for each in runner.beside_glibc(runner.allocators)
                   if not each.prefix and each.name != "glibc")]
-    found = measure(session, entrants)
-    session.keep({job: {name: asdict(runs) for name, runs in row.items()}
-                  for job, row in found.items()})
+    found = measure(runner, entrants)
+    runner.keep({job: {name: asdict(runs) for name, runs in row.items()}
+                 for job, row in found.items()})
     for job, row in found.items():
         for name, runs in row.items():
             if runs.digest != row["glibc"].digest:
                 raise Failure(f"{job} gives other output under {name} than under glibc")
-    session.table(
+    runner.table(
         "Every run of a program gave the same output. Speed is glibc's time over this one's.",
         ["program", "allocator", "seconds", "speed", "target", "peak MiB", "target"],
         [[job if each is entrants[0] else "", *line(each, row[each.name], row["glibc"])]

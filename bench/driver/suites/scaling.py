@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 from .. import allocators, figures, timing
 from ..allocators import Allocator
-from ..session import CORES, Session
+from ..runner import CORES, Runner
 from ..workloads import WORKLOADS, Workload
 
 MODEL_CORES = 64
@@ -31,33 +31,33 @@ class Row:
     wide: Counts  # with as many threads and stacks as on MODEL_CORES
 
 
-def count(session: Session, workload: Workload, ours: Allocator, processors: int) -> Counts:
-    watched = replace(ours, library=str(session.options.build / "bench/libbench_watched.so"))
-    pairs = PAIRS // 200 if session.options.smoke else PAIRS
+def count(runner: Runner, workload: Workload, ours: Allocator, processors: int) -> Counts:
+    watched = replace(ours, library=str(runner.options.build / "bench/libbench_watched.so"))
+    pairs = PAIRS // 200 if runner.options.smoke else PAIRS
     rounds = max(1, pairs // (workload.count * workload.threads)) if workload.effort else 1
-    return Counts(**session.measure("sharing", watched, {
+    return Counts(**runner.measure("sharing", watched, {
         **workload.arguments(watched), "rounds": rounds, "cores": CORES,
         "processors": processors}))
 
 
-def measure(session: Session, label: str, workload: Workload, ours: Allocator) -> Row:
-    session.progress(label)
-    seconds = timing.run_length(session, 0.1)
-    pair_ns = statistics.median(timing.once(session, workload, ours, seconds)
-                                for _ in range(session.repetitions(3)))
+def measure(runner: Runner, label: str, workload: Workload, ours: Allocator) -> Row:
+    runner.progress(label)
+    seconds = timing.run_length(runner, 0.1)
+    pair_ns = statistics.median(timing.once(runner, workload, ours, seconds)
+                                for _ in range(runner.repetitions(3)))
     # The large sets shrink, so that 64 of them fit in memory.
     blocks = workload.count // 16 if workload.count > 4096 else workload.count
     wide = workload.varied(MODEL_CORES, workload.size, blocks)
     return Row(label, pair_ns * min(workload.threads, CORES) / 2,
-               count(session, workload, ours, CORES), count(session, wide, ours, MODEL_CORES))
+               count(runner, workload, ours, CORES), count(runner, wide, ours, MODEL_CORES))
 
 
 def per_thousand(events: int, counts: Counts) -> str:
     return figures.number(1000 * events / counts.calls)
 
 
-def print_counts(session: Session, rows: list[Row]) -> None:
-    session.table(
+def print_counts(runner: Runner, rows: list[Row]) -> None:
+    runner.table(
         "Counted per 1,000 calls, on each workload's own threads. A swap is a CAS or another "
         "read-modify-write. A write is shared if another thread had the line in its cache.",
         ["workload", "shared stores", "swaps", "shared swaps", "CAS retries"],
@@ -66,12 +66,12 @@ def print_counts(session: Session, rows: list[Row]) -> None:
          for row in rows])
 
 
-def print_model(session: Session, rows: list[Row], transfer_ns: float) -> None:
+def print_model(runner: Runner, rows: list[Row], transfer_ns: float) -> None:
     def saturation(row: Row, swaps: int) -> str:
         cores = figures.quotient(row.call_ns * row.wide.calls, swaps * MOVES * transfer_ns)
         return "over 10,000" if cores is None or cores > 10_000 else f"{max(cores, 1):,.0f}"
 
-    session.table(
+    runner.table(
         f"**A model, not a measurement.** Swaps per 1,000 calls are counted with {MODEL_CORES} "
         f"threads, and the stacks that the library makes for {MODEL_CORES} processors. A line "
         f"takes {figures.number(transfer_ns)} ns to change cores here, and a swap is taken to move "
@@ -83,20 +83,20 @@ def print_model(session: Session, rows: list[Row], transfer_ns: float) -> None:
           saturation(row, row.wide.swaps)] for row in rows])
 
 
-def run(session: Session) -> None:
-    ours = allocators.named(allocators.OURS, session.options.build)
-    workloads = timing.chosen(session, list(WORKLOADS))
-    rows = [measure(session, each.name, each, ours) for each in workloads]
-    rows += [measure(session, f"{each.name}, pool without magazines", each,
+def run(runner: Runner) -> None:
+    ours = allocators.named(allocators.OURS, runner.options.build)
+    workloads = timing.chosen(runner, list(WORKLOADS))
+    rows = [measure(runner, each.name, each, ours) for each in workloads]
+    rows += [measure(runner, f"{each.name}, pool without magazines", each,
                      replace(ours, face="pool", pool="uncached"))
              for each in workloads if each.code == "burst"]
-    print_counts(session, rows)
+    print_counts(runner, rows)
 
     transfer_ns = None
     if CORES > 1:
-        transfer_ns = statistics.median(float(session.measure("transfer", ours, {}))
-                                        for _ in range(session.repetitions(9)))
-        print_model(session, rows, transfer_ns)
+        transfer_ns = statistics.median(float(runner.measure("transfer", ours, {}))
+                                        for _ in range(runner.repetitions(9)))
+        print_model(runner, rows, transfer_ns)
     else:
-        session.say("There is no model: timing a cache line's transfer needs two cores.")
-    session.keep({"transfer_ns": transfer_ns, "workloads": [asdict(row) for row in rows]})
+        runner.say("There is no model: timing a cache line's transfer needs two cores.")
+    runner.keep({"transfer_ns": transfer_ns, "workloads": [asdict(row) for row in rows]})

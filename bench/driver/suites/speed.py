@@ -4,20 +4,20 @@ from dataclasses import replace
 
 from .. import figures, plots, timing
 from ..allocators import Allocator
-from ..session import Session, ours_among
+from ..runner import Runner, ours_among
 from ..workloads import MEAN_TARGET, WORKLOADS, Workload
 
 
-def entrants(session: Session, workload: Workload) -> list[Allocator]:
-    return session.allocators + [
-        replace(each, name=timing.GLIBC_DEFAULT) for each in session.allocators
+def entrants(runner: Runner, workload: Workload) -> list[Allocator]:
+    return runner.allocators + [
+        replace(each, name=timing.GLIBC_DEFAULT) for each in runner.allocators
         if each.name == "glibc" and workload.code == "interleaved"]
 
 
-def print_ratios(session: Session, workloads: list[Workload],
+def print_ratios(runner: Runner, workloads: list[Workload],
                  times: dict[str, dict[str, float]], ours: str) -> None:
-    others = [each.name for each in session.allocators if each.name != ours]
-    peers = [each.name for each in session.allocators if each.is_peer]
+    others = [each.name for each in runner.allocators if each.name != ours]
+    peers = [each.name for each in runner.allocators if each.is_peer]
     ratios = []
     for workload in workloads:
         row = times[workload.name]
@@ -28,28 +28,28 @@ def print_ratios(session: Session, workloads: list[Workload],
 
     mean_target = MEAN_TARGET if workloads == list(WORKLOADS.values()) else None
     labels = [*((each.name, each.target) for each in workloads), ("geometric mean", mean_target)]
-    session.table(
+    runner.table(
         f"Their time over that of {ours}: above 1, {ours} is faster.",
         ["workload", *others, "fastest peer", "target"],
         [[label, *map(figures.ratio, row), figures.at_least(row[-1], target)]
          for (label, target), row in zip(labels, ratios)])
 
 
-def run(session: Session) -> None:
-    workloads = timing.chosen(session, list(WORKLOADS))
-    heats = [(each, entrants(session, each)) for each in workloads]
-    samples = timing.race(session, heats, repetitions=7, seconds=0.13)
-    names = [each.name for each in session.allocators]
-    timing.print_times(session, samples, names)
+def run(runner: Runner) -> None:
+    workloads = timing.chosen(runner, list(WORKLOADS))
+    heats = [(each, entrants(runner, each)) for each in workloads]
+    samples = timing.race(runner, heats, repetitions=7, seconds=0.13)
+    names = [each.name for each in runner.allocators]
+    timing.print_times(runner, samples, names)
     for workload, row in samples.items():
         if timing.GLIBC_DEFAULT in row:
-            session.say(f"On {workload}, glibc has a trim threshold of 1 GiB. With its default it "
-                        f"takes {figures.with_spread(row[timing.GLIBC_DEFAULT])}.")
+            runner.say(f"On {workload}, glibc has a trim threshold of 1 GiB. With its default it "
+                       f"takes {figures.with_spread(row[timing.GLIBC_DEFAULT])}.")
 
     times = timing.medians(samples)
-    ours = ours_among(session.allocators)
+    ours = ours_among(runner.allocators)
     if ours and len(names) > 1:
-        print_ratios(session, workloads, times, ours)
-        session.note_absent_peers()
-    if session.options.plots:
-        session.show(plots.speed(session.options, times, names))
+        print_ratios(runner, workloads, times, ours)
+        runner.note_absent_peers()
+    if runner.options.plots:
+        runner.show(plots.speed(runner.options, times, names))

@@ -1,16 +1,16 @@
 """The same workloads on 1 to 64 threads."""
 
 from .. import figures, plots, timing
-from ..session import CORES, Session, ours_among
+from ..runner import CORES, Runner, ours_among
 
 USUAL = ["burst", "churn", "migrate"]
 
 
-def run(session: Session) -> None:
-    counts = [1, 4] if session.options.smoke else [1, 2, 4, 8, 16, 32, 64]
-    workloads = timing.chosen(session, USUAL, counts)
-    entrants = session.without_drop_in()
-    samples = timing.race(session, [(each, entrants) for each in workloads], repetitions=3,
+def run(runner: Runner) -> None:
+    counts = [1, 4] if runner.options.smoke else [1, 2, 4, 8, 16, 32, 64]
+    workloads = timing.chosen(runner, USUAL, counts)
+    entrants = runner.without_drop_in()
+    samples = timing.race(runner, [(each, entrants) for each in workloads], repetitions=3,
                           seconds=0.07)
     times = timing.medians(samples)
 
@@ -27,8 +27,8 @@ def run(session: Session) -> None:
         rows.append([label, str(workload.threads),
                      *map(figures.with_spread, samples[workload.name].values()),
                      figures.ratio(lead)])
-    session.table(
+    runner.table(
         f"{timing.CAPTION} There are {CORES} cores, so further threads take turns.",
         ["workload", "threads", *(each.name for each in entrants), "fastest peer / ours"], rows)
-    if session.options.plots:
-        session.show(plots.threads(session.options, series, CORES))
+    if runner.options.plots:
+        runner.show(plots.threads(runner.options, series, CORES))

@@ -41,7 +41,7 @@ def ours_among(entrants: Sequence[Allocator]) -> str | None:
     return next((each.name for each in entrants if not each.is_peer), None)
 
 
-class Session:
+class Runner:
     def __init__(self, options: Options) -> None:
         self.options = options
         self.allocators = [allocators.named(name, options.build) for name in options.allocators]
