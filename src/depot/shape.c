@@ -12,8 +12,7 @@ static size_t cells_offset(size_t count) {
 static size_t blocks_offset(size_t count, size_t alignment, bool wide) {
     size_t offset = fb_round(
         cells_offset(count) + (wide ? FB_HEADER : count * sizeof(fb_narrow_cell)), alignment);
-    /* With a stride of 32 n, no block then starts a cache line and leaves its header in the last.
-     */
+    /* With a stride of 32 n, every header then shares a cache line with its block's start. */
     return wide && alignment == 16 ? offset | 16 : offset;
 }
 
@@ -22,13 +21,14 @@ static size_t size_for(size_t count, size_t stride, size_t alignment, bool wide)
     return blocks_offset(count, alignment, wide) + count * stride - (wide ? FB_HEADER : 0);
 }
 
+/* At least one. The estimate allows for each block's cell and bit, and is only a few too many. */
 static size_t count_for(size_t size, size_t stride, size_t alignment, bool wide) {
-    size_t low = 1; /* fits, or is the least there can be */
-    for (size_t high = size / stride + 1; low + 1 < high;) {
-        size_t middle = (low + high) / 2;
-        *(size_for(middle, stride, alignment, wide) <= size ? &low : &high) = middle;
+    size_t each = stride + (wide ? 0 : sizeof(fb_narrow_cell));
+    size_t count = fb_max((size - size / each / CHAR_BIT) / each, 1);
+    while (count > 1 && size_for(count, stride, alignment, wide) > size) {
+        count--;
     }
-    return low;
+    return count;
 }
 
 /* The count, from about `size` bytes up, that leaves the least of the last unit unused. */

@@ -52,19 +52,20 @@ static FB_COLD fb_xalloc *open_built_in(void) {
     fb_group_open(&built_in.group, &storage, (void *)&built_in_handle, "fb_malloc",
                   &fb_shared_heap);
     char *next_books = books;
-    for (size_t i = 0; i < CLASSES; i++) {
+    size_t stripes = fb_plan_stripes();
+    for (size_t i = 0, step = 0; i < CLASSES; i++) {
         fb_plan plan = {.size = fb_default_size(i) - FB_TOOL_GUARD,
                         .wide = true,
                         .guard = FB_TOOL_GUARD,
-                        .stripes = fb_plan_stripes()};
+                        .stripes = stripes};
         fb_plan_finish(&plan);
         fb_pool_open(&pools[i], &plan, &built_in.group, next_books, NULL);
         fb_pool_open_growth(&pools[i], &plan, next_books);
         fb_set(pools[i].built_in, i + 1);
         next_books += fb_plan_books(&plan);
-    }
-    for (size_t step = 0; step <= STEP_OF(LARGEST); step++) {
-        fb_set(seat_of_step[step], (uint16_t)(fb_default_class(step * 16 + 8) * sizeof(fb_seat)));
+        for (; step <= STEP_OF(plan.size); step++) {
+            fb_set(seat_of_step[step], (uint16_t)(i * sizeof(fb_seat)));
+        }
     }
     fb_xalloc_open(&built_in, pools, CLASSES, FB_MAX_ALIGN_, 0);
     fb_store(&fb_built_in_group, &built_in.group, release);
