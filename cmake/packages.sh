@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced by tests/run and bench/run.
+# Sourced by the run scripts, from the top of the tree.
 
 # need_packages NAME...: installs the Debian packages that are missing, and says so first.
 # Elsewhere it names them and carries on, since they may be there under other names.
@@ -27,4 +27,11 @@ need_packages() {
     "${as_root[@]}" apt-get update -qq
     "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
         apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+# need_test_packages [NAME]...: the same for what the CTest suite needs, and these.
+need_test_packages() {
+    local listed
+    mapfile -t listed < <(sed '/^#/d' tests/packages.txt)
+    need_packages "${listed[@]}" "$@"
 }

@@ -1,9 +1,9 @@
 set(core_sources
-  port/fault.c
+  port/fault.c port/version.c
   region/heap.c region/region.c region/span.c
   depot/bounded.c depot/growing.c depot/node.c depot/shape.c depot/slab.c
-  pool/bulk.c pool/calls.c pool/create.c pool/group.c pool/plan.c pool/pool.c pool/registry.c
-  pool/reuse.c pool/stats.c
+  pool/bulk.c pool/calls.c pool/create.c pool/group.c pool/pool.c pool/registry.c
+  pool/reuse.c pool/spec.c pool/stats.c
   xalloc/block.c xalloc/create.c xalloc/large.c xalloc/malloc.c xalloc/owner.c xalloc/serve.c)
 set(hosted_sources
   region/arena.c region/map.c

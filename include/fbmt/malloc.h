@@ -40,9 +40,10 @@ FB_API bool fb_owns(const void *address);
 
 /*
  * Prefaults `count` more blocks of that size, and keeps them for their class through sweeps and
- * fb_trim. They are not locked, and other threads may take or cache them. A bounded class is
- * prefaulted whole. Fails with FB_BAD_SIZE (no class is that large, or the total overflows) or
- * FB_NO_MEMORY, in which case nothing stays reserved.
+ * fb_trim. They are not locked, and other threads may take or cache them. For a bounded class, all
+ * the xalloc's storage is prefaulted. Fails with FB_BAD_SIZE (no class is that large, or the total
+ * overflows) or FB_NO_MEMORY (the OS refused, or `count` is past a bounded class's capacity), and
+ * then nothing stays reserved.
  */
 FB_API fb_status fb_reserve(size_t size, size_t count);
 

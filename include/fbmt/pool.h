@@ -14,7 +14,7 @@ typedef struct fb_pool fb_pool;
 enum {
     FB_PREFAULT = 1,      /* bounded storage is made resident at creation */
     FB_LOCK_PAGES = 2,    /* and is locked there */
-    FB_SPILL = 4,         /* xallocs: a full class borrows from a larger one */
+    FB_SPILL = 4,         /* xallocs: a full class borrows from a larger one. Pools ignore it. */
     FB_NO_OOM_HANDLER = 8 /* running dry is normal here: just return NULL */
 };
 
@@ -34,8 +34,8 @@ typedef struct fb_pool_config {
     unsigned flags;
     void *memory; /* bounded pools: storage at any alignment. NULL: taken from the OS, once. */
     size_t memory_size;
-    void *blocks; /* optional, with threads == 0: an aligned array of just the blocks, which the
-                     library never touches. `memory` then holds only the bookkeeping. */
+    void *blocks; /* optional, with threads == 0: an aligned array of just the blocks, which only
+                     fb_pool_calloc touches. `memory` then holds only the bookkeeping. */
     size_t reserved[4];
 } fb_pool_config;
 
@@ -43,8 +43,9 @@ typedef struct fb_pool_config {
  * Makes a pool. On failure *pool is NULL, and the status is one of:
  *   FB_BAD_SIZE          block_size is 0, or it, the capacity or their product is past the limits
  *   FB_BAD_ALIGNMENT     alignment is no power of two, or `blocks` does not have it
- *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads, or fields that clash:
- *                        `memory`, `blocks` and the two page flags need a capacity
+ *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads, a `reserved` that is
+ *                        not zero, or fields that clash: `memory`, `blocks` and the two page flags
+ *                        need a capacity, and `blocks` needs threads == 0
  *   FB_MEMORY_TOO_SMALL  memory_size is less than fb_pool_memory_size(config)
  *   FB_NO_MEMORY, FB_CANNOT_LOCK   the OS refused
  */
@@ -67,8 +68,9 @@ FB_API size_t fb_pool_destroy(fb_pool *pool);
  * Destroy does not unlock the caller's storage, whose pages may hold other things. */
 FB_API fb_status fb_pool_prefault(fb_pool *pool, unsigned flags);
 
-/* Takes this thread's magazines now, not at first use. False when none is left: the thread can
- * still use the pool, but each call then looks through the seats and goes to the shared stacks. */
+/* Takes this thread's magazines now, not at first use. False when the pool has none, or none is
+ * left: the thread can still use the pool, but each call then looks through the seats and goes to
+ * the shared stacks. */
 FB_API bool fb_pool_attach(fb_pool *pool);
 
 /* A block, or NULL once the pool is exhausted and the out-of-memory handler has given up. Bounded

@@ -38,7 +38,7 @@ typedef struct fb_xalloc_config {
  *   FB_BAD_SIZE          a class's size is 0, or a size, a capacity or a total is past the limits
  *   FB_BAD_ALIGNMENT     alignment is no power of two
  *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads or classes, a list of
- *                        no classes, or one size listed twice
+ *                        no classes, one size listed twice, or a `reserved` that is not zero
  *   FB_MEMORY_TOO_SMALL  memory_size is less than fb_xalloc_memory_size(config)
  *   FB_NO_MEMORY, FB_CANNOT_LOCK   the OS refused
  */

@@ -8,25 +8,25 @@ typedef struct lone_pool {
 
 _Static_assert(sizeof(lone_pool) + FB_LINE <= FB_WORDS_(72), "a pool outgrew its static books");
 
-static fb_status make_plan(const fb_pool_config *config, fb_plan *plan) {
-    *plan = (fb_plan){.size = config->block_size,
+static fb_status make_spec(const fb_pool_config *config, fb_spec *spec) {
+    *spec = (fb_spec){.size = config->block_size,
                       .alignment = config->alignment,
                       .capacity = config->capacity,
                       .threads = config->threads,
                       .flags = config->flags};
-    return fb_plan_finish(plan);
+    return fb_spec_finish(spec);
 }
 
-static fb_pool *open_pool(const fb_plan *plan, const fb_storage *storage, void *handle,
+static fb_pool *open_pool(const fb_spec *spec, const fb_storage *storage, void *handle,
                           const char *name, char *blocks) {
     lone_pool *lone = (lone_pool *)fb_align(storage->books, FB_LINE);
-    fb_heap *heap = FB_HOSTED && plan->capacity == 0 ? &fb_shared_heap : NULL;
+    fb_heap *heap = FB_HOSTED && spec->capacity == 0 ? &fb_shared_heap : NULL;
     fb_group_open(&lone->group, storage, handle != NULL ? handle : lone, name, heap);
     fb_set(lone->group.pools, &lone->pool);
     fb_set(lone->group.count, 1);
-    fb_pool_open(&lone->pool, plan, &lone->group, (char *)(lone + 1), blocks);
+    fb_pool_open(&lone->pool, spec, &lone->group, (char *)(lone + 1), blocks);
     if (heap != NULL) {
-        fb_pool_open_growth(&lone->pool, plan, (char *)(lone + 1));
+        fb_pool_open_growth(&lone->pool, spec, (char *)(lone + 1));
     }
     return &lone->pool;
 }
@@ -39,36 +39,36 @@ fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status) {
     }
     fb_static_pool_ *descriptor = (fb_static_pool_ *)handle;
     const fb_pool_config *config = &descriptor->config;
-    fb_plan plan;
-    *status = descriptor->version == FB_STATIC_VERSION_ ? make_plan(config, &plan) : FB_BAD_CONFIG;
+    fb_spec spec;
+    *status = descriptor->version == FB_STATIC_VERSION_ ? make_spec(config, &spec) : FB_BAD_CONFIG;
     if (*status != FB_OK) {
         return NULL;
     }
     fb_storage storage = {FB_FROM_STATIC, config->memory, config->blocks, config->memory_size,
                           descriptor->blocks_size};
-    pool = open_pool(&plan, &storage, descriptor, config->name, config->blocks);
+    pool = open_pool(&spec, &storage, descriptor, config->name, config->blocks);
     if (fb_depot_is_watched(&pool->depot)) {
         fb_group *group = fb_get(pool->group);
-        fb_tool_open_once(&group->tool_gate, group, config->blocks, plan.count * plan.stride);
+        fb_tool_open_once(&group->tool_gate, group, config->blocks, spec.count * spec.stride);
     }
-    fb_group_publish(fb_get(pool->group), pool, plan.flags);
+    fb_group_publish(fb_get(pool->group), pool, spec.flags);
     return pool;
 }
 
-static size_t books_size(const fb_pool_config *config, const fb_plan *plan) {
-    return FB_LINE + sizeof(lone_pool) + fb_plan_books(plan) + fb_group_name_size(config->name);
+static size_t books_size(const fb_pool_config *config, const fb_spec *spec) {
+    return FB_LINE + sizeof(lone_pool) + fb_spec_books(spec) + fb_group_name_size(config->name);
 }
 
-static size_t total_size(const fb_pool_config *config, const fb_plan *plan) {
-    size_t blocks = config->blocks != NULL ? 0 : plan->count * plan->stride + plan->alignment - 1;
-    return fb_sum(books_size(config, plan), blocks);
+static size_t total_size(const fb_pool_config *config, const fb_spec *spec) {
+    size_t blocks = config->blocks != NULL ? 0 : spec->count * spec->stride + spec->alignment - 1;
+    return fb_sum(books_size(config, spec), blocks);
 }
 
-static fb_status check(const fb_pool_config *config, fb_plan *plan) {
+static fb_status check(const fb_pool_config *config, fb_spec *spec) {
     if (config == NULL) {
         return FB_BAD_CONFIG;
     }
-    fb_status status = make_plan(config, plan);
+    fb_status status = make_spec(config, spec);
     if (status != FB_OK) {
         return status;
     }
@@ -80,36 +80,36 @@ static fb_status check(const fb_pool_config *config, fb_plan *plan) {
         (config->blocks != NULL && config->threads != 0)) {
         return FB_BAD_CONFIG;
     }
-    if ((uintptr_t)config->blocks % plan->alignment != 0) {
+    if ((uintptr_t)config->blocks % spec->alignment != 0) {
         return FB_BAD_ALIGNMENT;
     }
-    bool wraps = plan->count * plan->stride > UINTPTR_MAX - (uintptr_t)config->blocks;
-    return plan->capacity != 0 && (wraps || total_size(config, plan) > FB_LARGEST) ? FB_BAD_SIZE
+    bool wraps = spec->count * spec->stride > UINTPTR_MAX - (uintptr_t)config->blocks;
+    return spec->capacity != 0 && (wraps || total_size(config, spec) > FB_LARGEST) ? FB_BAD_SIZE
                                                                                    : FB_OK;
 }
 
 size_t fb_pool_memory_size(const fb_pool_config *config) {
-    fb_plan plan;
-    return check(config, &plan) == FB_OK && plan.capacity != 0 ? total_size(config, &plan) : 0;
+    fb_spec spec;
+    return check(config, &spec) == FB_OK && spec.capacity != 0 ? total_size(config, &spec) : 0;
 }
 
-static fb_status get_storage(const fb_pool_config *config, fb_plan *plan, fb_storage *storage) {
-    if (plan->capacity == 0) {
-        plan->stripes = fb_plan_stripes();
-        size_t size = books_size(config, plan);
+static fb_status get_storage(const fb_pool_config *config, fb_spec *spec, fb_storage *storage) {
+    if (spec->capacity == 0) {
+        spec->stripes = fb_spec_stripes();
+        size_t size = books_size(config, spec);
         char *books = FB_HOSTED ? fb_heap_take_books(&fb_shared_heap, size, FB_BOOKS) : NULL;
         *storage = (fb_storage){FB_FROM_HEAP, books, NULL, size, 0};
         return books != NULL ? FB_OK : FB_NO_MEMORY;
     }
-    size_t needed = total_size(config, plan);
+    size_t needed = total_size(config, spec);
     fb_status status = fb_storage_get(config->memory, config->memory_size, needed,
-                                      books_size(config, plan), storage);
+                                      books_size(config, spec), storage);
     if (status == FB_OK && config->memory != NULL) {
         storage->books_size = needed; /* the rest stays the caller's */
     }
     if (config->blocks != NULL) {
         storage->blocks = config->blocks;
-        storage->blocks_size = plan->count * plan->stride;
+        storage->blocks_size = spec->count * spec->stride;
     }
     return status;
 }
@@ -119,23 +119,23 @@ fb_status fb_pool_create(const fb_pool_config *config, fb_pool **pool) {
         return FB_BAD_CONFIG;
     }
     *pool = NULL;
-    fb_plan plan;
+    fb_spec spec;
     fb_storage storage;
-    fb_status status = check(config, &plan);
-    if (status != FB_OK || (status = get_storage(config, &plan, &storage)) != FB_OK) {
+    fb_status status = check(config, &spec);
+    if (status != FB_OK || (status = get_storage(config, &spec, &storage)) != FB_OK) {
         return status;
     }
-    char *end = storage.books + books_size(config, &plan);
+    char *end = storage.books + books_size(config, &spec);
     const char *name = fb_group_copy_name(end - fb_group_name_size(config->name), config->name);
     char *blocks = config->blocks;
-    if (blocks == NULL && plan.capacity != 0) {
-        blocks = fb_align(end, plan.alignment);
+    if (blocks == NULL && spec.capacity != 0) {
+        blocks = fb_align(end, spec.alignment);
     }
-    fb_pool *made = open_pool(&plan, &storage, NULL, name, blocks);
+    fb_pool *made = open_pool(&spec, &storage, NULL, name, blocks);
     if (fb_depot_is_watched(&made->depot)) {
-        fb_tool_hide(blocks, plan.count * plan.stride);
+        fb_tool_hide(blocks, spec.count * spec.stride);
     }
-    status = fb_group_start(fb_get(made->group), plan.flags);
+    status = fb_group_start(fb_get(made->group), spec.flags);
     *pool = status == FB_OK ? made : NULL;
     return status;
 }

@@ -24,32 +24,32 @@ struct fb_pool {
 };
 
 /* What a pool is made from. */
-typedef struct fb_plan {
+typedef struct fb_spec {
     size_t size, alignment, capacity;
     unsigned threads, flags;
     bool wide;
     size_t guard;   /* bytes after each block */
     size_t stripes; /* growing: how many, a power of two */
-    /* Worked out by fb_plan_finish: */
+    /* Worked out by fb_spec_finish: */
     size_t stride;
     size_t limit, count; /* bounded: blocks in a magazine, and in all */
-} fb_plan;
+} fb_spec;
 
-/* Checks a plan against the limits, and completes it. */
-fb_status fb_plan_finish(fb_plan *plan);
+/* Checks a spec against the limits, and completes it. */
+fb_status fb_spec_finish(fb_spec *spec);
 
 /* The bytes of bookkeeping besides the fb_pool: a multiple of FB_LINE, and aligned to it. */
-size_t fb_plan_books(const fb_plan *plan);
+size_t fb_spec_books(const fb_spec *spec);
 
 /* How many stripes a growing pool gets when its books come from the OS. */
-size_t fb_plan_stripes(void);
+size_t fb_spec_stripes(void);
 
 /* Sets a pool up in zeroed books. A bounded one has its first block at `blocks`. Several threads
  * may make the same call. */
-void fb_pool_open(fb_pool *pool, const fb_plan *plan, fb_group *group, char *books, char *blocks);
+void fb_pool_open(fb_pool *pool, const fb_spec *spec, fb_group *group, char *books, char *blocks);
 
 /* A growing pool then needs this too. It stands apart so that a bounded one links no heap. */
-void fb_pool_open_growth(fb_pool *pool, const fb_plan *plan, char *books);
+void fb_pool_open_growth(fb_pool *pool, const fb_spec *spec, char *books);
 
 /* The pool behind a user's handle, which is set up if need be. NULL, and a status, for a static
  * descriptor that cannot be. */

@@ -1,6 +1,6 @@
 /*
- * Every atomic operation of the library. A checker or a profiler can watch them all by building
- * with -DFB_ATOMIC_HOOKS='"its_header.h"', which defines:
+ * Every atomic operation of the library. A checker or a profiler can watch all but fb_get and
+ * fb_set by building with -DFB_ATOMIC_HOOKS='"its_header.h"', which defines:
  *
  *   FB_BEFORE_ATOMIC(kind, address)   an expression run first; kind is LOAD, STORE, RMW or CAS
  *   FB_AFTER_CAS(succeeded)           an expression that gives its argument's value

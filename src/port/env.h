@@ -25,13 +25,13 @@ FB_INLINE bool fb_env_allow_cancel(bool allow) {
 }
 #endif
 
-/* ---- For the library's constructor, which calls each at most once ---- */
+/* ---- For the library's constructor, which calls each at most once. libc may call malloc. ---- */
 
 /* Sets a variable for the programs that this one starts. `entry` is NAME=value, and lives on. */
 bool fb_env_export(char *entry);
 
 /* Has `hook` run at a normal exit, after as many of the program's own handlers and destructors as
- * can be, or else when the library is unloaded. libc may call malloc here. */
+ * can be, or else when the library is unloaded. */
 void fb_env_at_exit(void (*hook)(void));
 
 /* Holds on to stderr as it is now, since many programs close it on their way out. */

@@ -2,7 +2,6 @@
 #include "port/os.h"
 
 #include <errno.h>
-#include <fbmt/version.h>
 
 /* Set before threads start, so plain. */
 FB_RESIDENT static struct {
@@ -20,10 +19,6 @@ void fb_set_oom_handler(fb_oom_handler handler, void *context) {
 void fb_set_misuse_handler(fb_misuse_handler handler, void *context) {
     handlers.misuse = handler;
     handlers.misuse_context = context;
-}
-
-int fb_version(void) {
-    return FB_VERSION;
 }
 
 const char *fb_status_text(fb_status status) {

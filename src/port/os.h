@@ -25,7 +25,11 @@ bool fb_os_purge(void *address, size_t size);
 /* Asks for huge pages, or against them. */
 void fb_os_advise_huge(void *address, size_t size, bool huge);
 
-/* ---- Threads ---- */
+/* These two take any range, aligned or not, which other threads may be using. */
+bool fb_os_prefault(void *address, size_t size);
+bool fb_os_lock(void *address, size_t size);
+
+/* ---- Threads and the process ---- */
 
 /* The same number at every call. */
 unsigned fb_os_processors(void);
@@ -36,10 +40,6 @@ bool fb_os_at_thread_exit(void (*hook)(void));
 /* Makes the library's code and data, and 16 KiB of this thread's stack, resident. */
 void fb_os_prefault_self(void);
 
-/* These two take any range, which other threads may be using. */
-bool fb_os_prefault(void *address, size_t size);
-bool fb_os_lock(void *address, size_t size);
-
 /* Changes in the child of a fork, whose other threads are gone for good. */
 unsigned fb_os_epoch(void);
 
@@ -48,7 +48,7 @@ void fb_os_write_error(const char *text, size_t length);
 
 /* ---- On every platform ---- */
 
-/* Lets other threads run, whatever their priority. Only destroy calls it. */
+/* Lets other threads run, whatever their priority. For destroy and fb_tool_open_once alone. */
 void fb_os_nap(void);
 
 _Noreturn void fb_os_abort(void);

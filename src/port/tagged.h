@@ -7,7 +7,7 @@
  *   +----------------+----------------+
  *
  * Every change adds one to the tag, so a swap succeeds only if nothing happened since the read,
- * short of a multiple of 2^32 changes. Both calls are sequentially consistent. A push thereby
+ * short of a multiple of 2^32 changes. Reads and swaps are sequentially consistent. So a push
  * releases the node and its blocks to the pop that takes them, and reads of several stacks fall
  * into one order, which the proof that a bounded pool is empty needs.
  */

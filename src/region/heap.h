@@ -34,6 +34,8 @@ typedef struct fb_heap {
     _Atomic size_t mapped;   /* bytes of arenas */
     _Atomic size_t used;     /* bytes of runs that are out */
     _Atomic ptrdiff_t dirty; /* free bytes that are resident: an estimate */
+
+    /* Kept here for depot/growing.c and pool/reuse.c, whose policies are for a whole heap. */
     _Atomic size_t busiest;  /* the most that was used and not idle, as sweeps saw it */
     _Atomic size_t widening; /* bytes by which its classes' magazines have widened */
     _Atomic size_t rest;     /* how many takes may go by before the next sweep looks ahead */

@@ -5,7 +5,7 @@
 
 #define FORMAT_VERSION 1
 
-bool fb_header_fill(fb_writer *write, void *target, void *choice) {
+bool fb_planner_fill(fb_writer *write, void *target, void *choice) {
     const fb_choice *plan = choice;
     fb_text text = {.write = write, .target = target};
     fb_text_add(&text,

@@ -5,6 +5,6 @@
 #include "port/env.h"
 
 /* An fb_filler, whose context is an fb_choice. */
-bool fb_header_fill(fb_writer *write, void *target, void *choice);
+bool fb_planner_fill(fb_writer *write, void *target, void *choice);
 
 #endif

@@ -88,7 +88,7 @@ void fb_planner_finish(const fb_settings *settings) {
     fb_profile_close(&profile);
     const char *failure = fb_choose(&profile, settings->margin, settings->most_classes, &choice);
     if (failure == NULL) {
-        failure = fb_env_replace_file(full_path, fb_header_fill, &choice);
+        failure = fb_env_replace_file(full_path, fb_planner_fill, &choice);
     }
     if (failure != NULL) {
         complain(failure);

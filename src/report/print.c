@@ -1,4 +1,4 @@
-/* The library's one use of stdio, in a file of its own so that a static link can leave it out. */
+/* The library's one use of a stdio stream, apart so that a static link can leave it out. */
 #include "report/table.h"
 
 #include <fbmt/stats.h>

@@ -12,7 +12,7 @@ _Static_assert(sizeof(fb_xalloc) <= FB_WORDS_(64), "an xalloc outgrew its static
 typedef struct design {
     const fb_xalloc_config *config;
     size_t count, alignment;
-    size_t guard, stripes; /* as in fb_plan */
+    size_t guard, stripes; /* as in fb_spec */
     size_t books, blocks;  /* bytes, without the heap's */
     size_t grows;          /* how many classes do */
 } design;
@@ -23,8 +23,8 @@ static fb_size_class class_at(const design *all, size_t index) {
                                         : (fb_size_class){fb_default_size(index), 0};
 }
 
-static fb_status plan_class(const design *all, size_t index, fb_plan *plan) {
-    *plan = (fb_plan){.size = class_at(all, index).size,
+static fb_status specify_class(const design *all, size_t index, fb_spec *spec) {
+    *spec = (fb_spec){.size = class_at(all, index).size,
                       .alignment = all->alignment,
                       .capacity = class_at(all, index).capacity,
                       .threads = all->config->threads,
@@ -32,7 +32,7 @@ static fb_status plan_class(const design *all, size_t index, fb_plan *plan) {
                       .wide = true,
                       .guard = all->guard,
                       .stripes = all->stripes};
-    return fb_plan_finish(plan);
+    return fb_spec_finish(spec);
 }
 
 /* A class's place in order of size; `count` if another has that size. Nothing is sorted in place,
@@ -70,14 +70,14 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
     all->books = sizeof(fb_xalloc) + all->count * sizeof(fb_pool);
     all->blocks = FB_HEADER + all->alignment;
     for (size_t i = 0; i < all->count; i++) {
-        fb_plan plan;
-        fb_status status = plan_class(all, i, &plan);
-        if (status != FB_OK || rank_of(all, i) == all->count || (!FB_GROWS && plan.capacity == 0)) {
+        fb_spec spec;
+        fb_status status = specify_class(all, i, &spec);
+        if (status != FB_OK || rank_of(all, i) == all->count || (!FB_GROWS && spec.capacity == 0)) {
             return status != FB_OK ? status : FB_BAD_CONFIG;
         }
-        all->books = fb_sum(all->books, fb_plan_books(&plan));
-        all->blocks = fb_sum(all->blocks, plan.count * plan.stride);
-        all->grows += plan.capacity == 0;
+        all->books = fb_sum(all->books, fb_spec_books(&spec));
+        all->blocks = fb_sum(all->blocks, spec.count * spec.stride);
+        all->grows += spec.capacity == 0;
     }
     return fb_sum(all->books, all->blocks) <= FB_LARGEST - FB_MIB ? FB_OK : FB_BAD_SIZE;
 }
@@ -104,15 +104,15 @@ static void open_classes(fb_xalloc *xalloc, const design *all, char *blocks) {
     char *books = (char *)(pools + all->count);
     blocks = fb_align(blocks + FB_HEADER, all->alignment);
     for (size_t i = 0; i < all->count; i++) {
-        fb_plan plan;
-        plan_class(all, i, &plan);
+        fb_spec spec;
+        specify_class(all, i, &spec);
         fb_pool *pool = &pools[rank_of(all, i)];
-        fb_pool_open(pool, &plan, &xalloc->group, books, blocks);
-        if (FB_GROWS && plan.capacity == 0) {
-            fb_pool_open_growth(pool, &plan, books);
+        fb_pool_open(pool, &spec, &xalloc->group, books, blocks);
+        if (FB_GROWS && spec.capacity == 0) {
+            fb_pool_open_growth(pool, &spec, books);
         }
-        books += fb_plan_books(&plan);
-        blocks += plan.count * plan.stride;
+        books += fb_spec_books(&spec);
+        blocks += spec.count * spec.stride;
     }
     fb_xalloc_open(xalloc, pools, all->count, all->alignment, all->config->flags);
 }
@@ -189,7 +189,7 @@ fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
     }
     design all;
     fb_storage storage;
-    size_t stripes = config->memory == NULL ? fb_plan_stripes() : 1;
+    size_t stripes = config->memory == NULL ? fb_spec_stripes() : 1;
     fb_status status = make_design(config, FB_TOOL_GUARD, stripes, &all);
     if (status != FB_OK ||
         (status = fb_storage_get(config->memory, config->memory_size, total_size(&all),

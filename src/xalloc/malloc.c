@@ -52,18 +52,18 @@ static FB_COLD fb_xalloc *open_built_in(void) {
     fb_group_open(&built_in.group, &storage, (void *)&built_in_handle, "fb_malloc",
                   &fb_shared_heap);
     char *next_books = books;
-    size_t stripes = fb_plan_stripes();
+    size_t stripes = fb_spec_stripes();
     for (size_t i = 0, step = 0; i < CLASSES; i++) {
-        fb_plan plan = {.size = fb_default_size(i) - FB_TOOL_GUARD,
+        fb_spec spec = {.size = fb_default_size(i) - FB_TOOL_GUARD,
                         .wide = true,
                         .guard = FB_TOOL_GUARD,
                         .stripes = stripes};
-        fb_plan_finish(&plan);
-        fb_pool_open(&pools[i], &plan, &built_in.group, next_books, NULL);
-        fb_pool_open_growth(&pools[i], &plan, next_books);
+        fb_spec_finish(&spec);
+        fb_pool_open(&pools[i], &spec, &built_in.group, next_books, NULL);
+        fb_pool_open_growth(&pools[i], &spec, next_books);
         fb_set(pools[i].built_in, i + 1);
-        next_books += fb_plan_books(&plan);
-        for (; step <= STEP_OF(plan.size); step++) {
+        next_books += fb_spec_books(&spec);
+        for (; step <= STEP_OF(spec.size); step++) {
             fb_set(seat_of_step[step], (uint16_t)(i * sizeof(fb_seat)));
         }
     }

@@ -1,3 +1,4 @@
+# The C++ headers.
 fbmt_criterion_test(cxx SOURCES allocator.cpp class_new.cpp memory_resource.cpp object_pool.cpp)
 fbmt_test_program(cxx_global_new SOURCES global_new.cpp)
 fbmt_test_program(cxx_no_exceptions SOURCES no_exceptions.cpp)

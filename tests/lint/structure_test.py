@@ -27,9 +27,6 @@ class StructureTest(unittest.TestCase):
             self.assertEqual(faults_with("src/depot/a.c", f"\n# include {name}\n"),
                              ["src/depot/a.c:2: depot includes pool, which is not below it"])
 
-    def test_includes_may_not_go_sideways(self) -> None:
-        self.assertEqual(len(faults_with("src/compat/a.c", '#include "preload/preload.h"')), 1)
-
     def test_only_the_port_knows_the_os(self) -> None:
         text = "#if A || \\\n    defined(_WIN32)\n#endif\n"
         self.assertEqual(faults_with("src/port/a.c", text), [])

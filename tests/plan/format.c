@@ -32,7 +32,7 @@ static bool append(void *text, const char *bytes, size_t length) {
 Test(format, the_writer_keeps_to_version_1) {
     fb_choice choice = {1, 20, 214640, 3, {{24, 120, 100, 16}, {1000, 9, 7, 0}, {100008, 2, 1, 0}}};
     char written[1024] = "", expected[1024] = "";
-    cr_assert(fb_header_fill(append, written, &choice));
+    cr_assert(fb_planner_fill(append, written, &choice));
     FILE *file = fopen(FIXTURE, "r");
     cr_assert(file != NULL && fread(expected, 1, sizeof expected - 1, file) > 0);
     fclose(file);
