@@ -44,7 +44,9 @@ void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain) {
         }
     }
     if (node == NULL) {
-        fb_slab_park(depot, chain); /* which needs no memory */
+        /* Parking needs no memory. The stripe's new slab stays, as its next thread will want one.
+         */
+        fb_slab_park(depot, chain, fb_tagged_index(fb_top_read(&stripe->cutting)));
         return;
     }
     fb_set(node->item, chain.head);
@@ -88,7 +90,7 @@ size_t fb_growing_sweep(fb_depot *depot, size_t most) {
     for (size_t i = 0; FB_HOSTED && i <= fb_get(depot->stripe_mask); i++) {
         fb_chain chain;
         while (swept < most && (chain = pop(depot, fb_depot_stripe(depot, i), false)).count != 0) {
-            fb_slab_park(depot, chain);
+            fb_slab_park(depot, chain, 0);
             swept += chain.count;
         }
     }

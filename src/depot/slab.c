@@ -267,19 +267,18 @@ static fb_chain cut_from(fb_top *stack, fb_depot *depot, size_t cut, bool thorou
 }
 
 /* Two cores that work in one slab share lines where their cuts meet, and their prefetchers run into
- * each other's blocks. So the rest of a new slab is kept for one stripe, until memory runs out. */
+ * each other's blocks. So a new slab is kept for one stripe, until memory runs out. It comes last,
+ * since its pages may be untouched, and the partial slabs' were used or reserved. */
 fb_chain fb_slab_cut(fb_depot *depot, size_t home, size_t cut, bool thorough) {
-    fb_chain chain = cut_from(&fb_depot_stripe(depot, home)->cutting, depot, cut, thorough);
-    if (chain.count == 0) {
-        chain = cut_from(&fb_get(depot->growth)->partial, depot, cut, thorough);
-    }
-    for (size_t i = 1; thorough && chain.count == 0 && i <= fb_get(depot->stripe_mask); i++) {
-        chain = cut_from(&fb_depot_stripe(depot, home + i)->cutting, depot, cut, true);
+    fb_chain chain = cut_from(&fb_get(depot->growth)->partial, depot, cut, thorough);
+    size_t last = thorough ? fb_get(depot->stripe_mask) : 0;
+    for (size_t i = 0; chain.count == 0 && i <= last; i++) {
+        chain = cut_from(&fb_depot_stripe(depot, home + i)->cutting, depot, cut, thorough);
     }
     return chain;
 }
 
-void fb_slab_park(fb_depot *depot, fb_chain chain) {
+void fb_slab_park(fb_depot *depot, fb_chain chain, uint32_t spared) {
     fb_growth *growth = fb_get(depot->growth);
     const fb_layout *layout = &depot->layout;
     bool wide = !FB_HOSTED || fb_is_wide(layout);
@@ -301,7 +300,8 @@ void fb_slab_park(fb_depot *depot, fb_chain chain) {
         uint32_t number = slab->number;
         offer(depot, number, parked, 0);
         /* One idle slab stays, or a thread without magazines would make and dissolve it in turn. */
-        if (fb_get(growth->created) >= fb_get(growth->out) + 2 * fb_get(layout->count)) {
+        if (number != spared &&
+            fb_get(growth->created) >= fb_get(growth->out) + 2 * fb_get(layout->count)) {
             dissolve_if_whole(depot, number);
         }
     }

@@ -39,7 +39,9 @@ void fb_slab_dissolve(fb_depot *depot, uint32_t number);
 /* Up to `cut` parked blocks. Unless it is `thorough` it may overlook some, to bound its cost. */
 fb_chain fb_slab_cut(fb_depot *depot, size_t home, size_t cut, bool thorough);
 
-void fb_slab_park(fb_depot *depot, fb_chain chain);
+/* Slabs that this leaves wholly parked may go back to the heap, except the one numbered `spared`.
+ */
+void fb_slab_park(fb_depot *depot, fb_chain chain, uint32_t spared);
 
 /* Gives back every slab that is wholly parked and not pinned. */
 void fb_slab_shed(fb_depot *depot);

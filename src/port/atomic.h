@@ -47,7 +47,8 @@
 #define fb_get(field) atomic_load_explicit(&(field), memory_order_relaxed)
 #define fb_set(field, value) atomic_store_explicit(&(field), value, memory_order_relaxed)
 
-/* A counter's only writer may read it plainly, which lets the compiler fold the load. */
+/* A counter's only writer may read it plainly, which lets the compiler fold the load. C11
+ * leaves that open, but gcc and clang lay an atomic out like its plain type. */
 #define fb_get_own(counter) (*(const fb_count *)&(counter))
 
 /* Raises a high-water mark. */

@@ -176,6 +176,25 @@ Test(reuse, short_threads_leave_their_memory_to_the_next) {
     cr_assert_leq(resident_since(start), 3 * MIB, "%zu KiB", resident_since(start) / KIB);
 }
 
+static void hold_one_block(size_t index, void *context) {
+    (void)index;
+    (void)context;
+    void *block = fb_malloc(100);
+    crew_park();
+    fb_free(block);
+}
+
+/* Or each short thread would make a slab and dissolve it. */
+Test(reuse, a_stripe_keeps_its_slab_though_others_have_idle_ones) {
+    crew *holders = crew_start_and_park(2, hold_one_block, NULL);
+    void *block = fb_malloc(100);
+    size_t created = stats_named(NULL).created;
+    fb_free(block);
+    fb_thread_flush();
+    cr_expect_eq(stats_named(NULL).created, created);
+    crew_join(holders);
+}
+
 Test(reuse, destroy_gives_everything_back) {
     static const kind kinds[] = {growing_pool, cached_pool, growing_xalloc, cached_xalloc};
     size_t mapped = 0;

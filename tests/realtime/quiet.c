@@ -135,6 +135,17 @@ Test(no_system_call, for_reserved_blocks) {
     cr_assert_eq(judge(init_thread, take_the_reserve).system_calls, 0);
 }
 
+static void use_the_class_and_reserve(void) {
+    init_thread();
+    CHECK(blocks_to_be_had(&from, SIZE, 1) == 1);
+    CHECK(fb_reserve(SIZE, CAPACITY) == FB_OK);
+}
+
+Test(quiet, reserved_blocks_come_before_the_untouched_rest_of_a_slab) {
+    verdict seen = judge(use_the_class_and_reserve, take_the_reserve);
+    cr_assert_eq(seen.page_faults, 0, "%zu faults", seen.page_faults);
+}
+
 static uint64_t order;
 
 static void one_cycle(void) {
