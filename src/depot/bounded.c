@@ -1,5 +1,5 @@
-/* A bounded depot. A stack's top holds its first block's index plus one, and its last cell links
- * to itself. Blocks that were never out are on no stack, so zeroed storage is a full depot. */
+/* A bounded depot. A stack's top holds its first block's index plus one, and its last link is
+ * fb_cell_end. Blocks that were never out are on no stack, so zeroed storage is a full depot. */
 #include "depot/depot.h"
 #include "port/tools.h"
 
@@ -12,16 +12,20 @@ FB_INLINE fb_chain pop(const fb_layout *layout, fb_top *top, size_t most, bool w
         /* These cells may have been taken meanwhile, and hold anything. So each link is checked
          * before it is followed, and the swap then proves that none had changed. */
         fb_chain chain = {fb_cell_at(layout, 0, fb_tagged_index(seen) - 1, wide), 0};
-        char *cell = chain.head;
+        char *next = chain.head;
+        char *last;
         uintptr_t step = 0;
         size_t rest;
         do {
-            char *next = FB_HOSTED ? fb_cell_follow(cell, wide, &step) : fb_cell_next(cell, wide);
+            last = next;
+            next = FB_HOSTED ? fb_cell_follow(last, wide, &step) : fb_cell_next(last, wide);
             size_t index = fb_cell_index(layout, (uintptr_t)next, wide);
-            rest = next != cell && index < fb_get(layout->count) ? index + 1 : 0;
-            cell = next;
+            rest = next != last && index < fb_get(layout->count) ? index + 1 : 0;
         } while (++chain.count < most && rest != 0);
         if (fb_top_swap(top, seen, (uint32_t)rest)) {
+            if (wide) {
+                fb_cell_link(last, NULL, true);
+            }
             return chain;
         }
     }
@@ -39,7 +43,9 @@ FB_INLINE void give(fb_depot *depot, size_t home, fb_chain chain, bool wide) {
     do {
         seen = fb_top_read(top);
         uint32_t below = fb_tagged_index(seen);
-        fb_cell_link(last, below != 0 ? fb_cell_at(layout, 0, below - 1, wide) : last, wide);
+        fb_cell_link(last,
+                     below != 0 ? fb_cell_at(layout, 0, below - 1, wide) : fb_cell_end(last, wide),
+                     wide);
     } while (!fb_top_push(top, seen, first));
 }
 
@@ -70,7 +76,7 @@ FB_INLINE fb_chain take_fresh(fb_depot *depot, size_t stripe, size_t most, bool 
             fb_tool_show(cell, FB_HEADER);
             fb_tool_hide(cell + FB_HEADER, fb_get(layout->stride) - FB_HEADER);
         }
-        fb_cell_link(cell, head != NULL ? head : cell, wide);
+        fb_cell_link(cell, head != NULL ? head : fb_cell_end(cell, wide), wide);
         head = cell;
     }
     return (fb_chain){head, count};

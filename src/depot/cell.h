@@ -5,7 +5,7 @@
  *
  * A size class has wide cells, each in the 8-byte header before its block:
  *
- *     [cell|block.......][cell|block.......]      free: the next cell's address
+ *     [cell|block.......][cell|block.......]      free: the next cell's address, or NULL
  *           ^ aligned                             out:  its pool + its own address + a constant
  *
  * A pool has narrow cells, 4 bytes each, in a table apart from the blocks:
@@ -31,7 +31,8 @@ typedef _Atomic int32_t fb_narrow_cell;
 /* Makes a mark unlike any address, small number or text. */
 #define FB_MARK_KEY ((uintptr_t)(sizeof(void *) > 4 ? 0xFB5A3C96E1D2B400U : 0xFB5A3C00U))
 
-/* Free blocks, linked through their cells. The count ends it: the last link means nothing. */
+/* Free blocks, linked through their cells. A wide chain ends in NULL, which is quicker to test than
+ * a count. A narrow chain's last link means nothing. */
 typedef struct fb_chain {
     char *head;
     size_t count;
@@ -103,6 +104,11 @@ FB_INLINE intptr_t fb_narrow_distance(const char *cell, const char *next) {
 /* A narrow link spans 8 GiB either way, which covers any one slab or bounded pool. */
 FB_INLINE bool fb_cell_reaches(const char *cell, const char *next, bool wide) {
     return wide || (uintptr_t)fb_narrow_distance(cell, next) + INT32_MAX < UINT32_MAX;
+}
+
+/* What a chain's last cell can link to. */
+FB_INLINE char *fb_cell_end(char *cell, bool wide) {
+    return wide ? NULL : cell;
 }
 
 FB_INLINE void fb_cell_link(char *cell, const char *next, bool wide) {

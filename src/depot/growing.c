@@ -58,7 +58,7 @@ void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain) {
  * may hold two of every class, so classes widen out of one allowance, first come first served. */
 #define WIDEST_BYTES (128 * FB_KIB)
 #define WIDEST_BLOCKS 2048
-#define ALLOWANCE (400 * FB_KIB)
+#define ALLOWANCE (384 * FB_KIB)
 
 void fb_growing_widen(fb_depot *depot) {
     fb_growth *growth = fb_get(depot->growth);

@@ -3,6 +3,7 @@
 #include "port/os.h"
 
 #define SLAB_SIZE (64 * FB_KIB)
+#define LEAST_EVENED 60   /* blocks in a magazine; with fewer, one is too much to lose */
 #define DENSE_STRIDE 4200 /* blocks up to about a page leave few of a slab's pages untouched */
 
 static size_t cells_offset(size_t count) {
@@ -46,7 +47,19 @@ static size_t best_count(size_t size, size_t unit, size_t stride, size_t alignme
     return best;
 }
 
-void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alignment) {
+/* A slab that is a whole number of magazines leaves them in step with a queue's traffic, so they
+ * stay runs of neighbouring blocks, which the processor prefetches. It costs a block or two. */
+static size_t even_out(size_t count, size_t *limit) {
+    if (*limit < LEAST_EVENED || count <= *limit) {
+        return count;
+    }
+    size_t magazines = (count - 2) / *limit + 1;
+    *limit = fb_min(*limit, count / magazines);
+    return *limit * magazines;
+}
+
+void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alignment,
+                  size_t limit) {
     fb_layout *layout = &depot->layout;
     bool wide = !FB_HOSTED || fb_is_wide(layout);
     size_t stride = fb_get(layout->stride);
@@ -69,7 +82,11 @@ void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alig
         size = fb_round(size_for(count, stride, alignment, false), FB_MAP_UNIT);
         fb_set(layout->origin_mask, -(uintptr_t)slab_alignment);
     }
+    if (FB_HOSTED && fixed == 0) {
+        count = even_out(count, &limit);
+    }
     size_t blocks = blocks_offset(count, alignment, wide);
+    fb_set(depot->limit, limit);
     fb_set(layout->count, count);
     fb_set(layout->blocks, blocks);
     fb_set(layout->cells, wide ? blocks - FB_HEADER : cells_offset(count));

@@ -213,7 +213,7 @@ static fb_chain unpark(fb_depot *depot, fb_slab *slab, size_t count) {
         }
     }
     fb_growth *growth = fb_get(depot->growth);
-    fb_cell_link(last, last, wide);
+    fb_cell_link(last, fb_cell_end(last, wide), wide);
     fb_raise(&growth->peak, fb_rmw(add, &growth->out, count, relaxed) + count);
     return chain;
 }

@@ -20,8 +20,10 @@ typedef struct fb_slab {
     _Atomic uintptr_t parked[];
 } fb_slab;
 
-/* Lays slabs out for the layout's stride and mark, and sets up the rest of the depot's growth. */
-void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alignment);
+/* Lays slabs out for the layout's stride and mark, and sets up the rest of the depot's growth. A
+ * magazine will hold `limit` blocks, or somewhat fewer. */
+void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alignment,
+                  size_t limit);
 
 /* Makes a slab of a run, and returns its node, whose blocks are all the caller's to pass to one of
  * the next three. On failure it returns 0, and has given the run back. */

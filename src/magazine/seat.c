@@ -2,12 +2,19 @@
 #include "depot/node.h"
 
 #define FIRST_CUT_BYTES 256
-#define TRIPS_TO_WIDEN 1024
+#define CHANGES_TO_WIDEN 1024
+
+/* The loaded magazine is empty. */
+FB_INLINE void set_limit(fb_seat *seat, size_t limit) {
+    fb_set(seat->limit, limit);
+    fb_set(seat->room, limit);
+}
 
 void fb_seat_open(fb_seat *seat, const fb_depot *depot) {
-    seat->limit = fb_get(depot->limit);
+    size_t limit = fb_get(depot->limit);
+    set_limit(seat, limit);
     seat->mark = fb_get(depot->layout.mark);
-    seat->cut = (uint16_t)fb_clamp(FIRST_CUT_BYTES / fb_get(depot->layout.stride), 1, seat->limit);
+    seat->cut = (uint16_t)fb_clamp(FIRST_CUT_BYTES / fb_get(depot->layout.stride), 1, limit);
 }
 
 FB_INLINE fb_chain swap_spare(fb_seat *seat, fb_chain chain) {
@@ -17,12 +24,16 @@ FB_INLINE fb_chain swap_spare(fb_seat *seat, fb_chain chain) {
     return spare;
 }
 
-/* After a trip. Whoever filled the magazine that we took had seen a limit that holds it. */
+/* Between two magazines. Whoever filled one that we have just taken had seen a limit that holds
+ * it. A swap with the spare counts too: a fast path that is often left runs slower. */
 FB_INLINE void follow_limit(fb_seat *seat, fb_depot *depot) {
-    if (FB_UNLIKELY(++seat->trips % TRIPS_TO_WIDEN == 0)) {
-        fb_growing_widen(depot);
+    fb_growth *growth = fb_get(depot->growth);
+    if (growth != NULL) {
+        if (FB_UNLIKELY(++seat->changes % CHANGES_TO_WIDEN == 0)) {
+            fb_growing_widen(depot);
+        }
+        set_limit(seat, fb_get(depot->limit) << fb_get(growth->widened));
     }
-    seat->limit = fb_get(depot->limit) << fb_get(fb_get(depot->growth)->widened);
 }
 
 bool fb_seat_reload(fb_seat *seat, fb_depot *depot, size_t home) {
@@ -30,34 +41,37 @@ bool fb_seat_reload(fb_seat *seat, fb_depot *depot, size_t home) {
     fb_chain chain = swap_spare(seat, (fb_chain){NULL, 0});
     if (chain.count == 0) {
         if (fb_get(depot->growth) == NULL) {
-            chain = fb_bounded_take(depot, home, seat->limit);
+            chain = fb_bounded_take(depot, home, fb_get(seat->limit));
         } else {
             chain = fb_growing_take(depot, home, seat->cut);
             seat->cut = (uint16_t)fb_min((size_t)seat->cut * 2, fb_get(depot->limit));
-            follow_limit(seat, depot);
         }
     }
+    follow_limit(seat, depot);
     fb_seat_swap(seat, chain);
     return chain.count != 0;
 }
 
-void fb_seat_unload(fb_seat *seat, fb_depot *depot, size_t home, char *cell) {
-    fb_chain chain = fb_seat_swap(seat, (fb_chain){cell, 0});
-    if (chain.count != 0) {
-        chain = swap_spare(seat, chain);
-    }
+FB_INLINE void give(fb_depot *depot, size_t home, fb_chain chain) {
     if (chain.count != 0) {
         fb_depot_give(depot, home, chain);
-        if (fb_get(depot->growth) != NULL) {
-            follow_limit(seat, depot);
-        }
+    }
+}
+
+void fb_seat_unload(fb_seat *seat, fb_depot *depot, size_t home, char *cell) {
+    fb_chain chain = fb_seat_swap(seat, (fb_chain){fb_cell_end(cell, seat->mark != 0), 0});
+    if (chain.count != 0) {
+        follow_limit(seat, depot);
+        give(depot, home, swap_spare(seat, chain));
     }
 }
 
 void fb_seat_flush(fb_seat *seat, fb_depot *depot, size_t home) {
-    fb_seat_unload(seat, depot, home, NULL);
-    fb_chain chain = swap_spare(seat, (fb_chain){NULL, 0});
-    if (chain.count != 0) {
-        fb_depot_give(depot, home, chain);
-    }
+    give(depot, home, swap_spare(seat, (fb_chain){NULL, 0}));
+    give(depot, home, fb_seat_swap(seat, (fb_chain){NULL, 0}));
+}
+
+void fb_seat_close(fb_seat *seat, fb_depot *depot, size_t home) {
+    fb_seat_flush(seat, depot, home);
+    set_limit(seat, 0);
 }

@@ -10,58 +10,59 @@
 #define FB_MAGAZINE_SEAT_H
 
 #include "depot/depot.h"
+#include "port/counter.h"
 
 typedef struct fb_seat {
     _Alignas(FB_HOSTED ? FB_CACHE_LINE : sizeof(void *)) char *head;
-    /* The loaded magazine holds given - taken blocks, so one store a call serves both the count
-     * and the statistics. `taken` is the allocations, and given - imported is the frees. */
-    _Atomic fb_count taken, given, imported;
-    size_t limit;
-    uintptr_t mark; /* copies of the depot's */
+    _Atomic size_t room, limit; /* the loaded magazine holds their difference */
+    /* `taken` counts allocations, and `imported` the blocks that swaps loaded, less those that they
+     * unloaded. Frees account for the rest of what is loaded, and so need no counter. */
+    _Atomic fb_count taken, imported;
+    uintptr_t mark; /* the depot's */
     char *spare;
     _Atomic uint16_t spare_count;
-    uint16_t trips; /* to a growing depot */
-    uint16_t cut;   /* how many blocks to ask of a slab; it grows, so a quiet thread holds few */
+    uint16_t changes; /* of magazine, with a growing depot */
+    uint16_t cut;     /* how many blocks to ask of a slab; it grows, so a quiet thread holds few */
 } fb_seat;
 
+FB_INLINE bool fb_seat_is_open(const fb_seat *seat) {
+    return fb_get(seat->limit) != 0;
+}
+
 FB_INLINE size_t fb_seat_loaded(const fb_seat *seat) {
-    return (size_t)(fb_get_own(seat->given) - fb_get_own(seat->taken));
+    return fb_get(seat->limit) - fb_get(seat->room);
 }
 
 /* Takes a block, if the loaded magazine has one, and gives its cell. */
 FB_INLINE bool fb_seat_pop(fb_seat *seat, bool wide, char **cell) {
-    fb_count taken = fb_get_own(seat->taken);
-    if (FB_UNLIKELY(taken == fb_get_own(seat->given))) {
+    if (FB_UNLIKELY(wide ? seat->head == NULL : fb_seat_loaded(seat) == 0)) {
         return false;
     }
     *cell = seat->head;
     seat->head = fb_cell_next(*cell, wide);
     fb_cell_set_out(*cell, seat->mark, wide);
-    fb_set(seat->taken, taken + 1);
+    fb_count_up(seat->room);
+    fb_count_up(seat->taken);
     return true;
 }
 
 /* Adds a block, if the loaded magazine can take it. */
 FB_INLINE bool fb_seat_push(fb_seat *seat, bool wide, char *cell) {
-    fb_count given = fb_get_own(seat->given);
     char *head = seat->head;
-    if (FB_UNLIKELY(given - fb_get_own(seat->taken) >= seat->limit) ||
-        FB_UNLIKELY(!fb_cell_reaches(cell, head, wide))) {
+    if (FB_UNLIKELY(!fb_cell_reaches(cell, head, wide)) || !fb_count_down(&seat->room)) {
         return false;
     }
     fb_cell_link(cell, head, wide);
     seat->head = cell;
-    fb_set(seat->given, given + 1);
     return true;
 }
 
 /* Puts a chain in place of the loaded magazine, and returns that. */
 FB_INLINE fb_chain fb_seat_swap(fb_seat *seat, fb_chain chain) {
     fb_chain loaded = {seat->head, fb_seat_loaded(seat)};
-    fb_count change = (fb_count)chain.count - loaded.count;
     seat->head = chain.head;
-    fb_set(seat->given, fb_get_own(seat->given) + change);
-    fb_set(seat->imported, fb_get_own(seat->imported) + change);
+    fb_set(seat->room, fb_get(seat->limit) - chain.count);
+    fb_set(seat->imported, fb_get(seat->imported) + chain.count - loaded.count);
     return loaded;
 }
 
@@ -74,7 +75,8 @@ bool fb_seat_reload(fb_seat *seat, fb_depot *depot, size_t home);
 /* Leaves the loaded magazine empty, and ready for `cell` to be pushed. */
 void fb_seat_unload(fb_seat *seat, fb_depot *depot, size_t home, char *cell);
 
-/* Hands both magazines to the depot. */
+/* Hands both magazines to the depot. Closing also leaves the seat as if it were zeroed. */
 void fb_seat_flush(fb_seat *seat, fb_depot *depot, size_t home);
+void fb_seat_close(fb_seat *seat, fb_depot *depot, size_t home);
 
 #endif

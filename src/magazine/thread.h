@@ -16,7 +16,7 @@
 #define FB_NO_SERIAL UINTPTR_MAX
 
 typedef struct fb_thread {
-    fb_seat *seats;   /* the record's, or zeroed ones that nobody writes */
+    fb_seat *seats;   /* the record's, or zeroed ones that never open */
     uintptr_t serial; /* from 1, or FB_NO_SERIAL */
     unsigned frees;   /* made while new */
     unsigned pause;   /* calls to let by after the OS has refused */

@@ -15,6 +15,7 @@ FB_INLINE size_t pop_many(const fb_pool *pool, fb_seat *seat, void **blocks, siz
         cell = next;
     }
     seat->head = cell;
+    fb_set(seat->room, fb_get(seat->room) + count);
     fb_set(seat->taken, fb_get(seat->taken) + count);
     return count;
 }
@@ -70,13 +71,14 @@ static FB_COLD void restore(const fb_pool *pool, void *const *blocks, size_t cou
 
 /* The usual case, in one pass. It changes nothing, and gives false, if anything is in the way. */
 FB_INLINE bool push_all(fb_pool *pool, fb_seat *seat, void *const *blocks, size_t count) {
-    if (count > seat->limit) {
+    if (count > fb_get(seat->limit)) {
         return false;
     }
     char *head = seat->head;
-    if (fb_seat_loaded(seat) + count > seat->limit) {
+    if (count > fb_get(seat->room)) {
         /* A magazine under half full would go block by block to its slabs. */
-        if (fb_seat_loaded(seat) * 2 <= seat->limit || !fb_narrow_cell_of(pool, blocks[0], &head)) {
+        if (fb_seat_loaded(seat) * 2 <= fb_get(seat->limit) ||
+            !fb_narrow_cell_of(pool, blocks[0], &head)) {
             return false;
         }
         fb_seat_unload(seat, &pool->depot, fb_this_thread.serial, head);
@@ -100,7 +102,7 @@ FB_INLINE bool push_all(fb_pool *pool, fb_seat *seat, void *const *blocks, size_
         fb_narrow_reclaim(pool, blocks[i]);
     }
     seat->head = head;
-    fb_set(seat->given, fb_get(seat->given) + count);
+    fb_set(seat->room, fb_get(seat->room) - count);
     return true;
 }
 

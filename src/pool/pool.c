@@ -14,8 +14,7 @@ static void leave_group(fb_group *group, void *unused) {
         fb_pool *pool = fb_get(group->pools) + i;
         fb_seat *seat = fb_pool_seat(pool, FB_IF_SEATED);
         if (seat != NULL) {
-            fb_seat_flush(seat, &pool->depot, fb_this_thread.serial);
-            seat->limit = 0;
+            fb_seat_close(seat, &pool->depot, fb_this_thread.serial);
             if (fb_get(pool->built_in) == 0) {
                 fb_row_leave(fb_row_next(&pool->rows), seat);
             }
@@ -55,7 +54,7 @@ static FB_NOINLINE fb_seat *find_seat(fb_pool *pool, fb_seating why) {
     size_t built_in = fb_get(pool->built_in);
     fb_seat *seat = built_in != 0 ? &fb_this_thread.seats[built_in - 1]
                                   : fb_row_find(fb_row_next(&pool->rows), fb_this_thread.serial);
-    if (seat != NULL && seat->limit != 0) {
+    if (seat != NULL && fb_seat_is_open(seat)) {
         return seat;
     }
     if (why == FB_IF_SEATED) {
@@ -123,7 +122,8 @@ FB_NOINLINE void fb_pool_give(fb_pool *pool, char *cell) {
     fb_depot *depot = &pool->depot;
     fb_seat *seat = fb_pool_seat(pool, FB_TO_GIVE);
     if (!FB_HOSTED || seat == NULL) {
-        fb_cell_link(cell, cell, fb_is_wide(&depot->layout));
+        bool wide = fb_is_wide(&depot->layout);
+        fb_cell_link(cell, fb_cell_end(cell, wide), wide);
         fb_rmw(add, &pool->frees, 1, relaxed);
         fb_depot_give(depot, home_of(pool), (fb_chain){cell, 1});
     } else if (!fb_seat_push(seat, seat->mark != 0, cell)) {

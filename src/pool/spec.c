@@ -10,7 +10,9 @@ _Static_assert(sizeof(fb_stripe) <= FB_CACHE_LINE, "a stripe is one line");
 
 /* A growing pool's magazine holds about this many bytes at first. Two of each built-in class's
  * come to less than 4 MiB, with all that fb_growing_widen may add. */
-#define CLASS_MAGAZINE (24 * FB_KIB)
+#define SMALL_STRIDE 528
+#define SMALL_CLASS_MAGAZINE (32 * FB_KIB)
+#define CLASS_MAGAZINE (20 * FB_KIB)
 #define POOL_MAGAZINE (128 * FB_KIB)
 #define MOST_IN_MAGAZINE 512
 
@@ -84,7 +86,9 @@ static void set_stride(fb_layout *layout, size_t stride) {
 /* In a caller's buffer, magazines shrink with the buffer, down to none. */
 static size_t growing_limit(const fb_spec *spec, const fb_heap *heap) {
     size_t fixed = fb_get(heap->fixed);
-    size_t bytes = spec->wide ? CLASS_MAGAZINE : POOL_MAGAZINE;
+    size_t bytes = !spec->wide                    ? POOL_MAGAZINE
+                   : spec->stride <= SMALL_STRIDE ? SMALL_CLASS_MAGAZINE
+                                                  : CLASS_MAGAZINE;
     bytes = fixed != 0 ? fb_min(bytes, fixed / 1024) : fb_max(bytes, spec->stride);
     return FB_HOSTED ? fb_min(bytes / spec->stride, MOST_IN_MAGAZINE) : 0;
 }
@@ -122,6 +126,6 @@ void fb_pool_open(fb_pool *pool, const fb_spec *spec, fb_group *group, char *boo
 
 void fb_pool_open_growth(fb_pool *pool, const fb_spec *spec, char *books) {
     fb_heap *heap = fb_get(fb_get(pool->group)->heap);
-    fb_set(pool->depot.limit, growing_limit(spec, heap));
-    fb_slab_open(&pool->depot, (fb_growth *)books, heap, spec->alignment);
+    fb_slab_open(&pool->depot, (fb_growth *)books, heap, spec->alignment,
+                 growing_limit(spec, heap));
 }

@@ -10,10 +10,10 @@ typedef struct totals {
 static void add_seat(const fb_seat *seat, void *context) {
     totals *sum = context;
     fb_count taken = fb_get(seat->taken);
-    fb_count given = fb_get(seat->given);
+    fb_count loaded = (fb_count)(ptrdiff_t)fb_seat_loaded(seat); /* a race can make it negative */
     sum->allocations += taken;
-    sum->frees += given - fb_get(seat->imported);
-    sum->cached += given - taken + fb_get(seat->spare_count);
+    sum->frees += taken + loaded - fb_get(seat->imported);
+    sum->cached += loaded + fb_get(seat->spare_count);
 }
 
 /* While calls are under way a sum can be out, even below zero. */

@@ -47,10 +47,6 @@
 #define fb_get(field) atomic_load_explicit(&(field), memory_order_relaxed)
 #define fb_set(field, value) atomic_store_explicit(&(field), value, memory_order_relaxed)
 
-/* A counter's only writer may read it plainly, which lets the compiler fold the load. C11
- * leaves that open, but gcc and clang lay an atomic out like its plain type. */
-#define fb_get_own(counter) (*(const fb_count *)&(counter))
-
 /* Raises a high-water mark. */
 static inline void fb_raise(_Atomic size_t *mark, size_t value) {
     size_t seen = fb_load(mark, relaxed);

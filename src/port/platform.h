@@ -65,9 +65,9 @@ typedef uint32_t fb_count;
 #define FB_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
 /* A public call with a fast path. Inlined by LTO, it would let the compiler keep a thread-local
- * address across a fiber's move to another thread. */
+ * address across a fiber's move to another thread. `hot` keeps these calls on one page. */
 #if FB_HOSTED
-#define FB_ENTRY __attribute__((noinline, aligned(64)))
+#define FB_ENTRY __attribute__((noinline, hot, aligned(64)))
 #define FB_SLOW_PATH FB_NOINLINE
 #else
 #define FB_ENTRY

@@ -125,7 +125,7 @@ static FB_NOINLINE void *malloc_indirectly(size_t size) {
 static FB_NOINLINE void *malloc_reloading(size_t size, fb_seat *seat) {
     fb_pool *pool = &pools[seat - fb_this_thread.seats];
     char *cell = NULL;
-    if (seat->limit == 0 || !fb_seat_reload(seat, &pool->depot, fb_this_thread.serial)) {
+    if (!fb_seat_is_open(seat) || !fb_seat_reload(seat, &pool->depot, fb_this_thread.serial)) {
         return serve(size, 0, 0);
     }
     fb_seat_pop(seat, true, &cell);
@@ -148,7 +148,7 @@ FB_ENTRY void *fb_malloc(size_t size) {
 
 /* The loaded magazine is full, or the seat is not open and its mark has proved nothing. */
 static FB_NOINLINE void free_unloading(char *block, fb_seat *seat) {
-    if (seat->limit == 0) {
+    if (!fb_seat_is_open(seat)) {
         fb_xalloc_free(block);
         return;
     }
@@ -164,7 +164,7 @@ FB_ENTRY void fb_free(void *block) {
         size_t index = fb_get(*fb_hint_of(cell));
         fb_seat *seat = &fb_this_thread.seats[index];
         if (FB_LIKELY(fb_wide_mark(cell) == seat->mark)) {
-            if (FB_TOOL && seat->limit != 0) {
+            if (FB_TOOL && fb_seat_is_open(seat)) {
                 fb_tool_reclaim(&built_in.group, block, fb_get(pools[index].size));
             }
             if (!fb_seat_push(seat, true, cell)) {

@@ -89,6 +89,7 @@ static void add_chain(census *all, char *cell, size_t count) {
     for (; count > 0; count--, cell = fb_cell_next(cell, all->wide)) {
         add_cell(all, cell);
     }
+    CHECK(!all->wide || cell == NULL);
 }
 
 static size_t seat_holds(const fb_seat *seat) {
@@ -145,8 +146,8 @@ static void check_bounded(census *all) {
         size_t top = fb_tagged_index(fb_depot_stripe(all->depot, i)->full);
         CHECK(top <= layout->count);
         char *last = NULL;
-        for (char *cell = top != 0 ? fb_cell_at(layout, 0, top - 1, all->wide) : NULL; cell != last;
-             last = cell, cell = fb_cell_next(cell, all->wide)) {
+        for (char *cell = top != 0 ? fb_cell_at(layout, 0, top - 1, all->wide) : NULL;
+             cell != last && cell != NULL; last = cell, cell = fb_cell_next(cell, all->wide)) {
             add_cell(all, cell);
         }
     }

@@ -1,0 +1,42 @@
+/*
+ * Counters that one thread writes, and that statistics read at any time. So they are atomic, but
+ * a change needs no lock prefix and no order.
+ *
+ * x86-64 can add to memory in one instruction, where gcc makes three of a relaxed load and store.
+ * A call has fewer than twenty in all, so that shows. Sanitizers cannot see into assembly, and get
+ * the plain C11.
+ */
+#ifndef FB_PORT_COUNTER_H
+#define FB_PORT_COUNTER_H
+
+#include "port/tools.h"
+
+#if defined(__x86_64__) && defined(__GCC_ASM_FLAG_OUTPUTS__) && !defined(__ILP32__) && !FB_SHADOWED
+
+#define fb_count_up(counter) __asm__("addq $1, %0" : "+m"(counter) : : "cc")
+
+/* Takes one, or gives false if there is none. A reader may see -1 in between. */
+FB_INLINE bool fb_count_down(_Atomic size_t *counter) {
+    bool was_zero;
+    __asm__("subq $1, %0" : "+m"(*counter), "=@ccb"(was_zero));
+    if (FB_UNLIKELY(was_zero)) {
+        fb_set(*counter, 0);
+    }
+    return !was_zero;
+}
+
+#else
+
+#define fb_count_up(counter) fb_set(counter, fb_get(counter) + 1)
+
+FB_INLINE bool fb_count_down(_Atomic size_t *counter) {
+    size_t count = fb_get(*counter);
+    if (FB_LIKELY(count != 0)) {
+        fb_set(*counter, count - 1);
+    }
+    return count != 0;
+}
+
+#endif
+
+#endif
