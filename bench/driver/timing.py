@@ -39,9 +39,11 @@ def run_length(runner: Runner, usual: float) -> float:
 def once(runner: Runner, workload: Workload, allocator: Allocator, seconds: float) -> float:
     if workload.code == "interleaved" and allocator.name == "glibc":
         allocator = replace(allocator, tunables=GLIBC_UNTRIMMED)
-    run = runner.measure("speed", allocator, {
-        **workload.arguments(allocator), "--benchmark_format": "json",
-        "--benchmark_min_time": max(seconds * workload.effort, 1e-9)})["benchmarks"][0]
+    arguments = {**workload.arguments(allocator), "--benchmark_format": "json",
+                 "--benchmark_min_time": max(seconds * workload.effort, 1e-9)}
+    if workload.effort == 0:  # a page fault's cost depends on what the last process left behind
+        runner.measure("speed", allocator, arguments)
+    run = runner.measure("speed", allocator, arguments)["benchmarks"][0]
     return float(run["real_time"] / run["pairs"])
 
 
