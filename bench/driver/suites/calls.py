@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
-from .. import figures
+from .. import allocators, figures
 from ..allocators import Allocator
 from ..runner import CORES, Failure, Runner
 
@@ -10,8 +10,10 @@ LONGEST_TARGET = 250
 EVERY = (1 << 32) - 1
 STEPS = 200_000
 OUR_WARM_STEPS = 10_000_000  # enough for every call, yet a library that loops ends the run
-OUR_COLD_STEPS = 2_500_000
+OUR_COLD_STEPS = 5_000_000
 SLOWEST = 8  # how many calls of a cold scene are stepped
+POOLS = {"growing": "growing", "bounded": "bounded, with magazines",
+         "uncached": "bounded, with none"}
 COLD = {
     "first": "first call of a process",
     "thread": "first call of a thread",
@@ -80,6 +82,19 @@ def warm(runner: Runner, count: int) -> dict[str, Count]:
     return found
 
 
+def pools(runner: Runner, count: int) -> dict[str, Count]:
+    ours = allocators.named(allocators.OURS, runner.options.build)
+    found = {scene: examine(runner, ours, scene, count, EVERY, OUR_WARM_STEPS) for scene in POOLS}
+    runner.table(
+        f"The same for pools of {count:,} blocks of 64 bytes, with the harness's few instructions "
+        "that pass the pool.",
+        ["pool", "mean", "longest", "target", "system calls"],
+        [[POOLS[scene], figures.number(seen.steps / seen.stepped), seen.longest_text(EVERY),
+          figures.at_most(seen.longest, LONGEST_TARGET), f"{seen.system_calls:,}"]
+         for scene, seen in found.items()])
+    return found
+
+
 def cold(runner: Runner, count: int) -> dict[str, dict[str, Count]]:
     entrants = runner.without_drop_in()
     found = {}
@@ -107,6 +122,7 @@ def run(runner: Runner) -> None:
     check_counters(runner)
     count = 20 if runner.options.smoke else 8000
     found = {f"warm {blocks}": warm(runner, blocks) for blocks in (count, 10 * count)}
+    found["pools"] = pools(runner, count)
     found.update(cold(runner, count))
     runner.keep({scene: {name: asdict(seen) for name, seen in row.items()}
                  for scene, row in found.items()})
