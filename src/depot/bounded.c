@@ -3,26 +3,35 @@
 #include "depot/depot.h"
 #include "port/tools.h"
 
+/* Lengthens a chain of one, up to `most`, and gives its last cell and what the top would be without
+ * it. These cells may have been taken meanwhile, and hold anything. So each link is checked before
+ * it is followed, and the caller's swap then proves that none had changed. */
+FB_INLINE uint32_t walk(const fb_layout *layout, fb_chain *chain, size_t most, bool wide,
+                        char **last) {
+    size_t count = fb_get(layout->count);
+    uintptr_t step = 0;
+    for (*last = chain->head;; chain->count++) {
+        char *next = most > 1 ? fb_cell_follow(*last, wide, &step) : fb_cell_next(*last, wide);
+        size_t index = fb_cell_index(layout, (uintptr_t)next, wide);
+        if (FB_UNLIKELY(index >= count) || FB_UNLIKELY(!wide && next == *last)) {
+            return 0;
+        }
+        if (chain->count == most) {
+            return (uint32_t)index + 1;
+        }
+        *last = next;
+    }
+}
+
 FB_INLINE fb_chain pop(const fb_layout *layout, fb_top *top, size_t most, bool wide) {
     for (;;) {
         fb_tagged seen = fb_top_read(top);
         if (fb_tagged_index(seen) == 0) {
             return (fb_chain){NULL, 0};
         }
-        /* These cells may have been taken meanwhile, and hold anything. So each link is checked
-         * before it is followed, and the swap then proves that none had changed. */
-        fb_chain chain = {fb_cell_at(layout, 0, fb_tagged_index(seen) - 1, wide), 0};
-        char *next = chain.head;
+        fb_chain chain = {fb_cell_at(layout, 0, fb_tagged_index(seen) - 1, wide), 1};
         char *last;
-        uintptr_t step = 0;
-        size_t rest;
-        do {
-            last = next;
-            next = FB_HOSTED ? fb_cell_follow(last, wide, &step) : fb_cell_next(last, wide);
-            size_t index = fb_cell_index(layout, (uintptr_t)next, wide);
-            rest = next != last && index < fb_get(layout->count) ? index + 1 : 0;
-        } while (++chain.count < most && rest != 0);
-        if (fb_top_swap(top, seen, (uint32_t)rest)) {
+        if (fb_top_swap(top, seen, walk(layout, &chain, most, wide, &last))) {
             if (wide) {
                 fb_cell_link(last, NULL, true);
             }

@@ -1,5 +1,6 @@
 #include "magazine/seat.h"
 #include "depot/node.h"
+#include "magazine/thread.h"
 
 #define FIRST_CUT_BYTES 256
 #define CHANGES_TO_WIDEN 1024
@@ -36,14 +37,14 @@ FB_INLINE void follow_limit(fb_seat *seat, fb_depot *depot) {
     }
 }
 
-bool fb_seat_reload(fb_seat *seat, fb_depot *depot, size_t home) {
+bool fb_seat_reload(fb_seat *seat, fb_depot *depot) {
     FB_ASSERT(fb_seat_loaded(seat) == 0);
     fb_chain chain = swap_spare(seat, (fb_chain){NULL, 0});
     if (chain.count == 0) {
         if (fb_get(depot->growth) == NULL) {
-            chain = fb_bounded_take(depot, home, fb_get(seat->limit));
+            chain = fb_bounded_take(depot, fb_this_thread.serial, fb_get(seat->limit));
         } else {
-            chain = fb_growing_take(depot, home, seat->cut);
+            chain = fb_growing_take(depot, fb_this_thread.serial, seat->cut);
             seat->cut = (uint16_t)fb_min((size_t)seat->cut * 2, fb_get(depot->limit));
         }
     }
@@ -52,26 +53,37 @@ bool fb_seat_reload(fb_seat *seat, fb_depot *depot, size_t home) {
     return chain.count != 0;
 }
 
-FB_INLINE void give(fb_depot *depot, size_t home, fb_chain chain) {
+FB_INLINE void give(fb_depot *depot, fb_chain chain) {
     if (chain.count != 0) {
-        fb_depot_give(depot, home, chain);
+        fb_depot_give(depot, fb_this_thread.serial, chain);
     }
 }
 
-void fb_seat_unload(fb_seat *seat, fb_depot *depot, size_t home, char *cell) {
-    fb_chain chain = fb_seat_swap(seat, (fb_chain){fb_cell_end(cell, seat->mark != 0), 0});
+FB_INLINE void unload(fb_seat *seat, fb_depot *depot, char *head) {
+    fb_chain chain = fb_seat_swap(seat, (fb_chain){head, 0});
     if (chain.count != 0) {
         follow_limit(seat, depot);
-        give(depot, home, swap_spare(seat, chain));
+        give(depot, swap_spare(seat, chain));
     }
 }
 
-void fb_seat_flush(fb_seat *seat, fb_depot *depot, size_t home) {
-    give(depot, home, swap_spare(seat, (fb_chain){NULL, 0}));
-    give(depot, home, fb_seat_swap(seat, (fb_chain){NULL, 0}));
+void fb_seat_unload(fb_seat *seat, fb_depot *depot, char *cell) {
+    unload(seat, depot, fb_cell_end(cell, seat->mark != 0));
 }
 
-void fb_seat_close(fb_seat *seat, fb_depot *depot, size_t home) {
-    fb_seat_flush(seat, depot, home);
+void fb_seat_start(fb_seat *seat, fb_depot *depot, char *cell) {
+    bool wide = seat->mark != 0;
+    fb_cell_link(cell, fb_cell_end(cell, wide), wide);
+    unload(seat, depot, cell);
+    fb_count_down(&seat->room);
+}
+
+void fb_seat_flush(fb_seat *seat, fb_depot *depot) {
+    give(depot, swap_spare(seat, (fb_chain){NULL, 0}));
+    give(depot, fb_seat_swap(seat, (fb_chain){NULL, 0}));
+}
+
+void fb_seat_close(fb_seat *seat, fb_depot *depot) {
+    fb_seat_flush(seat, depot);
     set_limit(seat, 0);
 }

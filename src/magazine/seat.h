@@ -70,13 +70,23 @@ FB_INLINE fb_chain fb_seat_swap(fb_seat *seat, fb_chain chain) {
 void fb_seat_open(fb_seat *seat, const fb_depot *depot);
 
 /* Refills an empty loaded magazine. False if the spare and the depot have nothing. */
-bool fb_seat_reload(fb_seat *seat, fb_depot *depot, size_t home);
+bool fb_seat_reload(fb_seat *seat, fb_depot *depot);
 
 /* Leaves the loaded magazine empty, and ready for `cell` to be pushed. */
-void fb_seat_unload(fb_seat *seat, fb_depot *depot, size_t home, char *cell);
+void fb_seat_unload(fb_seat *seat, fb_depot *depot, char *cell);
+
+/* The same, and the push. */
+void fb_seat_start(fb_seat *seat, fb_depot *depot, char *cell);
+
+/* Adds a block to an open seat, however full. */
+FB_INLINE void fb_seat_give(fb_seat *seat, fb_depot *depot, bool wide, char *cell) {
+    if (!fb_seat_push(seat, wide, cell)) {
+        fb_seat_start(seat, depot, cell);
+    }
+}
 
 /* Hands both magazines to the depot. Closing also leaves the seat as if it were zeroed. */
-void fb_seat_flush(fb_seat *seat, fb_depot *depot, size_t home);
-void fb_seat_close(fb_seat *seat, fb_depot *depot, size_t home);
+void fb_seat_flush(fb_seat *seat, fb_depot *depot);
+void fb_seat_close(fb_seat *seat, fb_depot *depot);
 
 #endif

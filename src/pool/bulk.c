@@ -20,13 +20,8 @@ FB_INLINE size_t pop_many(const fb_pool *pool, fb_seat *seat, void **blocks, siz
     return count;
 }
 
-FB_INLINE fb_seat *seat_of(fb_pool *pool, fb_seating why) {
-    fb_seat *seat;
-    return fb_pool_home(pool, &seat) ? seat : fb_pool_seat(pool, why);
-}
-
 static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
-    fb_seat *seat = seat_of(pool, FB_TO_TAKE);
+    fb_seat *seat = fb_pool_seat(pool, FB_TO_TAKE);
     size_t done = 0;
     while ((done += seat != NULL ? pop_many(pool, seat, blocks + done, count - done) : 0) < count) {
         char *cell = fb_narrow_take(pool);
@@ -81,7 +76,7 @@ FB_INLINE bool push_all(fb_pool *pool, fb_seat *seat, void *const *blocks, size_
             !fb_narrow_cell_of(pool, blocks[0], &head)) {
             return false;
         }
-        fb_seat_unload(seat, &pool->depot, fb_this_thread.serial, head);
+        fb_seat_unload(seat, &pool->depot, head);
     }
     fb_to_cell way = fb_narrow_to_cell(pool);
     for (size_t i = 0; i < count; i++) {
@@ -120,12 +115,9 @@ static FB_NOINLINE void give_all(fb_pool *handle, void *const *blocks, size_t co
         }
     }
     for (size_t i = 0; pool != NULL && i < count; i++) {
-        fb_seat *seat;
         if (fb_narrow_cell_of(pool, blocks[i], &cell)) {
             fb_narrow_reclaim(pool, blocks[i]);
-            if (!fb_pool_home(pool, &seat) || !fb_seat_push(seat, false, cell)) {
-                fb_narrow_give(pool, cell);
-            }
+            fb_narrow_give(pool, cell);
         }
     }
 }

@@ -18,14 +18,25 @@ static FB_SLOW_PATH void *alloc_slowly(fb_pool *handle) {
     return fb_narrow_lend(pool, fb_narrow_to_block(pool), cell);
 }
 
+static FB_NOINLINE void *alloc_reloading(fb_pool *pool, fb_seat *seat) {
+    char *cell;
+    if (fb_seat_reload(seat, &pool->depot) && fb_seat_pop(seat, false, &cell)) {
+        return fb_narrow_lend(pool, fb_narrow_to_block(pool), cell);
+    }
+    return alloc_slowly(pool);
+}
+
 FB_ENTRY void *fb_pool_alloc(fb_pool *pool) {
     fb_pool *state = FB_HOSTED ? fb_handle_state(pool) : NULL;
     fb_seat *seat;
     char *cell;
-    if (FB_LIKELY(state != NULL) && fb_pool_home(state, &seat) && fb_seat_pop(seat, false, &cell)) {
-        return fb_narrow_lend(state, fb_narrow_to_block(state), cell);
+    if (FB_UNLIKELY(state == NULL) || !fb_pool_home(state, &seat)) {
+        return alloc_slowly(pool);
     }
-    return alloc_slowly(pool);
+    if (!fb_seat_pop(seat, false, &cell)) {
+        return alloc_reloading(state, seat);
+    }
+    return fb_narrow_lend(state, fb_narrow_to_block(state), cell);
 }
 
 void *fb_pool_calloc(fb_pool *pool) {
@@ -50,7 +61,6 @@ void fb_narrow_refuse(const fb_pool *handle, const void *block) {
 
 FB_ENTRY void fb_pool_free(fb_pool *pool, void *block) {
     fb_pool *state = fb_handle_state(pool);
-    fb_seat *seat;
     char *cell;
     if (FB_UNLIKELY(state == NULL) || !fb_narrow_cell_of(state, block, &cell) ||
         FB_UNLIKELY(!fb_narrow_is_out(cell))) {
@@ -58,9 +68,7 @@ FB_ENTRY void fb_pool_free(fb_pool *pool, void *block) {
         return;
     }
     fb_narrow_reclaim(state, block);
-    if (!fb_pool_home(state, &seat) || !fb_seat_push(seat, false, cell)) {
-        fb_narrow_give(state, cell);
-    }
+    fb_narrow_give(state, cell);
 }
 
 FB_NOINLINE bool fb_pool_attach(fb_pool *pool) {

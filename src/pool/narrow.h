@@ -55,10 +55,11 @@ FB_INLINE bool fb_narrow_cell_of(const fb_pool *pool, const void *block, char **
     return fb_narrow_holds(pool, block) && fb_narrow_place(fb_narrow_to_cell(pool), block, cell);
 }
 
-/* The general paths. Without an OS a pool is bounded and has no seats, so firmware that uses only
- * pools links none of the rest. */
+/* Taking and giving a cell, by any way. A public pool without seats is bounded, and goes straight
+ * to its one stack. Without an OS all are so, and firmware that uses only pools links none of the
+ * rest. */
 FB_INLINE char *fb_narrow_take(fb_pool *pool) {
-    if (FB_HOSTED) {
+    if (fb_pool_has_seats(pool)) {
         return fb_pool_take(pool);
     }
     char *cell = fb_bounded_take_narrow(&pool->depot);
@@ -70,7 +71,10 @@ FB_INLINE char *fb_narrow_take(fb_pool *pool) {
 }
 
 FB_INLINE void fb_narrow_give(fb_pool *pool, char *cell) {
-    if (FB_HOSTED) {
+    fb_seat *seat;
+    if (fb_pool_home(pool, &seat)) {
+        fb_seat_give(seat, &pool->depot, false, cell);
+    } else if (fb_pool_has_seats(pool)) {
         fb_pool_give(pool, cell);
     } else {
         fb_rmw(add, &pool->frees, 1, relaxed);

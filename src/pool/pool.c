@@ -14,7 +14,7 @@ static void leave_group(fb_group *group, void *unused) {
         fb_pool *pool = fb_get(group->pools) + i;
         fb_seat *seat = fb_pool_seat(pool, FB_IF_SEATED);
         if (seat != NULL) {
-            fb_seat_close(seat, &pool->depot, fb_this_thread.serial);
+            fb_seat_close(seat, &pool->depot);
             if (fb_get(pool->built_in) == 0) {
                 fb_row_leave(fb_row_next(&pool->rows), seat);
             }
@@ -47,7 +47,7 @@ FB_NOINLINE fb_status fb_thread_init(void) {
     return resident ? FB_OK : FB_NO_MEMORY;
 }
 
-static FB_NOINLINE fb_seat *find_seat(fb_pool *pool, fb_seating why) {
+FB_NOINLINE fb_seat *fb_pool_find_seat(fb_pool *pool, fb_seating why) {
     if (!fb_thread_is_attached() && !fb_thread_attach(exit_thread, why)) {
         return NULL;
     }
@@ -71,20 +71,15 @@ static FB_NOINLINE fb_seat *find_seat(fb_pool *pool, fb_seating why) {
     return seat;
 }
 
-/* Without magazines, no thread-local data is written: that is what signal handlers rely on. */
-fb_seat *fb_pool_seat(fb_pool *pool, fb_seating why) {
-    return FB_HOSTED && fb_get(pool->depot.limit) != 0 ? find_seat(pool, why) : NULL;
-}
-
 void fb_pool_flush(fb_pool *pool) {
     fb_seat *seat = fb_pool_seat(pool, FB_IF_SEATED);
     if (FB_HOSTED && seat != NULL) {
-        fb_seat_flush(seat, &pool->depot, fb_this_thread.serial);
+        fb_seat_flush(seat, &pool->depot);
     }
 }
 
 static size_t home_of(const fb_pool *pool) {
-    return FB_HOSTED && fb_get(pool->depot.limit) != 0 ? fb_this_thread.serial : 0;
+    return fb_pool_has_seats(pool) ? fb_this_thread.serial : 0;
 }
 
 static FB_SLOW_PATH char *take_unseated(fb_pool *pool) {
@@ -109,7 +104,7 @@ FB_NOINLINE char *fb_pool_take(fb_pool *pool) {
     if (!FB_HOSTED || seat == NULL) {
         return take_unseated(pool);
     }
-    if (fb_seat_loaded(seat) == 0 && !fb_seat_reload(seat, depot, fb_this_thread.serial) &&
+    if (fb_seat_loaded(seat) == 0 && !fb_seat_reload(seat, depot) &&
         fb_get(depot->growth) != NULL) {
         fb_seat_swap(seat, fb_reuse_grow(pool, fb_this_thread.serial, seat->cut));
     }
@@ -126,9 +121,8 @@ FB_NOINLINE void fb_pool_give(fb_pool *pool, char *cell) {
         fb_cell_link(cell, fb_cell_end(cell, wide), wide);
         fb_rmw(add, &pool->frees, 1, relaxed);
         fb_depot_give(depot, home_of(pool), (fb_chain){cell, 1});
-    } else if (!fb_seat_push(seat, seat->mark != 0, cell)) {
-        fb_seat_unload(seat, depot, fb_this_thread.serial, cell);
-        fb_seat_push(seat, seat->mark != 0, cell);
+    } else {
+        fb_seat_give(seat, depot, seat->mark != 0, cell);
     }
 }
 

@@ -62,17 +62,30 @@ void fb_pool_give(fb_pool *pool, char *cell);
 /* Runs the out-of-memory handler, if this pool uses it. If that gives up, counts a failure. */
 bool fb_pool_retries(fb_pool *pool, size_t size);
 
-/* This thread's seat, or NULL. Except with FB_IF_SEATED, it takes one if it can. */
-fb_seat *fb_pool_seat(fb_pool *pool, fb_seating why);
-
 /* Hands this thread's magazines to the depot. */
 void fb_pool_flush(fb_pool *pool);
 
 void fb_pool_measure(const fb_pool *pool, fb_stats *stats);
 
+FB_INLINE bool fb_pool_has_seats(const fb_pool *pool) {
+    return FB_HOSTED && fb_get(pool->depot.limit) != 0;
+}
+
 /* The thread's seat, where that takes no search. */
 FB_INLINE bool fb_pool_home(const fb_pool *pool, fb_seat **seat) {
     return FB_HOSTED && fb_row_home(fb_row_next(&pool->rows), fb_this_thread.serial, seat);
+}
+
+fb_seat *fb_pool_find_seat(fb_pool *pool, fb_seating why);
+
+/* This thread's seat, or NULL. Except with FB_IF_SEATED, it takes one if it can. In a pool without
+ * seats no thread-local data is written, which signal handlers rely on. */
+FB_INLINE fb_seat *fb_pool_seat(fb_pool *pool, fb_seating why) {
+    fb_seat *seat;
+    if (!fb_pool_has_seats(pool)) {
+        return NULL;
+    }
+    return fb_pool_home(pool, &seat) ? seat : fb_pool_find_seat(pool, why);
 }
 
 #endif

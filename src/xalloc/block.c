@@ -36,7 +36,9 @@ static void release(const fb_owner *owner, char *block) {
     char *cell = owner->outer - FB_HEADER;
     if (FB_GROWS && owner->pool == NULL) {
         fb_large_give(owner->xalloc, owner->outer);
-    } else if (!fb_pool_home(owner->pool, &seat) || !fb_seat_push(seat, true, cell)) {
+    } else if (fb_pool_home(owner->pool, &seat)) {
+        fb_seat_give(seat, &owner->pool->depot, true, cell);
+    } else {
         fb_pool_give(owner->pool, cell);
     }
 }

@@ -125,7 +125,7 @@ static FB_NOINLINE void *malloc_indirectly(size_t size) {
 static FB_NOINLINE void *malloc_reloading(size_t size, fb_seat *seat) {
     fb_pool *pool = &pools[seat - fb_this_thread.seats];
     char *cell = NULL;
-    if (!fb_seat_is_open(seat) || !fb_seat_reload(seat, &pool->depot, fb_this_thread.serial)) {
+    if (!fb_seat_is_open(seat) || !fb_seat_reload(seat, &pool->depot)) {
         return serve(size, 0, 0);
     }
     fb_seat_pop(seat, true, &cell);
@@ -152,10 +152,7 @@ static FB_NOINLINE void free_unloading(char *block, fb_seat *seat) {
         fb_xalloc_free(block);
         return;
     }
-    fb_pool *pool = &pools[seat - fb_this_thread.seats];
-    char *cell = block - FB_HEADER;
-    fb_seat_unload(seat, &pool->depot, fb_this_thread.serial, cell);
-    fb_seat_push(seat, true, cell);
+    fb_seat_start(seat, &pools[seat - fb_this_thread.seats].depot, block - FB_HEADER);
 }
 
 FB_ENTRY void fb_free(void *block) {

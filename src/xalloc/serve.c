@@ -84,18 +84,29 @@ static FB_NOINLINE void *serve_handle(fb_xalloc *handle, size_t size, size_t ali
                           : fb_xalloc_refuse(ENOMEM);
 }
 
+/* The class alone. If it has nothing, the general path tries it again, and then all the rest. */
+static FB_SLOW_PATH void *take_from_class(fb_xalloc *xalloc, fb_pool *pool, size_t size) {
+    char *cell = fb_pool_take(pool);
+    if (cell == NULL) {
+        return fb_xalloc_serve(xalloc, size, 0, 0);
+    }
+    fb_tool_lend(&xalloc->group, cell + FB_HEADER, size);
+    return cell + FB_HEADER;
+}
+
 FB_ENTRY void *fb_xalloc_malloc(fb_xalloc *xalloc, size_t size) {
     fb_xalloc *state = fb_handle_state(xalloc);
     fb_pool *pool = FB_LIKELY(state != NULL) ? fb_xalloc_class(state, size) : NULL;
     fb_seat *seat;
     char *cell;
-    if (FB_LIKELY(pool != NULL) &&
-        (FB_HOSTED ? fb_pool_home(pool, &seat) && fb_seat_pop(seat, true, &cell)
-                   : (cell = fb_pool_take(pool)) != NULL)) {
-        fb_tool_lend(&state->group, cell + FB_HEADER, size);
-        return cell + FB_HEADER;
+    if (FB_UNLIKELY(pool == NULL)) {
+        return serve_handle(xalloc, size, 0, 0);
     }
-    return serve_handle(xalloc, size, 0, 0);
+    if (!fb_pool_home(pool, &seat) || !fb_seat_pop(seat, true, &cell)) {
+        return take_from_class(state, pool, size);
+    }
+    fb_tool_lend(&state->group, cell + FB_HEADER, size);
+    return cell + FB_HEADER;
 }
 
 void *fb_xalloc_calloc(fb_xalloc *xalloc, size_t count, size_t size) {
