@@ -22,7 +22,7 @@ static size_t size_for(size_t count, size_t stride, size_t alignment, bool wide)
     return blocks_offset(count, alignment, wide) + count * stride - (wide ? FB_HEADER : 0);
 }
 
-/* At least one. The estimate allows for each block's cell and bit, and is only a few too many. */
+/* At least one. The estimate allows for each block's cell and bit, and is out by only a few. */
 static size_t count_for(size_t size, size_t stride, size_t alignment, bool wide) {
     size_t each = stride + (wide ? 0 : sizeof(fb_narrow_cell));
     size_t count = fb_max((size - size / each / CHAR_BIT) / each, 1);
@@ -48,7 +48,7 @@ static size_t best_count(size_t size, size_t unit, size_t stride, size_t alignme
 }
 
 /* A slab that is a whole number of magazines leaves them in step with a queue's traffic, so they
- * stay runs of neighbouring blocks, which the processor prefetches. It costs a block or two. */
+ * stay runs of neighbouring blocks, which the processor prefetches. That costs under 2% of it. */
 static size_t even_out(size_t count, size_t *limit) {
     if (*limit < LEAST_EVENED || count <= *limit) {
         return count;

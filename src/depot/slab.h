@@ -21,7 +21,7 @@ typedef struct fb_slab {
 } fb_slab;
 
 /* Lays slabs out for the layout's stride and mark, and sets up the rest of the depot's growth. A
- * magazine will hold `limit` blocks, or somewhat fewer. */
+ * magazine will hold `limit` blocks, or as few as half that. */
 void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_heap *heap, size_t alignment,
                   size_t limit);
 

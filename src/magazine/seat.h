@@ -3,8 +3,8 @@
  * When that is empty or full it changes places with the spare, and only if that does not help does
  * a whole magazine go to or come from the depot. So a thread never holds more than twice `limit`.
  *
- * Only its thread writes a seat. The counters are atomic for statistics to read, and outlive the
- * thread. A zeroed seat is both empty and full, which sends any call down the slow path.
+ * Only its thread writes an open seat. The counters are atomic for statistics to read, and outlive
+ * the thread. A zeroed seat is both empty and full, which sends any call down the slow path.
  */
 #ifndef FB_MAGAZINE_SEAT_H
 #define FB_MAGAZINE_SEAT_H
@@ -85,7 +85,7 @@ FB_INLINE void fb_seat_give(fb_seat *seat, fb_depot *depot, bool wide, char *cel
     }
 }
 
-/* Hands both magazines to the depot. Closing also leaves the seat as if it were zeroed. */
+/* Hands both magazines to the depot. Closing also leaves the seat both empty and full. */
 void fb_seat_flush(fb_seat *seat, fb_depot *depot);
 void fb_seat_close(fb_seat *seat, fb_depot *depot);
 

@@ -17,8 +17,12 @@ static void add_seat(const fb_seat *seat, void *context) {
 }
 
 /* While calls are under way a sum can be out, even below zero. */
+static bool is_negative(fb_count count) {
+    return count > (fb_count)-1 / 2;
+}
+
 static size_t within(fb_count count, size_t most) {
-    return count > (fb_count)-1 / 2 ? 0 : count < most ? (size_t)count : most;
+    return is_negative(count) ? 0 : count < most ? (size_t)count : most;
 }
 
 void fb_pool_measure(const fb_pool *pool, fb_stats *stats) {
@@ -34,6 +38,8 @@ void fb_pool_measure(const fb_pool *pool, fb_stats *stats) {
     }
     const fb_growth *growth = fb_get(pool->depot.growth);
     size_t created = growth != NULL ? fb_get(growth->created) : fb_bounded_created(&pool->depot);
+    /* Firmware's counters are short, and may rightly reach the top half. */
+    fb_count frees = FB_HOSTED && is_negative(sum.frees) ? 0 : sum.frees;
     *stats = (fb_stats){.name = fb_get(fb_get(pool->group)->name),
                         .block_size = fb_get(pool->size),
                         .capacity = fb_get(pool->capacity),
@@ -42,7 +48,7 @@ void fb_pool_measure(const fb_pool *pool, fb_stats *stats) {
                         .cached = within(sum.cached, created),
                         .peak = growth != NULL ? fb_get(growth->peak) : created,
                         .allocations = sum.allocations,
-                        .frees = sum.frees,
+                        .frees = frees,
                         .failures = fb_get(pool->failures)};
 }
 

@@ -13,16 +13,17 @@
 
 #if defined(__x86_64__) && defined(__GCC_ASM_FLAG_OUTPUTS__) && !defined(__ILP32__) && !FB_SHADOWED
 
-#define fb_count_up(counter) __asm__("addq $1, %0" : "+m"(counter) : : "cc")
+#define fb_count_up(counter) __asm__("add{q $1, %0| %0, 1}" : "+m"(counter) : : "cc")
 
-/* Takes one, or gives false if there is none. A reader may see -1 in between. */
+/* Takes one, or gives false if there is none. It then dips below zero for a moment, which also
+ * counts as none. So any number of threads may try a counter that is always zero. */
 FB_INLINE bool fb_count_down(_Atomic size_t *counter) {
-    bool was_zero;
-    __asm__("subq $1, %0" : "+m"(*counter), "=@ccb"(was_zero));
-    if (FB_UNLIKELY(was_zero)) {
+    bool negative;
+    __asm__("sub{q $1, %0| %0, 1}" : "+m"(*counter), "=@ccs"(negative));
+    if (FB_UNLIKELY(negative)) {
         fb_set(*counter, 0);
     }
-    return !was_zero;
+    return !negative;
 }
 
 #else
@@ -31,10 +32,10 @@ FB_INLINE bool fb_count_down(_Atomic size_t *counter) {
 
 FB_INLINE bool fb_count_down(_Atomic size_t *counter) {
     size_t count = fb_get(*counter);
-    if (FB_LIKELY(count != 0)) {
+    if (FB_LIKELY((ptrdiff_t)count > 0)) {
         fb_set(*counter, count - 1);
     }
-    return count != 0;
+    return (ptrdiff_t)count > 0;
 }
 
 #endif

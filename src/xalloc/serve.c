@@ -84,9 +84,15 @@ static FB_NOINLINE void *serve_handle(fb_xalloc *handle, size_t size, size_t ali
                           : fb_xalloc_refuse(ENOMEM);
 }
 
-/* The class alone. If it has nothing, the general path tries it again, and then all the rest. */
+/* Only what the class has at hand, since the general path tries it again before all the rest. */
 static FB_SLOW_PATH void *take_from_class(fb_xalloc *xalloc, fb_pool *pool, size_t size) {
-    char *cell = fb_pool_take(pool);
+    fb_seat *seat;
+    char *cell = NULL;
+    if (!fb_pool_home(pool, &seat)) {
+        cell = !FB_GROWS || fb_get(pool->capacity) != 0 ? fb_pool_take(pool) : NULL;
+    } else if (fb_seat_reload(seat, &pool->depot)) {
+        fb_seat_pop(seat, true, &cell);
+    }
     if (cell == NULL) {
         return fb_xalloc_serve(xalloc, size, 0, 0);
     }

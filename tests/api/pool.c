@@ -34,6 +34,14 @@ static void blocks_of_any_size_are_whole_and_apart(kind which) {
 }
 TEST_KINDS(POOLS, pool, blocks_of_any_size_are_whole_and_apart);
 
+Test(pool, fits_goes_by_the_size_and_alignment_asked_for) {
+    fb_pool *pool = make_pool((fb_pool_config){.block_size = 20, .alignment = 4});
+    cr_expect(fb_pool_fits(pool, 20, 4) && fb_pool_fits(pool, 0, 1));
+    cr_expect(!fb_pool_fits(pool, 21, 4) && !fb_pool_fits(pool, 20, 8) &&
+              !fb_pool_fits(pool, 1, 0));
+    cr_expect_eq(fb_pool_destroy(pool), 0);
+}
+
 Test(pool, any_alignment_holds) {
     for (size_t alignment = 1; alignment <= 4 * MIB; alignment *= 2) {
         for (unsigned way = 0; way < 3; way++) {
