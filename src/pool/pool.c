@@ -48,7 +48,7 @@ FB_NOINLINE fb_status fb_thread_init(void) {
 }
 
 FB_NOINLINE fb_seat *fb_pool_find_seat(fb_pool *pool, fb_seating why) {
-    if (!fb_thread_is_attached() && !fb_thread_attach(exit_thread, why)) {
+    if (!FB_HOSTED || (!fb_thread_is_attached() && !fb_thread_attach(exit_thread, why))) {
         return NULL;
     }
     size_t built_in = fb_get(pool->built_in);
