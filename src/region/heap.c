@@ -12,11 +12,6 @@ _Atomic bool fb_heap_shuns_huge_pages;
 /* A heap smaller than this does not pay for a huge page. */
 #define HUGE_PAGES_FROM (2 * FB_MIB)
 
-/* Acquire pairs with the CAS that appends a descriptor. */
-#define EACH_AREA(area, list)                                                                      \
-    for (fb_area * (area) = fb_load(&(list), acquire); (area) != NULL;                             \
-         (area) = fb_load(&(area)->next, acquire))
-
 FB_INLINE bool from_os(const fb_heap *heap) {
     return FB_HOSTED && fb_get(heap->fixed) == 0;
 }
@@ -110,7 +105,7 @@ static void describe(fb_heap *heap, fb_area *area, const fb_claim *claim, fb_run
 /* Searches the areas whose use is in the bit set `uses`. */
 static bool find(fb_heap *heap, size_t size, size_t alignment, unsigned uses, fb_granule kind,
                  bool hinted, fb_run *run) {
-    EACH_AREA(area, heap->areas) {
+    FB_EACH_AREA(area, heap->areas) {
         if ((uses >> fb_get(area->use) & 1) == 0) {
             continue;
         }
@@ -149,14 +144,25 @@ static bool take_single(fb_heap *heap, size_t size, fb_run *run) {
     return single != NULL;
 }
 
+/* Threads that run short together queue in the kernel, each for an arena. So each looks again once
+ * its system calls are behind it, and keeps its own only if the others' leave it no room. Two
+ * that look at the same moment both keep theirs, as neither may wait for the other. */
 static bool take_new_arena(fb_heap *heap, size_t size, size_t alignment, fb_use use, fb_run *run) {
-    fb_area *area = fb_arena_map(heap, size, alignment, use);
-    if (area != NULL) {
+    fb_area *draft = fb_arena_map(heap, size, alignment, use);
+    if (draft == NULL) {
+        return false;
+    }
+    fb_area *area = NULL;
+    if (!find(heap, size, alignment, 1U << use, FB_FREE, true, run)) {
+        area = fb_arena_adopt(heap, draft);
         fb_claim claim = {.count = fb_span_count(&area->span, size)};
         release(area, claim.count, fb_get(area->span.granules) - claim.count, false);
         describe(heap, area, &claim, run);
     }
-    return area != NULL;
+    if (area != draft) {
+        fb_arena_discard(draft);
+    }
+    return true;
 }
 
 bool fb_heap_take(fb_heap *heap, size_t size, size_t alignment, fb_use use, fb_run *run) {
@@ -243,14 +249,14 @@ char *fb_heap_run_of(fb_heap *heap, const void *address) {
 }
 
 fb_place fb_heap_place_of(fb_heap *heap, const void *address) {
-    EACH_AREA(area, heap->areas) {
+    FB_EACH_AREA(area, heap->areas) {
         size_t granule = fb_span_granule(&area->span, address);
         if (granule < fb_get(area->span.granules) && fb_get(area->use) != FB_BOOKS &&
             area_of(heap, address) == area) {
             return fb_span_is(&area->span, granule, FB_FREE) ? FB_IN_FREE_SPACE : FB_IN_RUN;
         }
     }
-    EACH_AREA(single, heap->singles) {
+    FB_EACH_AREA(single, heap->singles) {
         if ((uintptr_t)address - (uintptr_t)fb_get(single->span.base) < fb_get(single->size)) {
             return FB_IN_RUN;
         }
@@ -315,7 +321,7 @@ static size_t purge_area(fb_heap *heap, fb_area *area, size_t enough) {
 size_t fb_heap_purge(fb_heap *heap, size_t enough) {
     size_t purged = 0;
     if (from_os(heap)) {
-        EACH_AREA(area, heap->areas) {
+        FB_EACH_AREA(area, heap->areas) {
             if (enough == SIZE_MAX) {
                 purged += unmap_if_free(heap, area);
             }

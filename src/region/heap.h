@@ -16,7 +16,7 @@
  * space of the rest. Only dense areas, of small blocks that get touched, may have huge pages. */
 typedef enum fb_use { FB_SPARSE, FB_DENSE, FB_BOOKS, FB_SINGLE } fb_use;
 
-/* A descriptor and its bitmap stay until the heap is closed, so a search needs no protection.
+/* A listed descriptor and its bitmap stay until the heap is closed, so a search needs no guard.
  * While an arena is unmapped, its granules are all used, and its descriptor waits for another of
  * the same size and use. */
 typedef struct fb_area {
@@ -27,6 +27,11 @@ typedef struct fb_area {
     _Atomic size_t vacant;        /* the descriptor may be taken */
     _Atomic uintptr_t refused[2]; /* for FB_FREE and FB_DIRTY: see heap.c */
 } fb_area;
+
+/* Acquire pairs with the CAS that appends a descriptor. */
+#define FB_EACH_AREA(area, list)                                                                   \
+    for (fb_area * (area) = fb_load(&(list), acquire); (area) != NULL;                             \
+         (area) = fb_load(&(area)->next, acquire))
 
 typedef struct fb_heap {
     _Atomic(fb_area *) areas, singles;
