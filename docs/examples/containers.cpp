@@ -16,7 +16,7 @@ int main() try {
 
     static char buffer[4096];
     fb_region *region = nullptr;
-    if (fb_region_create(buffer, sizeof(buffer), &region) != FB_OK) {
+    if (fb_region_create_indexed(buffer, sizeof(buffer), &region) != FB_OK) {
         return 1;
     }
     fbmt::region_resource in_buffer(region);

@@ -14,10 +14,14 @@ typedef struct fb_region fb_region;
 /*
  * Makes a region in `memory`, which may have any alignment and contents. Sizes are rounded up to
  * a granule: 16 bytes in spans up to 256 MiB, doubling with the span above that. Bookkeeping is
- * two bits a granule and under 100 bytes. On failure *region is NULL, and the status is
- * FB_BAD_CONFIG (a NULL argument), FB_BAD_SIZE (past the end of the address space) or
- * FB_MEMORY_TOO_SMALL.
+ * two bits a granule, an index of under 2% of the memory, and under 200 bytes. On failure *region
+ * is NULL, and the status is FB_BAD_CONFIG (a NULL argument), FB_BAD_SIZE (past the end of the
+ * address space) or FB_MEMORY_TOO_SMALL.
  */
+FB_API fb_status fb_region_create_indexed(void *memory, size_t size, fb_region **region);
+
+/* The same with no index, and under 100 bytes beside the two bits. Each search then scans, so it
+ * suits only a few KiB, or blocks that are seldom freed. */
 FB_API fb_status fb_region_create(void *memory, size_t size, fb_region **region);
 
 /* Returns how many blocks were still out. No call may be under way. NULL does nothing. */
@@ -26,13 +30,16 @@ FB_API size_t fb_region_destroy(fb_region *region);
 /*
  * A block, aligned to `alignment` (0: max_align_t's). NULL if that is no power of two, or if no
  * free run is long enough and the out-of-memory handler has given up. Size 0 gives a unique block.
- * The search is bounded by the region's size, not constant. Two threads that race for the last
- * fitting run can both be refused.
+ * Two threads that race for the last fitting run can both be refused.
+ *
+ * With an index, up to 4 KiB at the default alignment takes at most 1,000 instructions, whatever
+ * the region's size and holes. docs/pools.md gives the cost of other requests, and of races.
  */
 FB_API void *fb_region_alloc(fb_region *region, size_t size, size_t alignment);
 
-/* Frees a block, which merges with free neighbours. The cost is in proportion to its size. NULL
- * does nothing, and anything else that is not out from this region goes to the misuse handler. */
+/* Frees a block, which merges with free neighbours. It costs no more than its allocation
+ * may. NULL does nothing, and anything else that is not out from this region goes to the misuse
+ * handler. */
 FB_API void fb_region_free(fb_region *region, void *block);
 
 /* Whether the address lies in the space that blocks come from; and whether it is the start of a

@@ -3,40 +3,27 @@
 /* Arenas that are tried for an aligned run, although their longest may lie in the wrong place. */
 #define DOUBTFUL_TRIES 2
 
-FB_INLINE fb_index index_of(const fb_heap *heap, const fb_area *area) {
-    return (fb_index){(fb_span *)&area->span, fb_get(area->index), fb_heap_is_mapped(heap)};
-}
-
-size_t fb_area_count(const fb_heap *heap, size_t shift, size_t size) {
-    size_t count = fb_round(size, (size_t)1 << shift) >> shift;
-    return fb_heap_is_mapped(heap) ? fb_index_round(count) : count;
+FB_INLINE fb_index index_of(const fb_area *area) {
+    return (fb_index){(fb_span *)&area->span, fb_get(area->index)};
 }
 
 /* ---- The directory ---- */
 
-typedef struct row {
-    const fb_heap *heap;
-    const fb_area *arena;
-    fb_use use;
-    fb_granule kind;
-} row;
-
 FB_INLINE fb_tree tree_of(fb_directory *directory, fb_use use, fb_granule kind) {
-    return (fb_tree){directory->trees[use][kind == FB_CLEAN], FB_MOST_ARENAS};
-}
-
-static unsigned arena_truth(const void *context, size_t number) {
-    const row *in = context;
-    (void)number;
-    return fb_area_is_open(in->arena) && fb_get(in->arena->use) == in->use
-               ? fb_index_longest(index_of(in->heap, in->arena), in->kind)
-               : 0;
+    return fb_tree_at((void *)directory->trees[use][kind == FB_CLEAN], FB_MOST_ARENAS);
 }
 
 static void list(fb_heap *heap, const fb_area *arena, fb_granule kind) {
-    /* Pairs with the store in fb_arena_adopt: if this is the old use, that lists our change. */
-    row in = {heap, arena, (fb_use)fb_load(&arena->use, seq_cst), kind};
-    fb_tree_update(tree_of(fb_heap_directory(heap), in.use, kind), arena->number, arena_truth, &in);
+    /* Pairs with the store in fb_arena_adopt. If this is the old use, that thread reads the index's
+     * version after our change to it, and so lists the change. */
+    fb_use use = (fb_use)fb_load(&arena->use, seq_cst);
+    fb_tree tree = tree_of(fb_heap_directory(heap), use, kind);
+    fb_update update = fb_tree_begin(tree);
+    do {
+        bool counts = fb_area_is_open(arena) && fb_get(arena->use) == use;
+        fb_tree_set(tree, &update, arena->number,
+                    counts ? fb_index_longest(index_of(arena), kind) : 0);
+    } while (fb_tree_repeats(tree, &update));
 }
 
 void fb_area_list(fb_heap *heap, const fb_area *arena) {
@@ -46,7 +33,7 @@ void fb_area_list(fb_heap *heap, const fb_area *arena) {
 
 size_t fb_area_longest_dirty(const fb_heap *heap, fb_use use) {
     fb_directory *directory = fb_heap_directory(heap);
-    return directory != NULL ? fb_index_length(fb_tree_top(tree_of(directory, use, FB_DIRTY))) : 0;
+    return directory != NULL ? fb_tree_top(fb_tree_slots(tree_of(directory, use, FB_DIRTY))) : 0;
 }
 
 /* ---- Claims and releases ---- */
@@ -80,14 +67,14 @@ static bool after_claim(fb_heap *heap, const fb_area *area, const fb_claim *clai
 bool fb_area_claim(fb_heap *heap, fb_area *area, size_t first, size_t count, bool starts,
                    fb_claim *claim) {
     return after_claim(heap, area, claim,
-                       fb_index_claim(index_of(heap, area), first, count, starts, claim));
+                       fb_index_claim(index_of(area), first, count, starts, claim));
 }
 
 void fb_area_release(fb_heap *heap, fb_area *area, size_t first, size_t count, bool dirty) {
     if (count == 0) {
         return;
     }
-    fb_index_release(index_of(heap, area), first, count, dirty);
+    fb_index_release(index_of(area), first, count, dirty);
     if (fb_heap_is_mapped(heap)) {
         count_bytes(heap, area, -count, dirty ? count : 0);
         list(heap, area, dirty ? FB_DIRTY : FB_CLEAN);
@@ -97,7 +84,7 @@ void fb_area_release(fb_heap *heap, fb_area *area, size_t first, size_t count, b
 bool fb_area_find(fb_heap *heap, fb_area *area, size_t count, size_t alignment, fb_granule kind,
                   fb_claim *claim) {
     if (!after_claim(heap, area, claim,
-                     fb_index_find(index_of(heap, area), count, alignment, kind, claim))) {
+                     fb_index_find(index_of(area), count, alignment, kind, claim))) {
         return false;
     }
     /* It may have been closed during the search, and even opened again somewhere else. */
@@ -116,8 +103,8 @@ fb_area *fb_area_search(fb_heap *heap, fb_use use, size_t count, size_t alignmen
         return NULL;
     }
     fb_tree tree = tree_of(directory, use, kind);
-    unsigned code = fb_index_code(count);
-    for (size_t number = 0, tries = 0; (number = fb_tree_find(tree, number, code)) < tree.leaves;
+    uint16_t code = fb_index_code(count);
+    for (size_t number = 0, tries = 0; (number = fb_tree_find(&tree, number, code)) < tree.leaves;
          number++) {
         fb_area *arena = fb_heap_arena(heap, number);
         if (fb_area_find(heap, arena, count, alignment, kind, claim)) {

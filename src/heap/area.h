@@ -52,7 +52,7 @@ typedef struct fb_directory {
     fb_top vacant[2][FB_ARENA_SIZES]; /* stacks of closed descriptors, for data and for metadata */
     /* For each use, a tree of the arenas' longest dirty runs and one of their longest clean ones.
      */
-    _Atomic uintptr_t trees[FB_DIRECT][2][FB_TREE_SIZE(FB_MOST_ARENAS) / sizeof(uintptr_t)];
+    _Atomic size_t trees[FB_DIRECT][2][FB_TREE_WORDS(FB_MOST_ARENAS)];
     _Atomic(fb_area *) arenas[FB_MOST_ARENAS];
 } fb_directory;
 
@@ -108,9 +108,6 @@ FB_INLINE fb_area *fb_heap_arena(const fb_heap *heap, size_t number) {
 FB_INLINE bool fb_area_is_open(const fb_area *area) {
     return area != NULL && fb_load(&area->size, seq_cst) != 0;
 }
-
-/* How many granules a run of `size` bytes takes in an area. */
-size_t fb_area_count(const fb_heap *heap, size_t shift, size_t size);
 
 FB_INLINE size_t fb_arena_shift(fb_use use) {
     return fb_lowest_bit(use == FB_METADATA ? FB_CACHE_LINE : FB_ARENA_GRANULE);

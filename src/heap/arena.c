@@ -25,7 +25,7 @@ static fb_area *make_descriptor(fb_use use, size_t size) {
     if (made != NULL) {
         void *index = (char *)(made + 1) + fb_span_bitmap_size(granules);
         fb_span_open(&made->span, NULL, granules, fb_arena_shift(use), made + 1);
-        fb_index_open((fb_index){&made->span, index, true});
+        fb_index_open((fb_index){&made->span, index}, true);
         fb_set(made->index, index);
         fb_set(made->use, use);
         made->labelled = labelled;

@@ -48,7 +48,7 @@ fb_heap *fb_heap_open(char *metadata, size_t metadata_size, char *data, size_t s
     size_t granules = fb_get(area->span.granules);
     if (granules != 0 && fb_index_size(granules, false) <= (size_t)(end - rest)) {
         fb_set(area->index, rest);
-        fb_index_open((fb_index){&area->span, rest, false});
+        fb_index_open((fb_index){&area->span, rest}, false);
         rest += fb_index_size(granules, false);
     }
     open_area(area + 1, rest + fb_span_bitmap_size((size_t)(end - rest) / 16), end, rest);
@@ -140,7 +140,7 @@ static fb_area *take_mapped(request *want, size_t size) {
                                    fb_get(fb_heap_shuns_huge_pages)))) {
         want->use = FB_SPARSE;
     }
-    want->count = fb_area_count(heap, fb_arena_shift(want->use), size);
+    want->count = ((size - 1) >> fb_arena_shift(want->use)) + 1;
     fb_area *arena = descend(want);
     if (arena == NULL && size > FB_LONG_RUN) {
         arena = scan(want);
@@ -205,7 +205,7 @@ static fb_area *area_of(const fb_heap *heap, const void *address) {
 
 void fb_heap_give(fb_heap *heap, void *start, size_t size) {
     fb_area *area = area_of(heap, start);
-    size_t count = fb_area_count(heap, fb_get(area->span.shift), size);
+    size_t count = fb_span_count(&area->span, size);
     fb_tool_hide(start, count << fb_get(area->span.shift));
     fb_area_release(heap, area, fb_span_granule(&area->span, start), count, true);
 }
@@ -249,7 +249,7 @@ bool fb_heap_resize(fb_heap *heap, fb_run *run, size_t size) {
     }
     fb_area *area = area_of(heap, run->start);
     size_t shift = fb_get(area->span.shift);
-    size = fb_area_count(heap, shift, size) << shift;
+    size = fb_round(size, (size_t)1 << shift);
     fb_run added = {.clean = 0};
     if (size < run->size) {
         free_part(heap, run->start + size, run->size - size);

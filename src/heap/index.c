@@ -1,20 +1,17 @@
 #include "heap/index.h"
+#include "heap/claim.h"
 
 #define HALF FB_SPAN_HALF
 #define LOW_HALF FB_SPAN_LOW_HALF
-
-/* Codes count granules up to EXACT, and steps of STEP granules from there to CAP. */
-#define EXACT ((size_t)76)
-#define STEP ((size_t)4)
-#define CAP (EXACT + (FB_TREE_MOST - EXACT) * STEP)
-
+#define CAP FB_INDEX_CAP
 #define DOUBTFUL_TRIES 2
 
 typedef struct layout {
-    /* Counts of the calls that change an index that is not split. While they differ, a run may be
+    /* The calls that are changing an index that is not split. While there are any, a run may be
      * missing from the tree. */
-    _Atomic size_t begun, ended;
-    _Atomic uintptr_t trees[];
+    _Atomic size_t changing;
+    _Atomic size_t split;
+    _Atomic size_t trees[];
 } layout;
 
 /* One kind of run: where to read them, and the tree that lists them. */
@@ -22,67 +19,60 @@ typedef struct runs {
     _Atomic uintptr_t *bitmap;
     size_t granules;
     fb_granule kind;
-    uintptr_t flip, either; /* for a free granule's dirty bit: see bits_at */
     fb_tree tree;
 } runs;
+
+FB_INLINE bool is_split(fb_index index) {
+    return FB_HOSTED && fb_get(((layout *)index.memory)->split) != 0;
+}
 
 FB_INLINE size_t leaves_for(size_t granules) {
     return (granules + HALF - 1) / HALF;
 }
 
 size_t fb_index_size(size_t granules, bool split) {
-    return sizeof(layout) + (split ? 2 : 1) * fb_tree_size(leaves_for(fb_max(granules, 1)));
+    size_t words = fb_tree_words(fb_tree_at(NULL, leaves_for(fb_max(granules, 1))));
+    return sizeof(layout) + (split ? 2 : 1) * words * sizeof(size_t);
 }
 
 FB_INLINE runs runs_of(fb_index index, fb_granule kind) {
     size_t granules = fb_get(index.span->granules);
-    fb_tree tree = {((layout *)index.memory)->trees, leaves_for(granules)};
-    if (kind == FB_CLEAN) {
-        tree.words += fb_tree_size(tree.leaves) / sizeof(uintptr_t);
+    fb_tree tree = fb_tree_at((void *)((layout *)index.memory)->trees, leaves_for(granules));
+    if (FB_HOSTED && kind == FB_CLEAN) {
+        tree.version += fb_tree_words(tree);
     }
-    return (runs){fb_get(index.span->bitmap),     granules, kind, kind == FB_CLEAN ? LOW_HALF : 0,
-                  kind == FB_FREE ? LOW_HALF : 0, tree};
+    return (runs){fb_get(index.span->bitmap), granules, kind, tree};
 }
 
 fb_tree fb_index_tree(fb_index index, fb_granule kind) {
     return runs_of(index, kind).tree;
 }
 
-FB_INLINE unsigned code_of(size_t length) {
-    return (unsigned)(length <= EXACT ? length : EXACT + (fb_min(length, CAP) - EXACT) / STEP);
+/* ---- Reading the bitmap ---- */
+
+/* One bit for each granule of a word that is not of the kind. Acquire pairs with the writes in
+ * span.c, so whoever sees a change also sees that it has begun. */
+FB_INLINE uintptr_t others_at(const runs *of, _Atomic uintptr_t *word) {
+    uintptr_t both = fb_load(word, acquire);
+    return (!FB_HOSTED || of->kind == FB_FREE
+                ? both
+                : both | (both >> HALF ^ (of->kind == FB_DIRTY ? LOW_HALF : 0))) &
+           LOW_HALF;
 }
 
-unsigned fb_index_code(size_t count) {
-    return code_of(count <= EXACT ? count : fb_min(count, CAP) + STEP - 1);
-}
-
-size_t fb_index_length(unsigned code) {
-    return code <= EXACT ? code : EXACT + (code - EXACT) * STEP;
-}
-
-size_t fb_index_round(size_t count) {
-    return count <= EXACT || count > CAP ? count : fb_round(count, STEP);
-}
-
-/* fb_span_of_kind without its branches. The load pairs with the seq_cst writes in span.c. Of two
- * neighbours that are freed at once, at least one sees the other, and lists their joint run. */
-FB_INLINE uintptr_t bits_at(const runs *of, size_t word) {
-    uintptr_t both = fb_load(&of->bitmap[word], seq_cst);
-    return ((both >> HALF ^ of->flip) | of->either) & ~both;
-}
-
-/* How many granules of the kind lie just before this one. It may stop counting at CAP. */
-FB_INLINE size_t length_before(const runs *of, size_t granule) {
+/* Where the granules of the kind that lie just before this one begin. It looks CAP back or more. */
+FB_INLINE size_t start_before(const runs *of, size_t granule) {
     if (granule == 0) {
         return 0;
     }
-    size_t word = (granule - 1) / HALF;
-    size_t lowest = fb_excess(granule, CAP) / HALF;
-    uintptr_t others = ~bits_at(of, word) & LOW_HALF >> -granule % HALF;
-    while (others == 0 && word > lowest) {
-        others = bits_at(of, --word) ^ LOW_HALF;
+    _Atomic uintptr_t *word = &of->bitmap[(granule - 1) / HALF];
+    uintptr_t others = others_at(of, word) & LOW_HALF >> -granule % HALF;
+    if (others == 0) {
+        _Atomic uintptr_t *lowest = &of->bitmap[fb_excess(granule, CAP) / HALF];
+        while (word != lowest && (others = others_at(of, --word)) == 0) {
+        }
     }
-    return granule - word * HALF - (others != 0 ? fb_highest_bit(others) + 1 : 0);
+    return (size_t)(word - of->bitmap) * HALF + (others != 0 ? fb_highest_bit(others) + 1 : 0);
 }
 
 /* The longest row of ones in half a word that is not all ones, by a binary search. */
@@ -104,119 +94,192 @@ FB_INLINE size_t longest_row(uintptr_t bits) {
     return length;
 }
 
-static unsigned leaf_truth(const void *context, size_t leaf) {
-    const runs *of = context;
-    uintptr_t bits = bits_at(of, leaf);
+/* The code of the longest run that starts in a word. */
+FB_INLINE uint16_t leaf_code(const runs *of, size_t leaf) {
+    _Atomic uintptr_t *word = &of->bitmap[leaf];
+    uintptr_t bits = others_at(of, word) ^ LOW_HALF;
     size_t end = (leaf + 1) * HALF;
-    if (end > of->granules) {
+    if (FB_UNLIKELY(end > of->granules)) {
         bits &= LOW_HALF >> (end - of->granules);
     }
-    if ((bits & 1) != 0 && leaf > 0 && bits_at(of, leaf - 1) >> (HALF - 1) != 0) {
+    if ((bits & 1) != 0 && leaf > 0 && others_at(of, word - 1) >> (HALF - 1) == 0) {
         bits &= bits + 1; /* that run starts in an earlier word */
     }
     size_t length = 0;
     if (bits >> (HALF - 1) != 0) {
         size_t start = end - (FB_WORD_BITS - 1 - fb_highest_bit(~(bits << HALF)));
         size_t limit = fb_min(start + CAP, of->granules);
-        uintptr_t next = LOW_HALF;
-        while (end < limit && (next = bits_at(of, end / HALF)) == LOW_HALF) {
-            end += HALF;
+        _Atomic uintptr_t *last = &of->bitmap[(limit - 1) / HALF];
+        uintptr_t others = 0;
+        while (word != last && (others = others_at(of, ++word)) == 0) {
         }
-        length = fb_min(end + fb_lowest_bit(~next), limit) - start;
+        end = (size_t)(word - of->bitmap) * HALF + fb_lowest_bit(others | (LOW_HALF + 1));
+        length = fb_min(end, limit) - start;
     }
-    return code_of(length >= HALF || bits == 0 ? length : fb_max(length, longest_row(bits)));
+    return (uint16_t)(length >= HALF || bits == 0 ? length : fb_max(length, longest_row(bits)));
 }
 
-FB_INLINE void update(const runs *of, size_t leaf) {
-    if (leaf < of->tree.leaves) {
-        fb_tree_update(of->tree, leaf, leaf_truth, of);
+/* ---- Changes ---- */
+
+/* The leaf of the run that holds a granule, or ends just before it. One that starts further back
+ * than the cap keeps its code. */
+FB_INLINE size_t low_leaf(const runs *of, size_t granule) {
+    size_t start = start_before(of, granule);
+    return (granule - start < CAP ? start : granule) / HALF;
+}
+
+FB_INLINE void set_leaf(const runs *of, fb_update *update, size_t leaf) {
+    fb_tree_set(of->tree, update, leaf, leaf_code(of, leaf));
+}
+
+/* The leaves that a change touches. No run starts in [between, high) now, but another call may have
+ * seen one there while our granules were half changed. */
+typedef struct touched {
+    size_t low, between, high;
+} touched;
+
+FB_INLINE bool has_code_between(const runs *of, touched leaves) {
+    fb_tree_slot *slots = fb_tree_slots(of->tree) + of->tree.first;
+    for (fb_tree_slot *slot = slots + leaves.between; slot < slots + leaves.high; slot++) {
+        if (FB_UNLIKELY(fb_tree_read(slot) != 0)) {
+            return true;
+        }
     }
+    return false;
+}
+
+/* After a race. A leaf in between that we have once written is gone over each time. */
+static FB_COLD void relist_again(fb_index index, fb_granule kind, touched leaves) {
+    runs of = runs_of(index, kind);
+    fb_update update = fb_tree_begin_again(of.tree);
+    bool all = false;
+    do {
+        all = all || has_code_between(&of, leaves);
+        for (size_t leaf = leaves.low; leaf <= leaves.high;) {
+            set_leaf(&of, &update, leaf);
+            leaf = fb_max(leaf + 1, all ? leaves.between : leaves.high);
+        }
+    } while (fb_tree_repeats(of.tree, &update));
 }
 
 /* Updates the leaves after [first, end) has joined the kind, or has left it. A run may start just
  * before these granules or just after them. The leaf that gains goes first, so that a run whose
- * start has moved stays in the maxima. */
-static void relist(fb_index index, fb_granule kind, size_t first, size_t end, bool joined) {
-    runs of = runs_of(index, kind);
-    size_t before = length_before(&of, first);
-    size_t low = (before < CAP ? first - before : first) / HALF;
-    size_t high = end / HALF;
-    update(&of, joined ? low : high);
-    if (low != high) {
-        update(&of, joined ? high : low);
+ * start has moved stays in the maxima. If the tree still has the version from `before` the change,
+ * no other update saw that half made. */
+FB_INLINE void relist(fb_index index, const runs *of, size_t first, size_t end, bool joined,
+                      const size_t *before) {
+    fb_update update = fb_tree_begin(of->tree);
+    bool unseen = before != NULL && FB_LIKELY(update.version == *before + 1);
+    touched leaves = {low_leaf(of, first), first / HALF, fb_min(end / HALF, of->tree.leaves - 1)};
+    set_leaf(of, &update, joined ? leaves.low : leaves.high);
+    if (leaves.low != leaves.high) {
+        set_leaf(of, &update, joined ? leaves.high : leaves.low);
     }
-    /* No run starts in between now. But one may have, or have seemed to during the change. */
-    for (size_t leaf = fb_max(low + 1, first / HALF); leaf < high; leaf++) {
-        if (fb_tree_code(of.tree, leaf) != 0) {
-            update(&of, leaf);
-        }
+    leaves.between += leaves.between == leaves.low;
+    if ((!unseen && has_code_between(of, leaves)) || !fb_tree_commit(of->tree, &update)) {
+        relist_again(index, of->kind, leaves);
     }
 }
 
-/* These pair with the loads in fb_index_find. */
-FB_INLINE void begin_change(fb_index index) {
-    if (!index.split) {
-        fb_rmw(add, &((layout *)index.memory)->begun, 1, seq_cst);
+/* A copy for each kind, in which that is a constant. */
+#define DEFINE_RELIST(name, kind)                                                                  \
+    static void name(fb_index index, size_t first, size_t end, bool joined) {                      \
+        runs of = runs_of(index, kind);                                                            \
+        relist(index, &of, first, end, joined, NULL);                                              \
     }
+DEFINE_RELIST(relist_free, FB_FREE)
+DEFINE_RELIST(relist_dirty, FB_DIRTY)
+DEFINE_RELIST(relist_clean, FB_CLEAN)
+
+/* These pair with the load in is_behind. */
+FB_INLINE void begin_change(fb_index index) {
+    fb_rmw(add, &((layout *)index.memory)->changing, 1, acq_rel);
 }
 FB_INLINE void end_change(fb_index index) {
-    if (!index.split) {
-        fb_rmw(add, &((layout *)index.memory)->ended, 1, seq_cst);
+    fb_rmw(sub, &((layout *)index.memory)->changing, 1, acq_rel);
+}
+
+void fb_index_open(fb_index index, bool split) {
+    if (FB_HOSTED && split) {
+        fb_set(((layout *)index.memory)->split, 1);
+        relist_clean(index, 0, 0, true);
+    } else if (index.memory != NULL) {
+        begin_change(index);
+        relist_free(index, 0, 0, true);
+        end_change(index);
     }
 }
 
-void fb_index_open(fb_index index) {
-    if (index.memory != NULL) {
-        begin_change(index);
-        relist(index, index.split ? FB_CLEAN : FB_FREE, 0, 0, true);
-        end_change(index);
+/* In these two, a claim that failed held some granules for a while, and released them as dirty. */
+FB_INLINE bool claim_free(fb_index index, const runs *of, size_t first, size_t count, bool starts,
+                          fb_claim *claim) {
+    begin_change(index);
+    size_t version = fb_tree_version(of->tree);
+    bool claimed = fb_span_take(index.span, first, count, starts, claim, false);
+    if (FB_HOSTED && FB_LIKELY(claimed)) {
+        relist(index, of, first, first + count, false, &version);
+    } else if (claim->count != 0) {
+        relist_free(index, first, first + claim->count, !claimed);
     }
+    end_change(index);
+    return claimed;
+}
+
+static bool claim_split(fb_index index, size_t first, size_t count, bool starts, fb_claim *claim) {
+    bool claimed = fb_span_take(index.span, first, count, starts, claim, true);
+    size_t held = claim->count;
+    if (claim->dirty < held) {
+        relist_clean(index, first, first + held, false);
+    }
+    if (held != 0 && (!claimed || claim->dirty != 0)) {
+        relist_dirty(index, first, first + held, !claimed);
+    }
+    return claimed;
 }
 
 bool fb_index_claim(fb_index index, size_t first, size_t count, bool starts, fb_claim *claim) {
     if (index.memory == NULL) {
         return fb_span_claim(index.span, first, count, starts, claim);
     }
-    begin_change(index);
-    bool claimed = fb_span_claim(index.span, first, count, starts, claim);
-    /* A claim that failed held some granules for a while, and has released them as dirty. */
-    size_t held = claim->count;
-    if (index.split && claim->dirty < held) {
-        relist(index, FB_CLEAN, first, first + held, false);
+    if (is_split(index)) {
+        return claim_split(index, first, count, starts, claim);
     }
-    if (held != 0 && (!index.split || !claimed || claim->dirty != 0)) {
-        relist(index, index.split ? FB_DIRTY : FB_FREE, first, first + held, !claimed);
-    }
-    end_change(index);
-    return claimed;
+    runs of = runs_of(index, FB_FREE);
+    return claim_free(index, &of, first, count, starts, claim);
 }
 
 void fb_index_release(fb_index index, size_t first, size_t count, bool dirty) {
     if (index.memory == NULL) {
         fb_span_release(index.span, first, count, dirty);
-        return;
+    } else if (is_split(index)) {
+        fb_span_release(index.span, first, count, dirty);
+        (dirty ? relist_dirty : relist_clean)(index, first, first + count, true);
+    } else {
+        begin_change(index);
+        fb_span_release(index.span, first, count, dirty);
+        relist_free(index, first, first + count, true);
+        end_change(index);
     }
-    begin_change(index);
-    fb_span_release(index.span, first, count, dirty);
-    relist(index, !index.split ? FB_FREE : dirty ? FB_DIRTY : FB_CLEAN, first, first + count, true);
-    end_change(index);
 }
+
+/* ---- Searches ---- */
 
 /* A claim at the front of a run moves its start, and the run may be in no leaf until that call
  * ends. It matters most for the span's last run, which is often all the room that there is. So
  * that one is also measured from its end. */
 static size_t last_length(const runs *of) {
-    return length_before(of, of->granules);
+    return of->granules - start_before(of, of->granules);
 }
 
-unsigned fb_index_longest(fb_index index, fb_granule kind) {
+uint16_t fb_index_longest(fb_index index, fb_granule kind) {
     runs of = runs_of(index, kind);
-    unsigned top = fb_tree_top(of.tree);
-    size_t first = of.granules - fb_index_length(top + 1); /* a longer last run would cover it */
-    return top == FB_TREE_MOST || first > of.granules ||
-                   (bits_at(&of, first / HALF) >> first % HALF & 1) == 0
+    (void)fb_tree_version(of.tree); /* see `list` in area.c */
+    uint16_t top = fb_tree_top(fb_tree_slots(of.tree));
+    size_t first = of.granules - (top + 1); /* a longer last run would cover it */
+    return top == CAP || first > of.granules ||
+                   (others_at(&of, &of.bitmap[first / HALF]) >> first % HALF & 1) != 0
                ? top
-               : (unsigned)fb_max(top, code_of(last_length(&of)));
+               : (uint16_t)fb_max(top, fb_index_code(last_length(&of)));
 }
 
 typedef struct request {
@@ -243,52 +306,84 @@ static bool try_runs(request *want, size_t from, size_t stop) {
     return false;
 }
 
-/* The first granule of the word that has `count` ones in a row, or ones to the word's end. */
-FB_INLINE size_t first_row(uintptr_t bits, size_t count) {
+/* The first granule of a leaf that has `count` of the kind in a row, or those to the word's end. */
+FB_INLINE size_t first_row(const runs *of, size_t leaf, size_t count) {
+    uintptr_t others = others_at(of, &of->bitmap[leaf]);
     if (count >= HALF) {
-        return bits == LOW_HALF ? 0 : fb_highest_bit(bits ^ LOW_HALF) + 1;
+        return leaf * HALF + (others != 0 ? fb_highest_bit(others) + 1 : 0);
     }
-    bits |= ~LOW_HALF;
     for (; count > 1; count -= count / 2) {
-        bits &= bits >> count / 2;
+        others |= others >> count / 2;
     }
-    return fb_lowest_bit(bits);
+    return leaf * HALF + fb_lowest_bit(~others);
 }
 
 /* Tries the lowest `tries` leaves that have at least this code. */
-static bool try_leaves(request *want, unsigned code, size_t tries) {
+static bool try_leaves(request *want, uint16_t code, size_t tries) {
     const runs *of = &want->of;
     for (size_t leaf = 0; tries-- > 0; leaf++) {
-        leaf = fb_tree_find(of->tree, leaf, code);
+        leaf = fb_tree_find(&of->tree, leaf, code);
         if (leaf == of->tree.leaves) {
             break;
         }
-        size_t from = leaf * HALF + first_row(bits_at(of, leaf), want->count);
-        if (try_runs(want, from, fb_min((leaf + 1) * HALF, of->granules))) {
+        if (try_runs(want, first_row(of, leaf, want->count),
+                     fb_min((leaf + 1) * HALF, of->granules))) {
             return true;
         }
     }
     return false;
 }
 
+/* Whether a change was under way at any time since the tree had that version. */
+static bool is_behind(const request *want, size_t version) {
+    return fb_load(&((layout *)want->index.memory)->changing, acquire) != 0 ||
+           fb_tree_version(want->of.tree) != version;
+}
+
 static bool search(request *want) {
     fb_index index = want->index;
-    layout *calls = index.memory;
-    size_t ended = fb_load(&calls->ended, seq_cst);
+    size_t version = fb_tree_version(want->of.tree);
     size_t padded = want->count + ((want->alignment - 1) >> fb_get(index.span->shift));
-    unsigned sure = fb_index_code(padded);
-    unsigned possible = code_of(want->count);
-    if ((padded > want->count && try_leaves(want, possible, DOUBTFUL_TRIES)) ||
+    uint16_t sure = fb_index_code(padded);
+    uint16_t possible = fb_index_code(want->count);
+    if ((possible < sure && try_leaves(want, possible, DOUBTFUL_TRIES)) ||
         try_leaves(want, sure, SIZE_MAX) ||
-        (!index.split && possible < sure && try_leaves(want, possible, SIZE_MAX))) {
+        (!is_split(index) && possible < sure && try_leaves(want, possible, SIZE_MAX))) {
         return true;
     }
     /* The tree may be behind, and nobody waits for it. The rover is near the latest change. */
-    bool behind = index.split ? last_length(&want->of) >= fb_min(padded, CAP) &&
-                                    (padded <= CAP || fb_tree_top(want->of.tree) < sure)
-                              : fb_load(&calls->begun, seq_cst) != ended;
+    bool behind = is_split(index)
+                      ? last_length(&want->of) >= sure &&
+                            (padded <= CAP || fb_tree_top(fb_tree_slots(want->of.tree)) < sure)
+                      : is_behind(want, version);
     size_t rover = fb_get(index.span->rover);
     return behind && (try_runs(want, rover, want->of.granules) || try_runs(want, 0, rover));
+}
+
+static FB_NOINLINE bool find_anyhow(fb_index index, size_t count, size_t alignment, fb_granule kind,
+                                    fb_claim *claim) {
+    request want = {index, runs_of(index, kind), count, alignment, claim, false, 0};
+    bool has_tree = is_split(index) == (kind != FB_FREE);
+    bool found = count <= want.of.granules &&
+                 (has_tree ? search(&want) : try_runs(&want, 0, want.of.granules));
+    claim->held = want.held;
+    claim->soiled = want.soiled;
+    return found;
+}
+
+/* The usual case, where a code says all. The tree is taken at its word, and the claim checks it. */
+FB_INLINE bool take_lowest(fb_index index, size_t count, fb_claim *claim) {
+    runs of = runs_of(index, FB_FREE);
+    size_t leaf = fb_tree_guess(of.tree, (uint16_t)count);
+    if (FB_UNLIKELY(leaf >= of.tree.leaves)) {
+        return false;
+    }
+    size_t first = first_row(&of, leaf, count);
+    if (first + count > of.granules || !claim_free(index, &of, first, count, true, claim)) {
+        return false;
+    }
+    fb_set(index.span->rover, first + count);
+    return true;
 }
 
 bool fb_index_find(fb_index index, size_t count, size_t alignment, fb_granule kind,
@@ -296,11 +391,9 @@ bool fb_index_find(fb_index index, size_t count, size_t alignment, fb_granule ki
     if (index.memory == NULL) {
         return fb_span_find(index.span, count, alignment, kind, claim);
     }
-    request want = {index, runs_of(index, kind), count, alignment, claim, false, 0};
-    bool has_tree = index.split == (kind != FB_FREE);
-    bool found = count <= want.of.granules &&
-                 (has_tree ? search(&want) : try_runs(&want, 0, want.of.granules));
-    claim->held = want.held;
-    claim->soiled = want.soiled;
-    return found;
+    /* Firmware does without the short cut, which is a second copy of much code. */
+    return (FB_HOSTED && !is_split(index) && count <= CAP &&
+            (alignment - 1) >> fb_get(index.span->shift) == 0 &&
+            take_lowest(index, count, claim)) ||
+           find_anyhow(index, count, alignment, kind, claim);
 }

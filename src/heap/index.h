@@ -3,7 +3,7 @@
  * The bitmap stays the truth, and its CAS decides who gets a run. The index is only hints.
  *
  * A tree has one leaf for each word of the bitmap. The leaf's code gives the length of the longest
- * run that starts in that word: exact for short runs, rounded down for longer ones, and capped.
+ * run that starts in that word: exact, up to a cap.
  *
  *   bitmap  |##..#...|........|..####.#|     # is used
  *   leaves      13        0        1
@@ -21,31 +21,29 @@
 typedef struct fb_index {
     fb_span *span;
     void *memory; /* aligned to a word. NULL: there is no index, and searches scan */
-    bool split; /* a tree of FB_DIRTY runs and one of FB_CLEAN runs; or else one of FB_FREE runs */
 } fb_index;
 
-/* The bytes of `memory`, in whole words. */
+/* The bytes of `memory`, in whole words. A `split` index has a tree of FB_DIRTY runs and one of
+ * FB_CLEAN runs. Any other has one of FB_FREE runs. */
 size_t fb_index_size(size_t granules, bool split);
 
 /* The span is open, and its bitmap and `memory` are zeroed. It writes one word of each level. If
  * the index is not split, several threads may make this call, even while others allocate. */
-void fb_index_open(fb_index index);
+void fb_index_open(fb_index index, bool split);
 
-/* The least code that promises `count` granules, or the top code if that is past the cap. */
-unsigned fb_index_code(size_t count);
-
-/* The length that a code promises; and the least count from this one up that a code gives exactly.
- * A hole that such a run leaves is sure to be found for the next of its length. */
-size_t fb_index_length(unsigned code);
-size_t fb_index_round(size_t count);
+/* The code of a run of that many granules. */
+#define FB_INDEX_CAP ((size_t)280)
+FB_INLINE uint16_t fb_index_code(size_t length) {
+    return (uint16_t)fb_min(length, FB_INDEX_CAP);
+}
 
 /* For a kind that has a tree: that tree, and the code of the longest run. */
 fb_tree fb_index_tree(fb_index index, fb_granule kind);
-unsigned fb_index_longest(fb_index index, fb_granule kind);
+uint16_t fb_index_longest(fb_index index, fb_granule kind);
 
 /*
- * As fb_span_find, but takes the lowest run whose code promises enough. Only if there is none does
- * it go through the runs whose codes leave it open. A kind that has no tree is scanned for.
+ * As fb_span_find, but takes the lowest run that is long enough. For more than the cap it goes
+ * through the runs that reach the cap. A kind that has no tree is scanned for.
  *
  * A split index may miss a run that another call is changing. Of the runs that are too short for
  * every alignment, it tries only a few. The granules may change kind before they are claimed, so
@@ -54,7 +52,7 @@ unsigned fb_index_longest(fb_index index, fb_granule kind);
 bool fb_index_find(fb_index index, size_t count, size_t alignment, fb_granule kind,
                    fb_claim *claim);
 
-/* As fb_span_claim and fb_span_release. */
+/* As fb_span_claim and fb_span_release. Only a split index tells of dirty granules. */
 bool fb_index_claim(fb_index index, size_t first, size_t count, bool starts, fb_claim *claim);
 void fb_index_release(fb_index index, size_t first, size_t count, bool dirty);
 

@@ -61,11 +61,37 @@ size_t fb_span_bitmap_size(size_t granules);
 /* `bitmap` is zeroed. Several threads may make the same call. */
 void fb_span_open(fb_span *span, char *base, size_t granules, size_t shift, void *bitmap);
 
+/* A range's bits in its first word, and in its last. */
+FB_INLINE uintptr_t fb_span_bits_from(size_t first) {
+    return FB_SPAN_LOW_HALF << first % FB_SPAN_HALF & FB_SPAN_LOW_HALF;
+}
+FB_INLINE uintptr_t fb_span_bits_before(size_t end) {
+    return FB_SPAN_LOW_HALF >> -end % FB_SPAN_HALF;
+}
+
 /* The first granule in [from, limit) that is, or is not, of that kind; or `limit`. */
 size_t fb_span_seek(const fb_span *span, size_t from, size_t limit, fb_granule kind, bool is);
 
-/* Claims these granules, as a new run or as more of the run before them. False if any is used:
- * it has then held the first claim->count of them for a while, and released them as dirty. */
+/* The end of the caller's run. */
+FB_INLINE size_t fb_span_end_of(const fb_span *span, size_t first) {
+    _Atomic uintptr_t *bitmap = fb_get(span->bitmap);
+    _Atomic uintptr_t *word = &bitmap[first / FB_SPAN_HALF];
+    _Atomic uintptr_t *last = &bitmap[(fb_get(span->granules) - 1) / FB_SPAN_HALF];
+    uintptr_t later =
+        fb_span_of_kind(fb_load(word, relaxed), FB_LATER) | fb_span_bits_before(first + 1);
+    while (later == FB_SPAN_LOW_HALF && word != last) {
+        later = fb_load(++word, relaxed);
+        if (later != FB_SPAN_LOW_HALF) {
+            later = fb_span_of_kind(later, FB_LATER);
+            break;
+        }
+    }
+    return (size_t)(word - bitmap) * FB_SPAN_HALF + fb_lowest_bit(~later);
+}
+
+/* Claims one or more granules, as a new run or as more of the run before them. False if any is
+ * used: it has then held the first claim->count of them for a while, and released them as dirty.
+ * It does not tell of those that were dirty. */
 bool fb_span_claim(fb_span *span, size_t first, size_t count, bool starts, fb_claim *claim);
 
 /* Moves *at up to the first aligned place for `count` granules of that kind, in the runs that have
@@ -74,17 +100,18 @@ bool fb_span_fit(const fb_span *span, size_t *at, size_t stop, size_t count, siz
                  fb_granule kind);
 
 /* Scans for a run of FB_FREE, FB_DIRTY or FB_CLEAN granules at an aligned address, and claims it.
- * It does not tell of tries that failed. */
+ * It does not tell of tries that failed, or of dirty granules. */
 bool fb_span_find(fb_span *span, size_t count, size_t alignment, fb_granule kind, fb_claim *claim);
 
-/* Releases a whole run, or its tail. */
+/* Releases a whole run, or its tail: one granule at least. */
 void fb_span_release(fb_span *span, size_t first, size_t count, bool dirty);
 
 /* The first granule of the last run that starts no later than this one, or 0. */
 size_t fb_span_start_of(const fb_span *span, size_t granule);
 
 static inline bool fb_span_is(const fb_span *span, size_t granule, fb_granule kind) {
-    return fb_span_seek(span, granule, granule + 1, kind, true) == granule;
+    uintptr_t word = fb_load(&fb_get(span->bitmap)[granule / FB_SPAN_HALF], relaxed);
+    return (fb_span_of_kind(word, kind) >> granule % FB_SPAN_HALF & 1) != 0;
 }
 
 /* The granule of any address. It is below `granules` only if the span holds the address. */

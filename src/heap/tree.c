@@ -1,88 +1,79 @@
 #include "heap/tree.h"
 
 #define FAN FB_TREE_FAN
-#define ONES (UINTPTR_MAX / 0xff)
-#define SIGNS (ONES << 7)
 
-/* The top bit of each byte in which `a` is at least `b`. No borrow crosses a byte. */
-FB_INLINE uintptr_t at_least(uintptr_t a, uintptr_t b) {
-    return ((a | SIGNS) - b) & SIGNS;
+FB_INLINE uint16_t larger(uint16_t a, uint16_t b) {
+    return a > b ? a : b;
 }
 
-/* The larger of each pair of bytes. */
-FB_INLINE uintptr_t larger(uintptr_t a, uintptr_t b) {
-    uintptr_t signs = at_least(a, b);
-    return b + (((a | SIGNS) - b) & (signs - (signs >> 7)));
+FB_INLINE uint16_t largest(fb_tree_slot *four) {
+    return larger(larger(fb_tree_read(four), fb_tree_read(four + 1)),
+                  larger(fb_tree_read(four + 2), fb_tree_read(four + 3)));
 }
 
-FB_INLINE unsigned largest(uintptr_t word) {
-    if (FAN == 8) {
-        word = larger(word, word >> FB_WORD_BITS / 2);
+uint16_t fb_tree_top(fb_tree_slot *slots) {
+    return largest(slots);
+}
+
+/* It stops where nothing changes, and a code that rises needs no look at its neighbours. Whoever is
+ * changing those sees to them. */
+bool fb_tree_set_quickly(fb_tree_slot *slots, size_t slot, uint16_t code) {
+    uint16_t old = fb_tree_read(&slots[slot]);
+    if (code > old) {
+        do {
+            fb_store(&slots[slot], code, release);
+        } while (slot >= FAN && fb_tree_read(&slots[slot = slot / FAN - 1]) < code);
+    } else if (code < old) {
+        uint16_t most = code;
+        do {
+            fb_store(&slots[slot], most, release);
+            most = largest(&slots[slot & -FAN]);
+        } while (slot >= FAN && fb_tree_read(&slots[slot = slot / FAN - 1]) != most);
+    } else {
+        return false;
     }
-    word = larger(word, word >> 16);
-    return (unsigned)fb_max(word & 0xff, word >> 8 & 0xff);
+    return true;
 }
 
-/* False if the slot held that code already. */
-FB_INLINE bool write_slot(_Atomic uintptr_t *words, size_t slot, unsigned code) {
-    size_t shift = slot % FAN * CHAR_BIT;
-    uintptr_t word = fb_load(&words[slot / FAN], seq_cst);
-    uintptr_t change;
-    do {
-        change = (word >> shift & 0xff) ^ code;
-    } while (change != 0 && !fb_cas(&words[slot / FAN], &word, word ^ change << shift, seq_cst));
-    return change != 0;
-}
-
-bool fb_tree_update(fb_tree tree, size_t leaf, fb_tree_truth *truth, const void *context) {
-    size_t slot = fb_tree_first(tree.leaves) + leaf;
+bool fb_tree_set_fully(fb_tree_slot *slots, size_t slot, uint16_t code) {
     bool wrote = false;
-    while (write_slot(tree.words, slot, truth(context, leaf))) {
-        wrote = true;
-    }
-    while (wrote && slot >= FAN) {
-        _Atomic uintptr_t *below = &tree.words[slot / FAN];
-        slot = slot / FAN - 1;
-        wrote = false;
-        uintptr_t word = fb_load(below, seq_cst);
-        while (write_slot(tree.words, slot, largest(word))) {
+    for (;; slot = slot / FAN - 1) {
+        if (fb_tree_read(&slots[slot]) != code) {
+            fb_store(&slots[slot], code, release);
             wrote = true;
-            uintptr_t copied = word;
-            word = fb_load(below, seq_cst);
-            if (word == copied) {
-                break;
-            }
         }
+        if (slot < FAN) {
+            return wrote;
+        }
+        code = largest(&slots[slot & -FAN]);
     }
-    return wrote;
 }
 
-size_t fb_tree_find(fb_tree tree, size_t from, unsigned code) {
-    if (from >= tree.leaves) {
-        return tree.leaves;
-    }
-    size_t first = fb_tree_first(tree.leaves);
-    size_t at = from == 0 ? 0 : (first + from) / FAN;
-    uintptr_t wanted = SIGNS << from % FAN * CHAR_BIT;
+/* Goes through the slots in order from this one, and passes over all below one that is too small.
+ */
+static size_t walk(const fb_tree *tree, size_t slot, uint16_t code) {
+    fb_tree_slot *slots = fb_tree_slots(*tree);
     for (;;) {
-        uintptr_t hits = at_least(fb_load(&tree.words[at], seq_cst), code * ONES) & wanted;
-        if (hits != 0) {
-            size_t slot = at * FAN + fb_lowest_bit(hits) / CHAR_BIT;
-            if (slot >= first) {
-                return slot - first;
+        if (fb_tree_read(&slots[slot]) >= code) {
+            if (slot >= tree->first) {
+                return slot - tree->first;
             }
-            at = slot + 1;
-            wanted = SIGNS;
-        } else if (at == 0) {
-            return tree.leaves;
-        } else {
-            /* Go on in the word above, after this word's slot. */
-            wanted = SIGNS << CHAR_BIT << (at - 1) % FAN * CHAR_BIT;
-            at = (at - 1) / FAN;
+            slot = (slot + 1) * FAN;
+            continue;
         }
+        for (; slot % FAN == FAN - 1; slot = slot / FAN - 1) {
+            if (slot < FAN) {
+                return tree->leaves;
+            }
+        }
+        slot++;
     }
 }
 
-unsigned fb_tree_top(fb_tree tree) {
-    return largest(fb_load(&tree.words[0], seq_cst));
+size_t fb_tree_find(const fb_tree *tree, size_t from, uint16_t code) {
+    if (from != 0) {
+        return from < tree->leaves ? walk(tree, tree->first + from, code) : tree->leaves;
+    }
+    size_t leaf = fb_tree_guess(*tree, code);
+    return leaf < tree->leaves ? leaf : walk(tree, 0, code);
 }

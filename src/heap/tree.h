@@ -1,14 +1,17 @@
 /*
- * A lock-free tree of maxima, which finds the lowest leaf whose code is large enough. A code is
- * 0 to 127, and fills one byte (a slot) of a word. With four slots a word:
+ * A lock-free tree of maxima, which finds the lowest leaf whose code is large enough.
  *
- *   word 0    [ 0  1  2  3]                     slot s holds the largest code in word s + 1
- *   words 1-4 [ 4  5  6  7] [ 8  9 10 11] ...   the last level holds the leaves
+ *   [ 0  1  2  3]                       slot s holds the largest of the four from 4 (s + 1) on
+ *   [ 4  5  6  7] [ 8  9 10 11] ...     the last level holds the leaves
  *
- * Each slot is a copy of something else, which may change while it is being copied. So whoever
- * changes the original updates the slot, and whoever writes the slot reads the original again.
- * One of the two comes last and sees the other's write, so the tree is exact when no update is
- * under way. That needs seq_cst on both sides: here, and on all that a leaf's truth depends on.
+ * A leaf is a copy of something else, and so is each slot above it. Whoever has changed an original
+ * raises the tree's version, copies it up with plain stores, and raises the version again by a CAS.
+ * If that fails another update overlapped, and either may have copied something stale. The loser
+ * then goes over its whole path again, until it finds nothing to write or its CAS succeeds.
+ *
+ * So every write is followed by a change of version. Of the last writers of a slot and of its
+ * original, the one whose change comes later has seen both. The tree is therefore exact when no
+ * update is under way.
  */
 #ifndef FB_HEAP_TREE_H
 #define FB_HEAP_TREE_H
@@ -16,48 +19,111 @@
 #include "port/atomic.h"
 #include "port/bits.h"
 
-#define FB_TREE_MOST 127u
+#define FB_TREE_FAN ((size_t)4)
 
-/* A plain value. In zeroed words every code is 0. There is at least one leaf. */
+typedef _Atomic uint16_t fb_tree_slot;
+
+/* A plain value. In zeroed memory every code is 0. There is at least one leaf. */
 typedef struct fb_tree {
-    _Atomic uintptr_t *words;
+    _Atomic size_t *version; /* the slots follow it */
     size_t leaves;
+    size_t first; /* the slot of leaf 0 */
 } fb_tree;
 
-/* What the leaf's code should be now. */
-typedef unsigned fb_tree_truth(const void *context, size_t leaf);
-
-#define FB_TREE_FAN sizeof(uintptr_t)
-#define FB_TREE_FAN_BITS (FB_TREE_FAN == 8 ? 3u : 2u)
-
-/* The slot of leaf 0, which is how many slots the levels above the leaves have. */
-FB_INLINE size_t fb_tree_first(size_t leaves) {
-    unsigned bits = fb_highest_bit((leaves - 1) | 1) / FB_TREE_FAN_BITS * FB_TREE_FAN_BITS;
-    return ((FB_TREE_FAN << bits) - FB_TREE_FAN) / (FB_TREE_FAN - 1);
+FB_INLINE fb_tree fb_tree_at(void *memory, size_t leaves) {
+    size_t widest = (size_t)4 << (fb_highest_bit((leaves - 1) | 1) & ~1u);
+    return (fb_tree){memory, leaves, (SIZE_MAX / 3 & (widest - 1)) - 1};
 }
 
-/* The bytes of a tree, in whole words; and a constant expression that is no less. */
-FB_INLINE size_t fb_tree_size(size_t leaves) {
-    return fb_tree_first(leaves) + fb_round(leaves, FB_TREE_FAN);
+/* The words of a tree; and a constant expression that is no less. */
+FB_INLINE size_t fb_tree_words(fb_tree tree) {
+    return 1 +
+           fb_round(tree.first + tree.leaves, FB_TREE_FAN) * sizeof(fb_tree_slot) / sizeof(size_t);
 }
-#define FB_TREE_SIZE(leaves)                                                                       \
-    (((leaves) / FB_TREE_FAN + (leaves) / (FB_TREE_FAN - 1) + 2) * FB_TREE_FAN)
+#define FB_TREE_WORDS(leaves) (1 + ((leaves)*7 / 3 + 8) * sizeof(fb_tree_slot) / sizeof(size_t))
 
-/* Sets the leaf to its truth, and the maxima above it. Call it after each change to the truth.
- * True if the top may have changed. */
-bool fb_tree_update(fb_tree tree, size_t leaf, fb_tree_truth *truth, const void *context);
+FB_INLINE fb_tree_slot *fb_tree_slots(fb_tree tree) {
+    return (fb_tree_slot *)(tree.version + 1);
+}
 
-/* The lowest leaf from `from` on whose code is at least `code` (1 to 127), or `leaves`. It never
+/*
+ * One update, of any number of leaves:
+ *
+ *   fb_update update = fb_tree_begin(tree);
+ *   do { work their codes out, and call fb_tree_set } while (fb_tree_repeats(tree, &update));
+ *
+ * The changes of version pair with each other, and show the originals and the slots.
+ */
+typedef struct fb_update {
+    size_t version;
+    bool again, wrote;
+} fb_update;
+
+FB_INLINE fb_update fb_tree_begin(fb_tree tree) {
+    return (fb_update){fb_rmw(add, tree.version, 1, seq_cst) + 1, false, false};
+}
+
+/* The start of a second pass. */
+FB_INLINE fb_update fb_tree_begin_again(fb_tree tree) {
+    return (fb_update){fb_tree_begin(tree).version, true, false};
+}
+
+/* False if the update must go again. */
+FB_INLINE bool fb_tree_commit(fb_tree tree, const fb_update *update) {
+    size_t version = update->version;
+    return !update->wrote || FB_LIKELY(fb_cas(tree.version, &version, version + 1, seq_cst));
+}
+
+FB_INLINE bool fb_tree_repeats(fb_tree tree, fb_update *update) {
+    if (fb_tree_commit(tree, update)) {
+        return false;
+    }
+    *update = fb_tree_begin_again(tree);
+    return true;
+}
+
+/* Reading it shows all that was written before it last changed. */
+FB_INLINE size_t fb_tree_version(fb_tree tree) {
+    return fb_load(tree.version, seq_cst);
+}
+
+/* Parts of the next call. They say whether they wrote. */
+bool fb_tree_set_quickly(fb_tree_slot *slots, size_t slot, uint16_t code);
+FB_COLD bool fb_tree_set_fully(fb_tree_slot *slots, size_t slot, uint16_t code);
+
+FB_INLINE void fb_tree_set(fb_tree tree, fb_update *update, size_t leaf, uint16_t code) {
+    update->wrote |= (update->again ? fb_tree_set_fully : fb_tree_set_quickly)(
+        fb_tree_slots(tree), tree.first + leaf, code);
+}
+
+/* The lowest leaf from `from` on whose code is at least `code` (1 or more), or `leaves`. It never
  * turns back, so each update that is under way costs it at most one descent in vain. */
-size_t fb_tree_find(fb_tree tree, size_t from, unsigned code);
+size_t fb_tree_find(const fb_tree *tree, size_t from, uint16_t code);
 
 /* The largest code. */
-unsigned fb_tree_top(fb_tree tree);
+uint16_t fb_tree_top(fb_tree_slot *slots);
+
+/* Slots are stored with release, so whoever sees one also sees that its update has begun. */
+FB_INLINE uint16_t fb_tree_read(fb_tree_slot *slot) {
+    return fb_load(slot, acquire);
+}
+
+/* fb_tree_find from 0, in one descent. SIZE_MAX if there is none, or an update misleads it. */
+FB_INLINE size_t fb_tree_guess(fb_tree tree, uint16_t code) {
+    fb_tree_slot *slots = fb_tree_slots(tree);
+    for (size_t slot = 0;; slot = (slot + 1) * FB_TREE_FAN) {
+        if (fb_tree_read(&slots[slot]) < code && fb_tree_read(&slots[++slot]) < code &&
+            fb_tree_read(&slots[++slot]) < code && fb_tree_read(&slots[++slot]) < code) {
+            return SIZE_MAX;
+        }
+        if (slot >= tree.first) {
+            return slot - tree.first;
+        }
+    }
+}
 
 FB_INLINE unsigned fb_tree_code(fb_tree tree, size_t leaf) {
-    size_t slot = fb_tree_first(tree.leaves) + leaf;
-    uintptr_t word = fb_load(&tree.words[slot / FB_TREE_FAN], seq_cst);
-    return (unsigned)(word >> slot % FB_TREE_FAN * CHAR_BIT) & FB_TREE_MOST;
+    return fb_tree_read(fb_tree_slots(tree) + tree.first + leaf);
 }
 
 #endif

@@ -147,6 +147,10 @@ Test(config, region_spans) {
         fb_region *region = (fb_region *)buffer;
         cr_expect_eq(fb_region_create(cases[i].memory, cases[i].size, &region), cases[i].status);
         cr_expect_null(region);
+        region = (fb_region *)buffer;
+        cr_expect_eq(fb_region_create_indexed(cases[i].memory, cases[i].size, &region),
+                     cases[i].status);
+        cr_expect_null(region);
     }
 }
 

@@ -16,7 +16,7 @@ FB_XALLOC_DEFINE(classes, CLASSES);
 static fb_region *make_region() {
     static char memory[1 << 16];
     fb_region *region = nullptr;
-    CHECK(fb_region_create(memory, sizeof(memory), &region) == FB_OK);
+    CHECK(fb_region_create_indexed(memory, sizeof(memory), &region) == FB_OK);
     return region;
 }
 

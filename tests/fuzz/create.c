@@ -144,7 +144,9 @@ void create_xalloc(input *in, owner *made) {
 void create_region(input *in, owner *made) {
     size_t size = pick_size(in, 19);
     made->alignment = _Alignof(max_align_t);
-    fb_status status = fb_region_create(buffer_for(in, made, size), size, &made->is.region);
+    bool indexed = size % 4 != 0;
+    fb_status status = (indexed ? fb_region_create_indexed : fb_region_create)(
+        buffer_for(in, made, size), size, &made->is.region);
     CHECK(status == FB_OK || (status == FB_MEMORY_TOO_SMALL && size < 200));
     if (status != FB_OK) {
         abandon(made);

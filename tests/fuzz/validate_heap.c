@@ -17,22 +17,12 @@ static size_t check_span(const fb_span *span, size_t *used) {
     return runs;
 }
 
-size_t validate_region(const fb_region *region) {
-    size_t used = 0;
-    return check_span((const fb_span *)region, &used);
-}
-
-static unsigned code_within(size_t length) {
-    unsigned code = fb_index_code(length);
-    return code - (fb_index_length(code) > length);
-}
-
 /* Each leaf has the code of the longest run that starts in its word. Returns the highest code, and
  * adds up the bytes of that kind. */
-static unsigned check_index(const fb_area *area, bool split, fb_granule kind, size_t *bytes) {
-    const fb_span *span = &area->span;
+static unsigned check_index(fb_index index, fb_granule kind, size_t *bytes) {
+    const fb_span *span = index.span;
     size_t granules = span->granules;
-    fb_tree tree = fb_index_tree((fb_index){(fb_span *)span, area->index, split}, kind);
+    fb_tree tree = fb_index_tree(index, kind);
     unsigned highest = 0;
     size_t at = fb_span_seek(span, 0, granules, kind, true);
     for (size_t leaf = 0; leaf < tree.leaves; leaf++) {
@@ -43,13 +33,22 @@ static unsigned check_index(const fb_area *area, bool split, fb_granule kind, si
             *bytes += (end - at) << span->shift;
             at = fb_span_seek(span, end, granules, kind, true);
         }
-        unsigned code = code_within(longest);
+        unsigned code = fb_index_code(longest);
         CHECK(fb_tree_code(tree, leaf) == code);
-        CHECK(code <= highest || fb_tree_find(tree, 0, code) == leaf);
+        CHECK(code <= highest || fb_tree_find(&tree, 0, code) == leaf);
         highest = code > highest ? code : highest;
     }
-    CHECK(fb_tree_top(tree) == highest);
+    CHECK(fb_tree_top(fb_tree_slots(tree)) == highest);
     return highest;
+}
+
+size_t validate_region(const fb_region *region) {
+    fb_span *span = (fb_span *)region;
+    size_t bytes = 0;
+    if ((void *)span->bitmap != span + 1) {
+        check_index((fb_index){span, (void **)(span + 1) + 2}, FB_FREE, &bytes);
+    }
+    return check_span(span, &bytes);
 }
 
 static void check_fixed(const fb_heap *heap, size_t runs) {
@@ -57,7 +56,7 @@ static void check_fixed(const fb_heap *heap, size_t runs) {
     CHECK(check_span(&heap->areas[0].span, &bytes) + check_span(&heap->areas[1].span, &bytes) ==
           runs);
     if (heap->areas->index != NULL) {
-        check_index(heap->areas, false, FB_FREE, &bytes);
+        check_index((fb_index){&heap->areas->span, heap->areas->index}, FB_FREE, &bytes);
     }
 }
 
@@ -65,11 +64,13 @@ static void check_fixed(const fb_heap *heap, size_t runs) {
 static size_t check_listing(const fb_heap *heap, const fb_area *arena) {
     size_t bytes[2] = {0, 0};
     for (size_t clean = 0; clean < 2; clean++) {
-        unsigned code = check_index(arena, true, clean ? FB_CLEAN : FB_DIRTY, &bytes[clean]);
+        unsigned code = check_index((fb_index){(fb_span *)&arena->span, arena->index},
+                                    clean ? FB_CLEAN : FB_DIRTY, &bytes[clean]);
         for (fb_use use = 0; use < FB_DIRECT; use++) {
-            fb_tree tree = {heap->directory->trees[use][clean], FB_MOST_ARENAS};
+            fb_tree tree = fb_tree_at(heap->directory->trees[use][clean], FB_MOST_ARENAS);
             unsigned listed = arena->size != 0 && arena->use == use ? code : 0;
-            CHECK(fb_tree_code(tree, arena->number) == listed && fb_tree_top(tree) >= listed);
+            CHECK(fb_tree_code(tree, arena->number) == listed &&
+                  fb_tree_top(fb_tree_slots(tree)) >= listed);
         }
     }
     return bytes[0];

@@ -138,9 +138,9 @@ void default_xalloc_serves_fb_malloc(void) {
     CHECK(fb_xalloc_destroy(strict) == 0 && fb_set_default(NULL) == NULL);
 }
 
-void region_merges_neighbours(void) {
+static void merge_in(fb_status (*create)(void *, size_t, fb_region **)) {
     fb_region *region;
-    CHECK(fb_region_create(buffer + 1, sizeof buffer - 1, &region) == FB_OK);
+    CHECK(create(buffer + 1, sizeof buffer - 1, &region) == FB_OK);
     size_t whole = fb_region_largest_free(region);
     CHECK(whole > sizeof buffer / 10 * 9);
     size_t count = 0;
@@ -159,6 +159,11 @@ void region_merges_neighbours(void) {
     fb_region_free(region, all);
     void *aligned = fb_region_alloc(region, 10, 4096);
     CHECK(aligned != NULL && is_aligned(aligned, 4096) && fb_region_destroy(region) == 1);
+}
+
+void region_merges_neighbours(void) {
+    merge_in(fb_region_create);
+    merge_in(fb_region_create_indexed);
 }
 
 static fb_status reported;

@@ -80,7 +80,7 @@ static void hold_market(fb_pool *pool, fb_region *region) {
 void threads_trade_blocks(void) {
     static unsigned char memory[MIB];
     fb_region *region;
-    CHECK(fb_region_create(memory, sizeof memory, &region) == FB_OK);
+    CHECK(fb_region_create_indexed(memory, sizeof memory, &region) == FB_OK);
     hold_market(NULL, region);
     hold_market(NULL, NULL);
     hold_market(make_pool(TRADED_SIZE, 0, 0), NULL);

@@ -138,7 +138,7 @@ static void free_the_other_half(size_t index, void *from) {
 static void more_live_blocks_than_sixteen_bits_count(kind which) {
     subject from = subject_make(which, 16, MULTITUDE);
     crew_run(2, take_half, &from);
-    cr_assert(which == buffer_region || stats_named(NULL).in_use == MULTITUDE);
+    cr_assert(which >= plain_region || stats_named(NULL).in_use == MULTITUDE);
     crew_run(2, free_the_other_half, &from);
     chain_take(&from, 16, MULTITUDE, NULL);
     cr_assert_eq(subject_destroy(&from), MULTITUDE);

@@ -21,6 +21,12 @@ fb_xalloc *make_xalloc(fb_xalloc_config config) {
 
 fb_region *make_region(void *memory, size_t size) {
     fb_region *region = NULL;
+    CHECK(fb_region_create_indexed(memory, size, &region) == FB_OK);
+    return region;
+}
+
+fb_region *make_plain_region(void *memory, size_t size) {
+    fb_region *region = NULL;
     CHECK(fb_region_create(memory, size, &region) == FB_OK);
     return region;
 }
@@ -58,8 +64,9 @@ subject subject_make(kind which, size_t size, size_t count) {
         made.pool = make_pool(pool);
     } else if (which <= buffer_xalloc) {
         made.xalloc = make_xalloc(xalloc);
-    } else if (which == buffer_region) {
-        made.region = make_region(dirty_buffer(&made, ample + KIB), ample + KIB);
+    } else if (which == plain_region || which == buffer_region) {
+        made.region = (which == plain_region ? make_plain_region : make_region)(
+            dirty_buffer(&made, ample + KIB), ample + KIB);
     }
     return made;
 }

@@ -14,7 +14,8 @@ typedef enum kind {
     cached_xalloc,
     buffer_xalloc, /* the default classes, growing within such a buffer */
     builtin_heap,
-    buffer_region
+    plain_region,
+    buffer_region /* with an index */
 } kind;
 
 enum { SUBJECT_THREADS = 4 };
@@ -38,7 +39,8 @@ size_t subject_destroy(subject *ended);
 /* These abort unless the call succeeds. */
 fb_pool *make_pool(fb_pool_config config);
 fb_xalloc *make_xalloc(fb_xalloc_config config);
-fb_region *make_region(void *memory, size_t size);
+fb_region *make_region(void *memory, size_t size); /* with an index */
+fb_region *make_plain_region(void *memory, size_t size);
 
 /* Allocates up to `most` blocks, stamps them, and links them through their first word. `size` is
  * at least that of a pointer. Returns the first, and their number in *count. With a NULL `count`
@@ -70,7 +72,7 @@ fb_stats stats_of(const fb_pool *pool);
 #define XALLOCS(X, s, b) BOUNDED_XALLOCS(X, s, b) GROWING_XALLOCS(X, s, b)
 #define BOUNDED(X, s, b) BOUNDED_POOLS(X, s, b) BOUNDED_XALLOCS(X, s, b)
 #define POOLS_AND_XALLOCS(X, s, b) POOLS(X, s, b) XALLOCS(X, s, b)
-#define ALL_KINDS(X, s, b) POOLS_AND_XALLOCS(X, s, b) X(s, b, buffer_region)
+#define ALL_KINDS(X, s, b) POOLS_AND_XALLOCS(X, s, b) X(s, b, plain_region) X(s, b, buffer_region)
 /* clang-format on */
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))

@@ -1,4 +1,5 @@
 /* Neighbouring claims in a region. A word of its bitmap covers 32 granules of 16 bytes. */
+#include "fuzz/validate.h"
 #include "scenarios/user.h"
 
 enum { GRANULE = 16 };
@@ -7,14 +8,19 @@ static _Alignas(4096) char buffer[4096];
 static size_t whole;
 static void *held[2];
 
+static fb_status (*create)(void *, size_t, fb_region **) = fb_region_create;
+
 static void empty_region(void) {
     fb_region *region;
-    CHECK(fb_region_create(buffer, sizeof buffer, &region) == FB_OK);
+    CHECK(create(buffer, sizeof buffer, &region) == FB_OK);
     used = (source){.region = region, .size = GRANULE};
     whole = fb_region_largest_free(region);
 }
 
 static void all_merges(void) {
+    if (!some_thread_is_stopped()) {
+        validate_region(used.region);
+    }
     cycle(1);
     if (!some_thread_is_stopped()) {
         while (ledger_any() != NULL) {
@@ -60,3 +66,52 @@ static void replace_held(void) {
 
 SCENARIO(frees_of_neighbours, .bound = 3, .set_up = two_neighbours,
          .threads = {replace_held, replace_held}, .finish = all_merges);
+
+/* ---- With an index. Its tree has two levels, and nobody may be refused for its being behind. */
+
+static void empty_indexed(void) {
+    create = fb_region_create_indexed;
+    empty_region();
+}
+
+static void indexed_neighbours(void) {
+    create = fb_region_create_indexed;
+    two_neighbours();
+}
+
+/* The first block covers a whole word, in which a run seems to start while it is half freed. */
+static void indexed_long_neighbours(void) {
+    empty_indexed();
+    held[0] = take_sized(100 * GRANULE);
+    held[1] = take_sized(4 * GRANULE);
+}
+
+/* Two leaves under one slot: the code of the first will fall as that of the second rises. */
+static void indexed_far_apart(void) {
+    empty_indexed();
+    held[0] = take_sized(20 * GRANULE);
+    take_sized(20 * GRANULE);
+    held[1] = take_sized(30 * GRANULE);
+    take_sized(fb_region_largest_free(used.region) - 8 * GRANULE);
+    take_sized(4 * GRANULE);
+    give(held[0]);
+}
+
+static void give_held(void) {
+    give(held[thread_number()]);
+}
+
+static void take_the_hole(void) {
+    take_sized(18 * GRANULE);
+}
+
+SCENARIO(indexed_claims, .bound = 2, .set_up = empty_indexed,
+         .threads = {cycle_across_words, cycle_across_words}, .finish = all_merges);
+SCENARIO(indexed_claims_3, .bound = 1, .random = 3000, .set_up = empty_indexed,
+         .threads = {cycle_across_words, cycle_aligned, cycle_1}, .finish = all_merges);
+SCENARIO(indexed_replacements, .bound = 2, .set_up = indexed_neighbours,
+         .threads = {replace_held, replace_held}, .finish = all_merges);
+SCENARIO(indexed_half_freed, .bound = 3, .set_up = indexed_long_neighbours,
+         .threads = {give_held, give_held}, .finish = all_merges);
+SCENARIO(indexed_rise_and_fall, .bound = 3, .set_up = indexed_far_apart,
+         .threads = {take_the_hole, give_held}, .finish = all_merges);

@@ -23,8 +23,8 @@ static const XAllocData sizes = {allocators, 3};
 static char memory[512];
 static fb_region *region;
 #define ROUND_TRIP                                                                                 \
-    (fb_region_create(memory, sizeof memory, &region), block = fb_region_alloc(region, 32, 0),     \
-     fb_region_free(region, block))
+    (fb_region_create_indexed(memory, sizeof memory, &region),                                     \
+     block = fb_region_alloc(region, 32, 0), fb_region_free(region, block))
 #elif defined(USE_NEWLIB)
 #define ROUND_TRIP (block = malloc(32), free(block))
 #else

@@ -18,7 +18,14 @@ FB_XALLOC_DEFINE(bounded, BOUNDED);
 FB_XALLOC_DEFINE_FULL(FB_STATIC, growing, GROWING, 0, 0, 0, 4096, FB_IN_BSS);
 static fb_region *region;
 
-typedef enum subject { POOL, BOUNDED_CLASS, REGION, GROWING_CLASS, LARGE_SIZE } subject;
+typedef enum subject {
+    POOL,
+    BOUNDED_CLASS,
+    PLAIN_REGION,
+    REGION,
+    GROWING_CLASS,
+    LARGE_SIZE
+} subject;
 #ifdef BOUNDED_ONLY
 #define LAST_SUBJECT REGION
 #else
@@ -26,10 +33,14 @@ typedef enum subject { POOL, BOUNDED_CLASS, REGION, GROWING_CLASS, LARGE_SIZE } 
 #endif
 static subject tested;
 
+static bool in_region(void) {
+    return tested == PLAIN_REGION || tested == REGION;
+}
+
 static void *take(void) {
-    void *block = tested == POOL     ? fb_pool_alloc(pool)
-                  : tested == REGION ? fb_region_alloc(region, SIZE, 0)
-                                     : fb_malloc(tested == LARGE_SIZE ? SIZE + 1 : SIZE);
+    void *block = tested == POOL ? fb_pool_alloc(pool)
+                  : in_region()  ? fb_region_alloc(region, SIZE, 0)
+                                 : fb_malloc(tested == LARGE_SIZE ? SIZE + 1 : SIZE);
     CHECK(block != NULL);
     return block;
 }
@@ -37,7 +48,7 @@ static void *take(void) {
 static void give(void *block) {
     if (tested == POOL) {
         fb_pool_free(pool, block);
-    } else if (tested == REGION) {
+    } else if (in_region()) {
         fb_region_free(region, block);
     } else {
         fb_free(block);
@@ -79,7 +90,8 @@ static bool interrupt_after(uint32_t cycles, bool warm) {
     static unsigned char memory[2048];
     void *blocks[CAPACITY];
     fb_set_default(tested == BOUNDED_CLASS ? bounded : growing);
-    CHECK(tested != REGION || fb_region_create(memory, sizeof memory, &region) == FB_OK);
+    CHECK(!in_region() || (tested == REGION ? fb_region_create_indexed : fb_region_create)(
+                              memory, sizeof memory, &region) == FB_OK);
     if (warm) {
         cycle(blocks, 0);
     }
@@ -93,7 +105,7 @@ static bool interrupt_after(uint32_t cycles, bool warm) {
     }
     blocks[1] = handlers_block;
     cycle(blocks, 2);
-    CHECK(fb_pool_destroy(pool) == 0 && (tested != REGION || fb_region_destroy(region) == 0));
+    CHECK(fb_pool_destroy(pool) == 0 && (!in_region() || fb_region_destroy(region) == 0));
     CHECK(fb_xalloc_destroy(bounded) == 0 && fb_xalloc_destroy(growing) == 0);
     return hit;
 }
