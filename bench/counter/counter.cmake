@@ -18,6 +18,6 @@ target_link_options(bench_counter PRIVATE
 target_link_libraries(bench_counter PRIVATE
   ${VALGRIND_CORE} ${VALGRIND_VEX} gcc ${VALGRIND_GCC_SUPPORT})
 
-add_executable(bench_longest probes/longest.c probes/scenes.c probes/stepper.c)
+add_executable(bench_longest probes/half_full.c probes/longest.c probes/scenes.c probes/stepper.c)
 add_dependencies(bench_longest bench_counter)
 list(APPEND stepping bench_longest)

@@ -49,10 +49,10 @@ def draw_lines(axes: Any, lines: Lines, marker: str) -> None:
     axes.grid(True)
 
 
-def speed(options: Options, times: Mapping[str, Mapping[str, float]], names: Sequence[str]) -> Path:
-    figure, every = panels(len(times), 4, 2.6, 0.9 + 0.24 * len(names))
+def speed(options: Options, times: Mapping[str, Mapping[str, float]]) -> Path:
+    figure, every = panels(len(times), 4, 2.6, 0.9 + 0.24 * max(map(len, times.values())))
     for index, (axes, (workload, row)) in enumerate(zip(every, times.items())):
-        values = [row[name] for name in names]
+        names, values = list(row), list(row.values())
         bars = axes.barh(names, values, color=[COLOURS.get(name, "black") for name in names])
         axes.bar_label(bars, [figures.number(value) for value in values], padding=3, fontsize=9)
         axes.set(title=workload, xticks=[], xlim=(0, max(values) * 1.25))
@@ -60,6 +60,25 @@ def speed(options: Options, times: Mapping[str, Mapping[str, float]], names: Seq
         axes.spines["bottom"].set_visible(False)
         axes.invert_yaxis()
     return save(options, figure, "speed", "Nanoseconds per malloc and free (shorter is faster)")
+
+
+def power_of_two(value: float) -> str:
+    unit = min(int(value).bit_length() - 1, 20) // 10 if value >= 1 else 0
+    return f"{value / 1024 ** unit:g}{['', ' Ki', ' Mi'][unit]}"
+
+
+def sweep(options: Options, found: Mapping[tuple[str, str], Lines]) -> Path:
+    figure, every = panels(len(found), 2, 5.6, 3.1)
+    for axes, ((title, axis), lines) in zip(every, found.items()):
+        draw_lines(axes, lines, "")
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter(lambda value, _: power_of_two(value))
+        if title.startswith("resident"):
+            axes.set_yscale("linear")
+            axes.set_ylim(0.95, 1.6)
+        axes.set(title=title, xlabel=axis)
+    every[0].legend()
+    return save(options, figure, "sweep", "Sizes, alignments and counts (lower is better)")
 
 
 def pools(options: Options, samples: Mapping[str, Mapping[str, Sequence[float]]]) -> Path:

@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -30,12 +30,6 @@ class Failure(Exception):
 
 class TooSlow(Failure):
     """A measuring program was stopped at its time limit."""
-
-
-def alternate(entrants: Sequence[T], repetition: int) -> Iterator[T]:
-    """Each repetition starts one further along, so that nobody always runs first."""
-    for index in range(len(entrants)):
-        yield entrants[(index + repetition) % len(entrants)]
 
 
 def ours_among(entrants: Sequence[Allocator]) -> str | None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from . import figures
 from .allocators import Allocator
-from .runner import Runner, alternate
+from .runner import Runner
 from .workloads import WORKLOADS, Workload
 
 Samples = dict[str, dict[str, list[float]]]  # ns a pair, by workload and then by allocator
@@ -36,35 +36,55 @@ def run_length(runner: Runner, usual: float) -> float:
     return runner.options.seconds or (0.002 if runner.options.smoke else usual)
 
 
-def pair_ns(runner: Runner, program: str, allocator: Allocator, arguments: Mapping[str, object],
-            seconds: float) -> float:
+def timed(runner: Runner, program: str, allocator: Allocator, arguments: Mapping[str, object],
+          seconds: float) -> tuple[float, float]:
+    """The ns of a pair, and the peak of resident bytes."""
     run = runner.measure(program, allocator, {
         **arguments, "--benchmark_format": "json",
         "--benchmark_min_time": max(seconds, 1e-9)})["benchmarks"][0]
-    return float(run["real_time"] / run["pairs"])
+    return float(run["real_time"] / run["pairs"]), float(run["peak"])
 
 
-def once(runner: Runner, workload: Workload, allocator: Allocator, seconds: float) -> float:
+def pair_ns(runner: Runner, program: str, allocator: Allocator, arguments: Mapping[str, object],
+            seconds: float) -> float:
+    return timed(runner, program, allocator, arguments, seconds)[0]
+
+
+def once(runner: Runner, workload: Workload, allocator: Allocator,
+         seconds: float) -> tuple[float, float]:
     if workload.code == "interleaved" and allocator.name == "glibc":
         allocator = replace(allocator, tunables=GLIBC_UNTRIMMED)
     if workload.effort == 0:  # a page fault's cost depends on what the last process left behind
-        pair_ns(runner, "speed", allocator, workload.arguments(), 0)
-    return pair_ns(runner, "speed", allocator, workload.arguments(), seconds * workload.effort)
+        timed(runner, "speed", allocator, workload.arguments(), 0)
+    return timed(runner, "speed", allocator, workload.arguments(), seconds * workload.effort)
 
 
-def race(runner: Runner, heats: Sequence[Heat], repetitions: int, seconds: float) -> Samples:
-    """Repetitions are the outer loop, so that a slow spell costs each cell one sample at most."""
+def race(runner: Runner, heats: Sequence[Heat], repetitions: int,
+         seconds: float) -> tuple[Samples, Samples]:
+    """Gives the times and the peaks. Repetitions are the outer loop, so that a slow spell costs
+    each cell one sample at most."""
     seconds = run_length(runner, seconds)
-    samples: Samples = {workload.name: {each.name: [] for each in entrants}
-                        for workload, entrants in heats}
+    samples: Samples = {}
+    peaks: Samples = {}
+    for table in (samples, peaks):
+        table.update({workload.name: {each.name: [] for each in entrants}
+                      for workload, entrants in heats})
     total = runner.repetitions(repetitions)
     for repetition in range(total):
         runner.progress(f"repetition {repetition + 1} of {total}")
         for workload, entrants in heats:
-            for each in alternate(entrants, repetition):
-                samples[workload.name][each.name].append(once(runner, workload, each, seconds))
+            for each in runner.shuffled(entrants):
+                time, peak = once(runner, workload, each, seconds)
+                samples[workload.name][each.name].append(time)
+                peaks[workload.name][each.name].append(peak)
     runner.keep(samples)
-    return samples
+    return samples, peaks
+
+
+def lead(row: Mapping[str, Sequence[float]], ours: str, peers: Sequence[str]) -> list[float]:
+    """The paired ratios against the peer that does best by their median; none without a peer."""
+    return min((figures.paired(row[peer], row[ours]) for peer in peers), key=statistics.median,
+               default=[])
 
 
 def medians(samples: Samples) -> dict[str, dict[str, float]]:

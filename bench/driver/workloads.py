@@ -26,7 +26,7 @@ class Workload:
                        count=count)
 
 
-WORKLOADS = {each.name: each for each in [
+SMALL_BLOCKS = {each.name: each for each in [
     Workload("pair", "pair", 1, 64, 1000),
     Workload("burst", "burst", 2, 64, 1000),
     Workload("churn", "churn", 2, 16, 4096),
@@ -36,6 +36,11 @@ WORKLOADS = {each.name: each for each in [
     Workload("crowd", "migrate", 32, 16, 1024, effort=2),  # many time slices a thread
     Workload("interleaved", "interleaved", 1, 2048, 10000),
 ]}
+SHAPES = {name: Workload(name, name, 2, size, count) for name, size, count in [
+    ("calloc", 16, 1024), ("aligned", 32, 1024), ("pages", 4096, 8192), ("realloc", 16, 1024),
+    ("string", 16, 1024), ("medium", 1 << 10, 1024), ("large", 32 << 10, 1024),
+    ("buffers", 64 << 10, 4)]}
+WORKLOADS = SMALL_BLOCKS | SHAPES
 
 GROUP = 32  # the blocks in a bulk call
 POOL_WORKLOADS = {each.name: each for each in [

@@ -33,6 +33,8 @@ void (*heap_symbol(const char *name))(void) {
 
 void heap_bind(void) {
     HEAP_BIND(heap.malloc, "malloc");
+    HEAP_BIND(heap.calloc, "calloc");
+    HEAP_BIND(heap.aligned_alloc, "aligned_alloc");
     HEAP_BIND(heap.realloc, "realloc");
     HEAP_BIND(heap.free, "free");
 }

@@ -2,6 +2,7 @@
 
 #include "harness/heap.h"
 #include "harness/random.h"
+#include "probes/half_full.h"
 #include "probes/stepper.h"
 
 #include <fbmt/pool.h>
@@ -145,6 +146,12 @@ static void replace_large(void) {
     }
 }
 
+static void half_full(void) {
+    half_full_open();
+    watch_begin();
+    half_full_replace(argument_number("pairs"), watch_malloc, watch_free);
+}
+
 static void known_answer(void) {
     heap.malloc = stepper_sample;
     first_call();
@@ -161,6 +168,7 @@ void scene_play(void) {
                   {"growth", growth},
                   {"switch", switch_size},
                   {"large", replace_large},
+                  {"half-full", half_full},
                   {"known", known_answer},
                   {"growing", growing_pool},
                   {"bounded", bounded_pool},

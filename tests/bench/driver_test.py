@@ -14,8 +14,8 @@ from xml.etree import ElementTree
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build/bench"
 SMOKE = BUILD / "smoke"
-SUITES = ["speed", "pools", "memory", "calls", "latency", "frozen", "programs", "threads",
-          "scaling"]
+SUITES = ["speed", "sweep", "pools", "regions", "memory", "calls", "latency", "frozen", "programs",
+          "threads", "scaling"]
 
 
 def results(suite: str, folder: Path = SMOKE) -> Any:
@@ -32,7 +32,7 @@ class SmokeRun(unittest.TestCase):
                 self.assertTrue(results(suite), suite)
 
     def test_plots_name_the_allocators(self) -> None:
-        for plot in ("speed", "latency", "threads"):
+        for plot in ("speed", "sweep", "latency", "threads"):
             words = set(ElementTree.parse(SMOKE / f"{plot}.svg").getroot().itertext())
             self.assertLessEqual({"fbmt", "glibc", "jemalloc", "mimalloc", "tcmalloc"}, words)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import allocators, figures, plots
 from ..allocators import Allocator
-from ..runner import Runner, alternate, ours_among
+from ..runner import Runner, ours_among
 
 FLOOR = "empty call"
 # The probe's keys, which count a percentile's nines.
@@ -43,7 +43,7 @@ def run(runner: Runner) -> None:
     total = runner.repetitions(9)
     for repetition in range(total):
         runner.progress(f"repetition {repetition + 1} of {total}")
-        for each in alternate(entrants, repetition):
+        for each in runner.shuffled(entrants):
             runs[each.name].append(
                 runner.measure("latency", each, arguments(runner, each.name, "mixed")))
     runner.keep(runs)

@@ -11,7 +11,7 @@ from pathlib import Path
 from .. import allocators, figures, jobs
 from ..allocators import Allocator
 from ..jobs import Job
-from ..runner import Failure, Runner, alternate
+from ..runner import Failure, Runner
 
 
 @dataclass
@@ -55,7 +55,7 @@ def measure(runner: Runner, entrants: list[Allocator]) -> dict[str, dict[str, Ru
         for repetition in range(total):
             runner.progress(f"repetition {repetition + 1} of {total}")
             for job in every:
-                for each in alternate(entrants, repetition):
+                for each in runner.shuffled(entrants):
                     if repetition == 0:
                         check_binding(runner, job, each)
                     once(runner, job, each, folder, found[job.name][each.name])

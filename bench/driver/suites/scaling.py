@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from .. import allocators, figures, timing
 from ..allocators import Allocator
 from ..runner import CORES, Runner
-from ..workloads import WORKLOADS, Workload
+from ..workloads import SMALL_BLOCKS, Workload
 
 MODEL_CORES = 64
 MOVES = 2  # a contended line is fetched to be read, and again to be swapped
@@ -92,7 +92,7 @@ def print_model(runner: Runner, rows: list[Row], transfer_ns: float) -> None:
 
 def run(runner: Runner) -> None:
     ours = allocators.named(allocators.OURS, runner.options.build)
-    workloads = timing.chosen(runner, list(WORKLOADS))
+    workloads = timing.chosen(runner, list(SMALL_BLOCKS))
     rows = [measure(runner, each.name, each, ours) for each in workloads]
     rows += [measure(runner, f"{each.name}, pool without magazines", each, ours, "_pool")
              for each in workloads if each.code == "burst"]
