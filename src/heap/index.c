@@ -50,10 +50,9 @@ fb_tree fb_index_tree(fb_index index, fb_granule kind) {
 
 /* ---- Reading the bitmap ---- */
 
-/* One bit for each granule of a word that is not of the kind. Acquire pairs with the writes in
- * span.c, so whoever sees a change also sees that it has begun. */
+/* One bit for each granule of a word that is not of the kind. */
 FB_INLINE uintptr_t others_at(const runs *of, _Atomic uintptr_t *word) {
-    uintptr_t both = fb_load(word, acquire);
+    uintptr_t both = fb_load(word, relaxed);
     return (!FB_HOSTED || of->kind == FB_FREE
                 ? both
                 : both | (both >> HALF ^ (of->kind == FB_DIRTY ? LOW_HALF : 0))) &
@@ -191,7 +190,7 @@ DEFINE_RELIST(relist_free, FB_FREE)
 DEFINE_RELIST(relist_dirty, FB_DIRTY)
 DEFINE_RELIST(relist_clean, FB_CLEAN)
 
-/* These pair with the load in is_behind. */
+/* These pair with is_behind. */
 FB_INLINE void begin_change(fb_index index) {
     fb_rmw(add, &((layout *)index.memory)->changing, 1, acq_rel);
 }
@@ -334,9 +333,10 @@ static bool try_leaves(request *want, uint16_t code, size_t tries) {
     return false;
 }
 
-/* Whether a change was under way at any time since the tree had that version. */
+/* Whether a change was under way at any time since the tree had that version. It adds nothing,
+ * where a load would do on x86: a change whose bits we have seen cannot then begin after this. */
 static bool is_behind(const request *want, size_t version) {
-    return fb_load(&((layout *)want->index.memory)->changing, acquire) != 0 ||
+    return fb_rmw(add, &((layout *)want->index.memory)->changing, 0, acq_rel) != 0 ||
            fb_tree_version(want->of.tree) != version;
 }
 

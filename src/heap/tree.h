@@ -103,7 +103,7 @@ size_t fb_tree_find(const fb_tree *tree, size_t from, uint16_t code);
 /* The largest code. */
 uint16_t fb_tree_top(fb_tree_slot *slots);
 
-/* Slots are stored with release, so whoever sees one also sees that its update has begun. */
+/* Pairs with the stores in tree.c, and shows whatever a leaf stands for. */
 FB_INLINE uint16_t fb_tree_read(fb_tree_slot *slot) {
     return fb_load(slot, acquire);
 }
