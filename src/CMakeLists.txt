@@ -12,7 +12,7 @@ set(hosted_sources
   heap/arena.c heap/direct.c heap/idle.c heap/map.c
   depot/bounded.c
   magazine/table.c magazine/cache.c magazine/thread.c
-  pool/ageing.c
+  pool/ageing.c pool/allowance.c
   xalloc/built_in.c
   report/choose.c report/header.c report/history.c report/planner.c report/print.c
   report/profile.c report/settings.c report/start.c report/table.c report/text.c)

@@ -113,8 +113,9 @@ size_t fb_growing_stack(fb_depot *depot, size_t home, fb_chain chain) {
 /* ---- Handing blocks down to their slabs ---- */
 
 /* The stripe's new slab stays, as its next thread will want one. */
-static size_t hand_down(fb_depot *depot, size_t home, fb_chain *chain, size_t *budget) {
-    return fb_slab_return(depot, chain, budget,
+static size_t hand_down(fb_depot *depot, size_t home, fb_chain *chain, size_t *budget,
+                        bool freeing) {
+    return fb_slab_return(depot, chain, budget, freeing,
                           fb_tagged_index(fb_top_read(&fb_depot_stripe(depot, home)->newest)));
 }
 
@@ -124,17 +125,16 @@ static void add_credit(fb_growth *growth, size_t blocks) {
 
 void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain) {
     size_t budget = SIZE_MAX;
-    /* Nodes are provided for full magazines, and crumbs would use them up. */
-    if (!FB_HOSTED || fb_get(depot->limit) == 0 || chain.count <= fb_get(depot->limit) / 2) {
-        hand_down(depot, home, &chain, &budget);
+    if (!fb_growing_is_magazine(depot, chain)) {
+        hand_down(depot, home, &chain, &budget, true);
     } else if (fb_growing_stack(depot, home, chain) == 0) {
-        add_credit(fb_get(depot->growth), hand_down(depot, home, &chain, &budget));
+        add_credit(fb_get(depot->growth), hand_down(depot, home, &chain, &budget, true));
     }
 }
 
 size_t fb_growing_drain(fb_depot *depot, size_t home, fb_chain *loaded, fb_chain *spare,
                         size_t budget, bool credited) {
-    size_t freed = hand_down(depot, home, loaded, &budget);
+    size_t freed = hand_down(depot, home, loaded, &budget, credited);
     while (budget > 1) {
         if (spare->count == 0) {
             *spare = credited ? take(depot, home, 0, false) : FB_NO_CHAIN;
@@ -143,7 +143,7 @@ size_t fb_growing_drain(fb_depot *depot, size_t home, fb_chain *loaded, fb_chain
         if (spare->count == 0) {
             break;
         }
-        freed += hand_down(depot, home, spare, &budget);
+        freed += hand_down(depot, home, spare, &budget, credited);
     }
     add_credit(fb_get(depot->growth), credited ? freed : 0);
     return freed;
@@ -191,7 +191,7 @@ void fb_growing_release(fb_depot *depot, size_t budget) {
         while (surplus > 0 && budget > 0 && (node = pop(nodes, stripe, &number)) != NULL) {
             fb_chain chain = chain_of(node);
             budget -= budget > 1;
-            surplus = fb_excess(surplus, fb_slab_return(depot, &chain, &budget, 0));
+            surplus = fb_excess(surplus, fb_slab_return(depot, &chain, &budget, false, 0));
             put_back(nodes, stripe, number, node, chain);
         }
     }
@@ -204,7 +204,6 @@ void fb_growing_release(fb_depot *depot, size_t budget) {
  * may hold two of every class, so classes widen out of one allowance, first come first served. */
 #define WIDEST_BYTES (128 * FB_KIB)
 #define WIDEST_BLOCKS 2048
-#define ALLOWANCE (384 * FB_KIB)
 
 void fb_growing_widen(fb_depot *depot) {
     fb_growth *growth = fb_get(depot->growth);
@@ -216,11 +215,11 @@ void fb_growing_widen(fb_depot *depot) {
         bytes > WIDEST_BYTES / 2) {
         return;
     }
-    size_t cost = fb_uses_headers(&depot->layout) ? bytes : 0;
-    if (fb_get(supply->widening) + cost > ALLOWANCE) {
+    size_t cost = fb_get(growth->is_class) ? bytes : 0;
+    if (fb_get(supply->widening) + cost > FB_WIDENING) {
         return;
     }
-    if (fb_rmw(add, &supply->widening, cost, relaxed) + cost > ALLOWANCE ||
+    if (fb_rmw(add, &supply->widening, cost, relaxed) + cost > FB_WIDENING ||
         !fb_cas(&growth->widened, &widened, widened + 1, relaxed)) {
         fb_rmw(sub, &supply->widening, cost, relaxed);
     }

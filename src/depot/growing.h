@@ -8,6 +8,16 @@
 /* The most that `base` and `keep` may each be, so that a depth fits its word. */
 #define FB_MOST_KEPT ((size_t)1 << 30)
 
+/* By how much the magazines of one heap's classes may widen in all. */
+#define FB_WIDENING (384 * FB_KIB)
+
+/* Whether a chain is worth a node. Crumbs would use them up. */
+FB_INLINE bool fb_growing_is_magazine(const fb_depot *depot, fb_chain chain) {
+    size_t limit = FB_HOSTED ? fb_get(depot->limit) : 0;
+    return limit != 0 && (chain.count > limit / 2 ||
+                          chain.count * fb_get(depot->layout.stride) >= FB_BYTES_A_NODE);
+}
+
 /* A magazine, or one block of one. None means that it is time to refill from the slabs. */
 fb_chain fb_growing_take(fb_depot *depot, size_t home);
 fb_chain fb_growing_take_one(fb_depot *depot, size_t home);

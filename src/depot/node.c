@@ -1,8 +1,7 @@
 #include "depot/node.h"
 
-#define FIRST_NODES 511         /* so that a small program maps none */
-#define BYTES_EACH (8 * FB_KIB) /* of a heap: about the smallest full magazine */
-#define FEWEST_FOR_SLABS 64     /* see shape.c */
+#define FIRST_NODES 511     /* so that a small program maps none */
+#define FEWEST_FOR_SLABS 64 /* see shape.c */
 
 fb_array fb_mapped_nodes;
 static fb_node first_nodes[FB_HOSTED ? FIRST_NODES : 1];
@@ -31,7 +30,8 @@ void fb_nodes_provide(const fb_heap *heap) {
     if (fb_heap_is_mapped(heap)) {
         fb_array_open(&fb_mapped_nodes, sizeof(fb_node), first_nodes, FIRST_NODES);
         fb_array_provide(&fb_mapped_nodes, sizeof(fb_node),
-                         fb_array_used(&fb_mapped_nodes) + fb_get(heap->mapped) / BYTES_EACH + 1);
+                         fb_array_used(&fb_mapped_nodes) + fb_get(heap->mapped) / FB_BYTES_A_NODE +
+                             1);
     }
 }
 

@@ -11,6 +11,9 @@
 #include "heap/heap.h"
 #include "port/array.h"
 
+/* A heap that draws on the OS has a node for this much of it: about the smallest full magazine. */
+#define FB_BYTES_A_NODE (8 * FB_KIB)
+
 typedef struct fb_node {
     _Atomic uint32_t next;
     _Atomic uint32_t sibling; /* the node that its depot took before it */
@@ -41,6 +44,8 @@ typedef struct fb_growth {
     _Atomic size_t slab_size, slab_alignment;
     _Atomic uint32_t last_taken; /* of its nodes */
     _Atomic bool dense, bits_apart;
+    _Atomic bool is_class; /* its magazines widen out of the supply's allowance */
+    _Atomic bool large;    /* each block is a slab, whose pages a free may give to the OS */
 
     _Alignas(FB_LINE) fb_top partial; /* slabs that have, or lately had, free blocks */
     fb_top reserved;                  /* the same for those that are pinned */

@@ -158,10 +158,12 @@ FB_INLINE size_t set_bits(const fb_depot *depot, char *slab, fb_chain *chain, si
     return count;
 }
 
-size_t fb_slab_return(fb_depot *depot, fb_chain *chain, size_t *budget, uint32_t spared) {
+size_t fb_slab_return(fb_depot *depot, fb_chain *chain, size_t *budget, bool freeing,
+                      uint32_t spared) {
     fb_growth *growth = fb_get(depot->growth);
     fb_heap *heap = fb_growth_heap(growth);
     size_t whole = fb_get(depot->layout.count);
+    bool large = FB_HOSTED && fb_get(growth->large);
     size_t freed = 0;
     /* Once, and before anyone can take them again, or `peak` would count them twice. */
     size_t most = fb_min(chain->count, *budget);
@@ -174,9 +176,11 @@ size_t fb_slab_return(fb_depot *depot, fb_chain *chain, size_t *budget, uint32_t
         size_t cost = count + (fb_heap_is_mapped(heap) ? 0 : FIXED_LABEL_COST);
         out -= count;
         fb_count state = fb_slab_count_free(depot, number, count, &growth->partial, IN_USE);
-        /* One idle slab stays, or a thread without magazines would make and release it in turn. */
+        /* One idle slab stays, or a thread without magazines would make and release it in turn.
+         * Large blocks go to a stack even then. */
         if (fb_slab_free_count(depot, state) == whole && number != spared &&
-            fb_get(growth->created) >= out + 2 * whole && fb_slab_release_if_whole(depot, number)) {
+            (large || fb_get(growth->created) >= out + 2 * whole) &&
+            fb_slab_release_if_whole(depot, number, large && freeing)) {
             cost += RELEASE_COST;
         }
         freed += count;

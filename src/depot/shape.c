@@ -97,6 +97,9 @@ void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_supply *supply, size_t 
     if (!mapped) {
         count = fixed_count(of, supply);
         size = size_for(of, count);
+    } else if (fb_get(growth->large)) {
+        count = 1;
+        size = fb_round(size_for(of, count), FB_ARENA_GRANULE);
     } else if (of.headers) {
         /* A hole that is less than a page cannot be purged, so it had better fit the next slab. */
         size_t unit = stride <= DENSE_STRIDE ? fb_os_page_size() : FB_ARENA_GRANULE;
@@ -104,6 +107,8 @@ void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_supply *supply, size_t 
         size = fb_round(size_for(of, count), unit);
     } else {
         size_t least = size_for(of, fb_clamp((FB_MIB - 1) / stride, 1, 7));
+        least =
+            fb_max(least, 64 * fb_min(alignment, FB_ARENA_GRANULE)); /* for the padding's sake */
         slab_alignment = fb_power_above(fb_max(least, FB_MAP_UNIT));
         count = count_for(of, slab_alignment);
         size = fb_round(size_for(of, count), FB_MAP_UNIT);
@@ -120,7 +125,8 @@ void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_supply *supply, size_t 
     fb_set(growth->supply, supply);
     fb_set(growth->nodes, mapped ? &fb_mapped_nodes : &supply->nodes);
     size_t base = mapped ? STACK_BASE : fb_min(STACK_BASE, fb_get(heap->fixed) / 64);
-    fb_set(growth->base, fb_max(base / stride, limit));
+    /* The heap keeps some idle pages already, and those serve every large size. */
+    fb_set(growth->base, fb_get(growth->large) ? 0 : fb_max(base / stride, limit));
     fb_set(growth->slab_size, size);
     fb_set(growth->slab_alignment, slab_alignment);
     fb_set(growth->dense, stride <= DENSE_STRIDE);

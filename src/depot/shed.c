@@ -62,7 +62,8 @@ static size_t purge_slab(fb_depot *depot, uint32_t number, size_t count) {
         fb_rmw(or, &bits[word], held[word], release);
     }
     fb_slab_count_free(depot, number, count, &growth->partial, 0);
-    fb_slab_release_if_whole(depot, number); /* its other blocks may have come back meanwhile */
+    fb_slab_release_if_whole(depot, number,
+                             false); /* its other blocks may have come back meanwhile */
     return purged;
 }
 
@@ -78,7 +79,7 @@ static size_t shed(fb_depot *depot, uint32_t number, fb_shedding how) {
         fb_cas(&node->state, &state, state | FB_SLAB_AGED, acq_rel);
         return 0;
     }
-    if (fb_slab_release_if_whole(depot, number) || !FB_HOSTED || how == FB_SHED_WHOLE ||
+    if (fb_slab_release_if_whole(depot, number, false) || !FB_HOSTED || how == FB_SHED_WHOLE ||
         (state & FB_SLAB_PURGED) != 0 || count * fb_get(depot->layout.stride) < FB_ARENA_GRANULE ||
         !fb_cas(&node->state, &state, (state | FB_SLAB_PURGED) - count * FB_SLAB_ONE_BLOCK,
                 acq_rel)) {

@@ -81,7 +81,7 @@ bool fb_slab_is_out(fb_depot *depot, const char *cell) {
     return out;
 }
 
-void fb_slab_release(fb_depot *depot, uint32_t number) {
+static void give_back(fb_depot *depot, uint32_t number, bool purge) {
     fb_growth *growth = fb_get(depot->growth);
     fb_node *node = fb_slab_node(depot, number);
     char *slab = fb_get(node->item);
@@ -94,17 +94,26 @@ void fb_slab_release(fb_depot *depot, uint32_t number) {
     if ((fb_rmw(and, &node->state, ~(fb_count)FB_SLAB_LIVE, acq_rel) & FB_SLAB_LISTED) == 0) {
         fb_node_recycle(depot, number);
     }
-    fb_heap_give(fb_growth_heap(growth), slab, fb_get(growth->slab_size));
+    if (FB_HOSTED && purge) {
+        fb_heap_free(fb_growth_heap(growth),
+                     &(fb_run){.start = slab, .size = fb_get(growth->slab_size)});
+    } else {
+        fb_heap_give(fb_growth_heap(growth), slab, fb_get(growth->slab_size));
+    }
+}
+
+void fb_slab_release(fb_depot *depot, uint32_t number) {
+    give_back(depot, number, false);
 }
 
 /* The node may by now stand for another of the depot's slabs, which does as well. */
-bool fb_slab_release_if_whole(fb_depot *depot, uint32_t number) {
+bool fb_slab_release_if_whole(fb_depot *depot, uint32_t number, bool purge) {
     fb_node *node = fb_slab_node(depot, number);
     size_t count = fb_get(depot->layout.count);
     fb_count state = fb_load(&node->state, relaxed);
     while (fb_slab_free_count(depot, state) == count && (state & FB_SLAB_PINNED) == 0) {
         if (fb_cas(&node->state, &state, state - count * FB_SLAB_ONE_BLOCK, acq_rel)) {
-            fb_slab_release(depot, number);
+            give_back(depot, number, purge);
             return true;
         }
     }

@@ -82,7 +82,7 @@ FB_INLINE uintptr_t fb_slab_take_bits(_Atomic uintptr_t *word, size_t wanted) {
 /* ---- shape.c ---- */
 
 /* Lays slabs out for the layout's stride and mark, and sets up the rest of the depot's growth. A
- * magazine will hold `limit` blocks, or as few as half that. */
+ * magazine will hold `limit` blocks, or as few as half that. growth->large is set. */
 void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_supply *supply, size_t alignment,
                   size_t limit);
 
@@ -103,8 +103,8 @@ void fb_slab_release(fb_depot *depot, uint32_t number);
 fb_count fb_slab_count_free(fb_depot *depot, uint32_t number, size_t blocks, fb_top *stack,
                             unsigned cleared);
 
-/* Gives the slab back if it is wholly free, and not pinned. */
-bool fb_slab_release_if_whole(fb_depot *depot, uint32_t number);
+/* Gives the slab back if it is wholly free, and not pinned. With `purge`, as fb_heap_free does. */
+bool fb_slab_release_if_whole(fb_depot *depot, uint32_t number, bool purge);
 
 /* Gives back all slabs and nodes. No call may be under way. */
 void fb_slab_close(fb_depot *depot);
@@ -132,9 +132,11 @@ fb_chain fb_slab_refill(fb_depot *depot, size_t home, size_t refill, bool thorou
 /*
  * Frees a chain's blocks in their slabs until it is empty or the budget is spent, and says how
  * many. A block takes 1 of the budget, about a hundred instructions. Slabs that this leaves wholly
- * free may go back to the heap, except the one numbered `spared`, and that takes more.
+ * free may go back to the heap, except the one numbered `spared`, and that takes more. If the
+ * call is `freeing`, a large block's pages may then go to the OS.
  */
-size_t fb_slab_return(fb_depot *depot, fb_chain *chain, size_t *budget, uint32_t spared);
+size_t fb_slab_return(fb_depot *depot, fb_chain *chain, size_t *budget, bool freeing,
+                      uint32_t spared);
 
 /* Takes the nodes of released slabs off the stacks, for other depots to use. */
 void fb_slab_clear_stacks(fb_depot *depot);

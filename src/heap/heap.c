@@ -93,12 +93,17 @@ static fb_area *search(request *want, fb_use use, fb_granule kind) {
     return fb_area_search(want->heap, use, want->count, want->alignment, kind, &want->claim);
 }
 
-/* Resident pages of any data arena come before new ones. */
-static fb_area *descend(request *want) {
+static fb_area *search_dirty(request *want) {
     fb_area *arena = search(want, want->use, FB_DIRTY);
     if (arena == NULL && want->use != FB_METADATA) {
         arena = search(want, want->use == FB_DENSE ? FB_SPARSE : FB_DENSE, FB_DIRTY);
     }
+    return arena;
+}
+
+/* Resident pages of any data arena come before new ones. */
+static fb_area *descend(request *want) {
+    fb_area *arena = search_dirty(want);
     return arena != NULL ? arena : search(want, want->use, FB_CLEAN);
 }
 
@@ -175,6 +180,15 @@ bool fb_heap_take(fb_heap *heap, size_t size, size_t alignment, fb_use use, fb_r
         describe(heap, area, &want.claim, run);
     }
     return area != NULL;
+}
+
+bool fb_heap_take_dirty(fb_heap *heap, size_t size, fb_run *run) {
+    request want = {heap, FB_SPARSE, (size - 1) / FB_ARENA_GRANULE + 1, 1, {0}};
+    fb_area *arena = search_dirty(&want);
+    if (arena != NULL) {
+        describe(heap, arena, &want.claim, run);
+    }
+    return arena != NULL;
 }
 
 void fb_clear(char *start, size_t size) {

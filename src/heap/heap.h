@@ -39,6 +39,10 @@ void fb_heap_close(fb_heap *heap);
  * FB_DIRECT asks for a direct mapping, aligned only to a page, where one can be had. */
 bool fb_heap_take(fb_heap *heap, size_t size, size_t alignment, fb_use use, fb_run *run);
 
+/* The same for a sparse run of a heap that draws on the OS, but only from pages that it has used.
+ */
+bool fb_heap_take_dirty(fb_heap *heap, size_t size, fb_run *run);
+
 /* Zeroed metadata, aligned to a cache line, or NULL. */
 void *fb_heap_take_metadata(fb_heap *heap, size_t size);
 

@@ -25,6 +25,9 @@ FB_INTERNAL _Atomic(fb_map_leaf *) fb_map_root[FB_MAP_ROOT];
 /* Makes room for the entries of a range. False if the OS refuses. */
 bool fb_map_prepare(const void *start, size_t size);
 
+/* Makes sure that looking up the owner of an address in any range takes no page fault. */
+bool fb_map_prefault(const void *start, size_t size);
+
 /* These set the entries of a prepared range, whose ends are multiples of their unit. */
 void fb_map_set_arena(const void *start, size_t size, struct fb_area *arena);
 void fb_map_set_owner(const void *start, size_t size, const void *owner);

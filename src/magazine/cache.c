@@ -3,7 +3,6 @@
 #include "magazine/thread.h"
 
 #define FIRST_REFILL_BYTES 256
-#define CHANGES_TO_WIDEN 1024
 #define MOST_LINKED 12 /* of a batch, in one call */
 
 /* A cache that drains hands blocks down every few frees, at least twice as many as came. */
@@ -38,7 +37,7 @@ FB_INLINE size_t full_limit(const fb_depot *depot) {
 /* Between two magazines of a growing depot. Whoever filled one that we have just taken had seen a
  * limit that holds it. A swap with the spare counts too: a fast path that is often left is slow. */
 FB_INLINE void follow_limit(fb_cache *cache, fb_depot *depot) {
-    if (FB_UNLIKELY(++cache->changes % CHANGES_TO_WIDEN == 0)) {
+    if (FB_UNLIKELY(++cache->changes % FB_CHANGES_TO_WIDEN == 0)) {
         fb_growing_widen(depot);
     }
     set_limit(cache, full_limit(depot));
@@ -109,6 +108,19 @@ bool fb_cache_release(fb_cache *cache, fb_depot *depot, size_t budget) {
     return (cache->head != 0 || cache->spare != 0) && drain(cache, depot, budget, false) != 0;
 }
 
+bool fb_cache_shed(fb_cache *cache, fb_depot *depot, size_t budget) {
+    if (cache->spare == 0) {
+        fb_cache_swap_spare(cache, take_loaded(cache));
+    }
+    fb_chain spare = {cache->spare, fb_get(cache->spare_count), 0};
+    if (fb_growing_is_magazine(depot, spare) &&
+        fb_growing_stack(depot, fb_this_thread.serial, spare) != 0) {
+        fb_cache_swap_spare(cache, FB_NO_CHAIN);
+        return true;
+    }
+    return fb_cache_release(cache, depot, budget);
+}
+
 /* A refill by any thread shows that blocks are wanted again. False if there is still no room. */
 static FB_NOINLINE bool go_on_draining(fb_cache *cache, fb_depot *depot) {
     if (fb_get(fb_get(depot->growth)->draining)) {
@@ -165,6 +177,7 @@ void fb_cache_flush(fb_cache *cache, fb_depot *depot) {
 void fb_cache_close(fb_cache *cache, fb_depot *depot) {
     fb_cache_flush(cache, depot);
     set_limit(cache, 0);
+    cache->mark = 0;
     if (!fb_depot_grows(depot)) {
         fb_bounded_leave(depot, &cache->visitor);
     }

@@ -47,6 +47,18 @@ FB_INLINE size_t fb_cache_loaded(const fb_cache *cache) {
     return fb_get(cache->limit) - fb_get(cache->room);
 }
 
+/* A race with its thread can make `loaded` negative. */
+FB_INLINE fb_count fb_cache_frees(const fb_cache *cache) {
+    return fb_get(cache->taken) + (fb_count)(ptrdiff_t)fb_cache_loaded(cache) -
+           fb_get(cache->imported);
+}
+
+/* Counts a call that a closed cache has passed on, as if it had loaded or unloaded that block. */
+FB_INLINE void fb_cache_count(fb_cache *cache, bool taken) {
+    fb_set(cache->taken, fb_get(cache->taken) + taken);
+    fb_set(cache->imported, fb_get(cache->imported) + (taken ? 1 : (fb_count)-1));
+}
+
 /* Takes a block from the loaded magazine, which has one, and marks it as out. Only a `numbered`
  * pool need give its layout. */
 FB_INLINE fb_link fb_cache_pop(fb_cache *cache, const fb_layout *layout, bool numbered) {
@@ -111,6 +123,47 @@ FB_INLINE fb_chain fb_cache_swap_spare(fb_cache *cache, fb_chain chain) {
     return spare;
 }
 
+/* A cache of a growing depot looks at that depot's limit at least this often. */
+#define FB_CHANGES_TO_WIDEN 1024
+
+/* Counts a change of magazine that needs nothing of a growing depot, or gives false. */
+FB_INLINE bool fb_cache_changes_alone(fb_cache *cache) {
+    if (FB_UNLIKELY(cache->refill == 0) ||
+        FB_UNLIKELY((cache->changes + 1) % FB_CHANGES_TO_WIDEN == 0)) {
+        return false;
+    }
+    cache->changes++;
+    return true;
+}
+
+/* Short cuts for fb_cache_reload and fb_cache_unload, where the magazines of a growing depot's
+ * cache only change places. The loaded one is empty for the first, and full for the second. */
+FB_INLINE bool fb_cache_load_spare(fb_cache *cache) {
+    size_t count = fb_get(cache->spare_count);
+    if (count - 1 >= fb_get(cache->room) || !fb_cache_changes_alone(cache)) {
+        return false;
+    }
+    cache->head = cache->spare;
+    cache->spare = 0;
+    fb_set(cache->spare_count, 0);
+    fb_set(cache->room, fb_get(cache->room) - count);
+    fb_set(cache->imported, fb_get(cache->imported) + count);
+    return true;
+}
+
+FB_INLINE bool fb_cache_unload_to_spare(fb_cache *cache) {
+    uint16_t count = fb_get(cache->limit);
+    if (cache->spare != 0 || count == 0 || !fb_cache_changes_alone(cache)) {
+        return false;
+    }
+    cache->spare = cache->head;
+    cache->head = 0;
+    fb_set(cache->spare_count, count);
+    fb_set(cache->room, count);
+    fb_set(cache->imported, fb_get(cache->imported) - count);
+    return true;
+}
+
 /* The spare or a magazine of a growing depot, with the cache's limit brought up to date. */
 fb_chain fb_cache_next_growing(fb_cache *cache, fb_depot *depot);
 
@@ -141,6 +194,9 @@ void fb_cache_unload(fb_cache *cache, fb_depot *depot);
 
 /* Hands some of its blocks down to a growing depot's slabs. False if it has none. */
 bool fb_cache_release(fb_cache *cache, fb_depot *depot, size_t budget);
+
+/* The same, but it first tries to put a whole magazine on the stack. */
+bool fb_cache_shed(fb_cache *cache, fb_depot *depot, size_t budget);
 
 /* Hands both magazines to the depot. Closing also leaves the cache both empty and full. */
 void fb_cache_flush(fb_cache *cache, fb_depot *depot);

@@ -21,7 +21,7 @@ static _Atomic size_t highest;                               /* serial that was 
 static _Atomic uint32_t by_address[BUCKETS][BUCKET_SIZE];
 
 __attribute__((used))
-FB_THREAD_LOCAL fb_thread fb_each_thread = {nobody.caches, FB_NO_SERIAL, 0, 0, false};
+FB_THREAD_LOCAL fb_thread fb_each_thread = {nobody.caches, FB_NO_SERIAL, 0, 0, false, NULL};
 
 static fb_record *record_of(size_t serial) {
     return fb_array_at(&fb_thread_records, sizeof(fb_record), serial);
@@ -128,7 +128,7 @@ bool fb_thread_attach(void (*hook)(void), fb_reason why) {
 
 void fb_thread_detach(void) {
     uint32_t serial = fb_this_thread.serial;
-    fb_this_thread = (fb_thread){nobody.caches, FB_NO_SERIAL, 0, 0, true};
+    fb_this_thread = (fb_thread){nobody.caches, FB_NO_SERIAL, 0, 0, true, NULL};
     if (serial != FB_NO_SERIAL) {
         replace_entry(serial, 0);
         fb_set(record_of(serial)->owner, 0);

@@ -13,7 +13,7 @@
 #include "magazine/cache.h"
 #include "port/array.h"
 
-#define FB_RECORD_CACHES 73
+#define FB_RECORD_CACHES 186
 #define FB_NO_SERIAL UINT32_MAX
 
 #define FB_RECORD_MARKS 1024
@@ -22,6 +22,9 @@ typedef struct fb_record {
     fb_cache caches[FB_RECORD_CACHES];
     /* For the layer above: where the thread may have caches, so that its exit need not search. */
     bool marks[FB_RECORD_MARKS];
+    /* Likewise: see pool/allowance.c. */
+    size_t allowed, hand, refusals;
+    uint16_t calls_seen[FB_RECORD_CACHES];
     /* The address of the owner's fb_this_thread, or 0; and the fork epoch in which it came. */
     _Atomic uintptr_t owner;
     _Atomic unsigned epoch;
@@ -35,6 +38,7 @@ typedef struct fb_thread {
     unsigned frees;   /* made while new */
     unsigned pause;   /* calls to let by after the OS has refused */
     bool gone;
+    char *untouched; /* the last slab that it made, if all its pages were new: calloc spares them */
 } fb_thread;
 
 FB_INTERNAL FB_THREAD_LOCAL fb_thread fb_each_thread;

@@ -1,4 +1,5 @@
 /* A thread's caches in the pools: how it finds and takes them, and gives them up. */
+#include "pool/allowance.h"
 #include "pool/hint.h"
 #include "pool/pool.h"
 #include "pool/registry.h"
@@ -11,11 +12,11 @@ static void leave_group(fb_group *group, void *unused) {
     for (size_t i = 0; i < fb_get(group->count); i++) {
         fb_pool *pool = fb_get(group->pools) + i;
         fb_cache *cache = fb_pool_is_open(pool) ? fb_pool_own_cache(pool) : NULL;
-        if (cache != NULL) {
+        if (cache != NULL && fb_get(pool->built_in) != 0) {
+            fb_allowance_close(pool, cache);
+        } else if (cache != NULL) {
             fb_cache_close(cache, &pool->depot);
-            if (fb_get(pool->built_in) == 0) {
-                fb_caches_leave(fb_caches_next(&pool->tables), cache);
-            }
+            fb_caches_leave(fb_caches_next(&pool->tables), cache);
         }
     }
 }
@@ -75,10 +76,7 @@ FB_NOINLINE fb_cache *fb_pool_find_cache(fb_pool *pool, fb_reason why) {
     size_t built_in = fb_get(pool->built_in);
     if (built_in != 0) {
         fb_cache *cache = &fb_this_thread.caches[built_in - 1];
-        if (!fb_cache_is_open(cache)) {
-            fb_cache_open(cache, &pool->depot);
-        }
-        return cache;
+        return fb_cache_is_open(cache) || fb_allowance_open(pool, cache) ? cache : NULL;
     }
     uint32_t serial = fb_this_thread.serial;
     if (!fb_depot_grows(&pool->depot)) {

@@ -1,4 +1,4 @@
-/* Between a public pool's blocks and their cells. */
+/* Between the blocks of a pool that has no headers, and their cells. */
 #ifndef FB_POOL_ENTRY_H
 #define FB_POOL_ENTRY_H
 
@@ -81,10 +81,14 @@ FB_INLINE void fb_entry_give(fb_pool *pool, fb_link link, bool numbered) {
     }
 }
 
-FB_INLINE void *fb_entry_lend(const fb_pool *pool, fb_to_block way, fb_link link, bool numbered) {
+FB_INLINE char *fb_entry_block(fb_to_block way, fb_link link, bool numbered) {
     uintptr_t origin = link & way.mask;
     size_t index = numbered ? link - 1 : (link - origin - way.cells) / FB_HEADER;
-    char *block = (char *)(origin + way.blocks + index * way.stride);
+    return (char *)(origin + way.blocks + index * way.stride);
+}
+
+FB_INLINE void *fb_entry_lend(const fb_pool *pool, fb_to_block way, fb_link link, bool numbered) {
+    char *block = fb_entry_block(way, link, numbered);
     if (fb_depot_is_watched(&pool->depot)) {
         fb_tool_lend(fb_get(pool->group), block, fb_get(pool->size));
     }

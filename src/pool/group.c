@@ -58,7 +58,9 @@ fb_status fb_group_prefault(fb_group *group, unsigned flags) {
         if ((flags & FB_LOCK_PAGES) != 0 && !fb_os_lock(parts[i], sizes[i])) {
             return FB_CANNOT_LOCK;
         }
-        if (!fb_os_prefault(parts[i], sizes[i])) {
+        /* fb_free and its kin may ask the address map whether a block has a header. */
+        if (!fb_os_prefault(parts[i], sizes[i]) ||
+            (i < 2 && fb_group_is_xalloc(group) && !fb_map_prefault(parts[i], sizes[i]))) {
             return FB_NO_MEMORY;
         }
     }

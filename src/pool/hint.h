@@ -4,7 +4,8 @@
  * A block's header is often in another core's cache, or in none. If fb_free found its cache through
  * the header, all the work after it would wait for that miss. So it takes the cache from here, and
  * only compares the header with it. A hint may be stale, or belong to an address 4 GiB away: the
- * comparison then fails, and the header decides.
+ * comparison then fails, and the header decides. A class that has no headers is
+ * checked against the address map instead.
  */
 #ifndef FB_POOL_HINT_H
 #define FB_POOL_HINT_H

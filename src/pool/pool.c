@@ -8,6 +8,17 @@ static size_t home_of(const fb_pool *pool) {
     return fb_pool_has_caches(pool) ? fb_this_thread.serial : 0;
 }
 
+/* A thread that has run out of allowance may make many such calls, so it has counters of its own.
+ */
+static void count_uncached(fb_pool *pool, bool taken) {
+    size_t built_in = FB_HOSTED ? fb_get(pool->built_in) : 0;
+    if (built_in != 0 && fb_thread_is_attached()) {
+        fb_cache_count(&fb_this_thread.caches[built_in - 1], taken);
+    } else {
+        fb_rmw(add, taken ? &pool->allocations : &pool->frees, 1, relaxed);
+    }
+}
+
 fb_link fb_pool_take_uncached(fb_pool *pool) {
     fb_depot *depot = &pool->depot;
     fb_chain chain;
@@ -21,7 +32,7 @@ fb_link fb_pool_take_uncached(fb_pool *pool) {
     }
     if (chain.head != 0) {
         fb_link_set_out(&depot->layout, chain.head, FB_HOSTED && fb_depot_is_numbered(depot));
-        fb_rmw(add, &pool->allocations, 1, relaxed);
+        count_uncached(pool, true);
     }
     return chain.head;
 }
@@ -50,12 +61,12 @@ FB_NOINLINE fb_link fb_pool_take(fb_pool *pool) {
 static FB_SLOW_PATH void give_uncached(fb_pool *pool, fb_link link) {
     fb_depot *depot = &pool->depot;
     if (fb_depot_grows(depot)) {
-        fb_rmw(add, &pool->frees, 1, relaxed);
+        count_uncached(pool, false);
         fb_cell_link((char *)link, 0);
         fb_growing_give(depot, home_of(pool), (fb_chain){link, 1, 0});
     } else if (fb_pool_has_caches(pool)) {
         uint32_t number = fb_number_of(&depot->layout, link, fb_uses_headers(&depot->layout));
-        fb_rmw(add, &pool->frees, 1, relaxed);
+        count_uncached(pool, false);
         fb_bounded_give(depot, NULL, (fb_chain){link, 1, number});
     } else {
         fb_pool_give_plain(pool, link, true);

@@ -2,6 +2,7 @@
 #include "depot/growing.h"
 #include "heap/idle.h"
 #include "pool/ageing.h"
+#include "pool/allowance.h"
 #include "pool/hint.h"
 #include "pool/trim.h"
 
@@ -28,6 +29,15 @@ static bool take_run(fb_group *group, size_t size, size_t alignment, fb_use use,
     size_t before = fb_get(heap->mapped);
     if (size > FB_LARGEST) {
         return false;
+    }
+    /* One cached block can split the room for a long run, so those go before new pages are taken.
+     */
+    if (mapped && size > FB_LONG_RUN && use == FB_SPARSE && alignment <= FB_ARENA_GRANULE &&
+        fb_allowance_holds_large(group)) {
+        if (fb_heap_take_dirty(heap, size, run)) {
+            return true;
+        }
+        fb_allowance_release_large(group);
     }
     if (mapped && size > FB_LONG_RUN) {
         fb_ageing_ahead_of(group, size);
@@ -79,7 +89,8 @@ static uint32_t try_slab(fb_pool *pool) {
         return UINT32_MAX;
     }
     if (FB_HOSTED && fb_get(pool->built_in) != 0) {
-        fb_hint_write(run.start, run.size, fb_get(pool->built_in) - 1);
+        fb_hint_write(run.start, count > 1 ? run.size : 1, fb_get(pool->built_in) - 1);
+        fb_this_thread.untouched = run.dirty_from >= run.dirty_to ? run.start : NULL;
     }
     return fb_slab_make(&pool->depot, run.start);
 }

@@ -8,11 +8,9 @@ typedef struct totals {
 
 static void add_cache(const fb_cache *cache, void *context) {
     totals *sum = context;
-    fb_count taken = fb_get(cache->taken);
-    fb_count loaded = (fb_count)(ptrdiff_t)fb_cache_loaded(cache); /* a race can make it negative */
-    sum->allocations += taken;
-    sum->frees += taken + loaded - fb_get(cache->imported);
-    sum->cached += loaded + fb_get(cache->spare_count);
+    sum->allocations += fb_get(cache->taken);
+    sum->frees += fb_cache_frees(cache);
+    sum->cached += (fb_count)(ptrdiff_t)fb_cache_loaded(cache) + fb_get(cache->spare_count);
 }
 
 /* While calls are under way a sum can be out, even below zero. */

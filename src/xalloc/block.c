@@ -3,7 +3,6 @@
 #include "xalloc/large.h"
 #include "xalloc/owner.h"
 
-#include <fbmt/malloc.h>
 #include <string.h>
 
 static size_t usable_size(const fb_owner *owner, const char *block) {
@@ -36,7 +35,7 @@ static void release(const fb_owner *owner, char *block) {
     if (FB_GROWS && owner->pool == NULL) {
         fb_large_give(owner->xalloc, owner->outer);
     } else {
-        fb_pool_push(owner->pool, (fb_link)owner->outer - FB_HEADER, false);
+        fb_pool_push(owner->pool, owner->cell, false);
     }
 }
 
@@ -47,7 +46,7 @@ FB_NOINLINE void fb_xalloc_free(void *block) {
     }
 }
 
-size_t fb_usable_size(const void *block) {
+FB_NOINLINE size_t fb_xalloc_usable_size(const void *block) {
     fb_owner owner;
     if (block == NULL || !fb_owner_find(block, &owner)) {
         return 0;
@@ -58,16 +57,17 @@ size_t fb_usable_size(const void *block) {
 }
 
 /* A bounded class was sized for its own requests, so a block leaves it as soon as another fits
- * better. Otherwise it stays unless that would waste half of it. */
+ * better. */
 static bool suits(const fb_owner *owner, size_t size, size_t usable) {
     if (size > usable) {
         return false;
     }
-    fb_pool *best = fb_xalloc_open_class(owner->xalloc, size);
+    fb_pool *best = fb_xalloc_open_class(owner->xalloc, size, false);
     if (owner->pool == NULL) {
         return size >= usable - usable / 4 && (best == NULL || fb_get(best->capacity) == 0);
     }
-    return best == owner->pool || (fb_get(owner->pool->capacity) == 0 && size >= usable / 2);
+    return best == owner->pool ||
+           (fb_get(owner->pool->capacity) == 0 && fb_realloc_stays(size, usable));
 }
 
 /* Returns where the block is now, or NULL. */
@@ -105,11 +105,8 @@ static void *move(const fb_owner *owner, char *block, size_t size, size_t room, 
     return moved;
 }
 
-FB_ENTRY void *fb_realloc(void *block, size_t size) {
+FB_NOINLINE void *fb_xalloc_realloc(void *block, size_t size) {
     fb_owner owner;
-    if (block == NULL) {
-        return fb_malloc(size);
-    }
     if (!fb_owner_find(block, &owner)) {
         return NULL;
     }
@@ -125,8 +122,8 @@ FB_ENTRY void *fb_realloc(void *block, size_t size) {
         fb_tool_resize(&owner.xalloc->group, block, usable, size);
     }
     char *moved = NULL;
-    unsigned how = 0;
-    if (FB_GROWS && owner.pool == NULL && fb_xalloc_open_class(owner.xalloc, size) == NULL) {
+    unsigned how = size > usable ? FB_AS_RUN : 0;
+    if (FB_GROWS && owner.pool == NULL && fb_xalloc_open_class(owner.xalloc, size, false) == NULL) {
         /* Growth by at least a quarter keeps the total of copies and remaps linear. Pages that
          * are not touched cost nothing, but in a caller's buffer the room is taken only to move. */
         size_t room = size > usable ? fb_max(size, usable + usable / 4) : size;
@@ -135,7 +132,7 @@ FB_ENTRY void *fb_realloc(void *block, size_t size) {
             (moved = resize_large(&owner, block, size)) != NULL) {
             return keep(&owner, moved, size);
         }
-        how = size > usable ? FB_GROWING : 0;
+        how |= size > usable ? FB_GROWING : 0;
         if (room > size && !owner.watched) {
             moved = move(&owner, block, size, room, how | FB_OPTIONAL);
         }

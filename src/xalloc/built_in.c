@@ -3,7 +3,7 @@
 #define CLASSES (FB_HOSTED ? FB_BUILT_IN_CLASSES : 1)
 #define MOST_METADATA (FB_WORDS_(64) + FB_MOST_STRIPES * FB_CACHE_LINE) /* of one class */
 
-_Static_assert(FB_BUILT_IN_CLASSES <= FB_RECORD_CACHES, "a record has a cache for each class");
+_Static_assert(FB_BUILT_IN_CLASSES == FB_RECORD_CACHES, "a record has a cache for each class");
 
 fb_xalloc fb_built_in;
 fb_pool fb_built_in_pools[CLASSES];
@@ -21,8 +21,13 @@ void fb_built_in_open(void) {
 
 void fb_built_in_open_class(size_t index) {
     fb_pool *pool = &fb_built_in_pools[index];
-    fb_spec spec = {.size = fb_default_size(index) - FB_TOOL_GUARD,
-                    .headers = true,
+    bool headers = index < FB_HEADED_CLASSES;
+    size_t size = headers ? fb_headed_size(index) : fb_aligned_size(index);
+    fb_spec spec = {.size = size - FB_TOOL_GUARD,
+                    .alignment = headers ? 0 : size & -size,
+                    .headers = headers,
+                    .built_in = true,
+                    .large = size > FB_LARGEST_DEFAULT,
                     .guard = FB_TOOL_GUARD,
                     .stripes = fb_spec_stripes()};
     fb_spec_finish(&spec);

@@ -6,6 +6,7 @@
 #ifndef FB_XALLOC_BUILT_IN_H
 #define FB_XALLOC_BUILT_IN_H
 
+#include "pool/entry.h"
 #include "xalloc/xalloc.h"
 
 FB_INTERNAL fb_xalloc fb_built_in;
@@ -18,19 +19,63 @@ FB_INTERNAL _Atomic(void *) fb_built_in_handle;
 FB_COLD void fb_built_in_open(void);
 FB_COLD void fb_built_in_open_class(size_t index);
 
-/* The smallest class of any xalloc that holds `size`, set up if need be; or NULL. */
-FB_INLINE fb_pool *fb_xalloc_open_class(const fb_xalloc *xalloc, size_t size) {
-    if (!FB_HOSTED || xalloc != &fb_built_in) {
-        return fb_xalloc_class(xalloc, size);
-    }
-    size_t index = fb_default_class(fb_sum(size, FB_TOOL_GUARD));
-    if (index == FB_BUILT_IN_CLASSES) {
-        return NULL;
-    }
+FB_INLINE fb_pool *fb_built_in_class(size_t index) {
     if (FB_UNLIKELY(!fb_pool_is_open(&fb_built_in_pools[index]))) {
         fb_built_in_open_class(index);
     }
     return &fb_built_in_pools[index];
+}
+
+FB_INLINE bool fb_is_built_in(const fb_xalloc *xalloc) {
+    return FB_HOSTED && xalloc == &fb_built_in;
+}
+
+/* The smallest class with headers that holds `size`, in any xalloc, set up if need be; or NULL.
+ * Large classes count only if `large` says so. */
+FB_INLINE fb_pool *fb_xalloc_open_class(const fb_xalloc *xalloc, size_t size, bool large) {
+    if (!fb_is_built_in(xalloc)) {
+        return fb_xalloc_class(xalloc, size);
+    }
+    size = fb_sum(size, FB_TOOL_GUARD);
+    return size <= (large ? FB_LARGEST_HEADED : FB_LARGEST_DEFAULT)
+               ? fb_built_in_class(fb_headed_class(size))
+               : NULL;
+}
+
+/* The aligned class that has a slab at any address, or NULL. */
+FB_INLINE fb_pool *fb_aligned_class_at(const void *address) {
+    if (!FB_HOSTED) {
+        return NULL;
+    }
+    uintptr_t pool = (uintptr_t)fb_map_owner(address) - offsetof(fb_pool, depot);
+    return pool - (uintptr_t)fb_built_in_pools < sizeof fb_built_in_pools ? (fb_pool *)pool : NULL;
+}
+
+/* Between an aligned class's cells and its blocks, as in pool/entry.h. Its stride is a multiple of
+ * a cell's size, which saves a step. */
+FB_INLINE char *fb_class_block_apart(const fb_pool *pool, fb_link cell) {
+    const fb_layout *layout = &pool->depot.layout;
+    uintptr_t origin = cell & fb_get(layout->origin_mask);
+    cell = (cell - origin - fb_get(layout->cells)) * (fb_get(layout->stride) / FB_HEADER);
+    return (char *)(origin + fb_get(layout->blocks) + cell);
+}
+
+FB_INLINE bool fb_class_cell_apart(const fb_pool *pool, const void *block, fb_link *cell) {
+    const fb_layout *layout = &pool->depot.layout;
+    uintptr_t origin = (uintptr_t)block & fb_get(layout->origin_mask);
+    size_t index = fb_block_index(layout, (uintptr_t)block - origin);
+    *cell = origin + index * FB_HEADER;
+    if (FB_UNLIKELY(index >= fb_get(layout->count))) {
+        return false;
+    }
+    *cell += fb_get(layout->cells);
+    return true;
+}
+
+/* The block of a cell, in any class. */
+FB_INLINE char *fb_class_block(const fb_pool *pool, fb_link cell) {
+    return !FB_HOSTED || fb_uses_headers(&pool->depot.layout) ? (char *)cell + FB_HEADER
+                                                              : fb_class_block_apart(pool, cell);
 }
 
 #endif

@@ -21,7 +21,7 @@ typedef struct design {
 static fb_size_class class_at(const design *all, size_t index) {
     const fb_size_class *classes = all->config->classes;
     return !FB_GROWS || classes != NULL ? classes[index]
-                                        : (fb_size_class){fb_default_size(index), 0};
+                                        : (fb_size_class){fb_headed_size(index), 0};
 }
 
 static fb_status specify_class(const design *all, size_t index, fb_spec *spec) {
@@ -65,7 +65,7 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
         return FB_BAD_ALIGNMENT;
     }
     *all = (design){.config = config,
-                    .count = config->classes != NULL ? config->class_count : FB_BUILT_IN_CLASSES,
+                    .count = config->classes != NULL ? config->class_count : FB_DEFAULT_CLASSES,
                     .alignment = fb_max(config->alignment, FB_MAX_ALIGN_),
                     .guard = guard,
                     .stripes = stripes,
@@ -97,8 +97,8 @@ void fb_xalloc_open(fb_xalloc *xalloc, fb_pool *pools, size_t count, size_t alig
 }
 
 static void index_classes(fb_xalloc *xalloc, const fb_pool *pools, size_t count) {
-    for (size_t i = 0, first = 0; FB_GROWS && i < FB_BUILT_IN_CLASSES; i++) {
-        while (first < count && fb_get(pools[first].size) <= fb_default_size(i)) {
+    for (size_t i = 0, first = 0; FB_GROWS && i < FB_DEFAULT_CLASSES; i++) {
+        while (first < count && fb_get(pools[first].size) <= fb_headed_size(i)) {
             first++;
         }
         fb_set(xalloc->first_class[i + 1], (unsigned char)first);

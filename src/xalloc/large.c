@@ -32,12 +32,12 @@ static char *set_up(fb_xalloc *xalloc, const fb_run *run, size_t offset) {
     return block;
 }
 
-/* A page that may be dirty has often never been written, and reading it costs no memory. A tool
- * would take that for a use of unset bytes. */
-static void clear_written(char *start, size_t size) {
+/* A tool would take the reading for a use of unset bytes. */
+void fb_large_clear(char *start, size_t size) {
     enum { WORDS = 8 };
-    for (char *page = start, *end = start + size; page < end; page += FB_ARENA_GRANULE) {
-        size_t length = fb_min((size_t)(end - page), FB_ARENA_GRANULE);
+    for (char *page = start, *end = start + size, *next; page < end; page = next) {
+        next = fb_align(page + 1, FB_ARENA_GRANULE);
+        size_t length = (size_t)((next < end ? next : end) - page);
         uintptr_t seen = FB_SHADOWED || FB_UNDER_MSAN || length < FB_ARENA_GRANULE;
         for (size_t at = 0; at < length && seen == 0; at += WORDS * sizeof seen) {
             uintptr_t words[WORDS];
@@ -72,7 +72,7 @@ char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how) {
     size_t dirty_to = fb_min(run.dirty_to, offset + size);
     if ((how & FB_ZEROED) != 0 && run.dirty_from < dirty_to) {
         if (fb_heap_is_mapped(heap)) {
-            clear_written(run.start + run.dirty_from, dirty_to - run.dirty_from);
+            fb_large_clear(run.start + run.dirty_from, dirty_to - run.dirty_from);
         } else {
             memset(run.start, 0, dirty_to);
         }

@@ -8,6 +8,10 @@
 char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how);
 void fb_large_give(fb_xalloc *xalloc, char *block);
 
+/* Zeroes the pages of a range that are not zero. One that may be dirty has often never been
+ * written, and reading it costs no memory. */
+void fb_large_clear(char *start, size_t size);
+
 size_t fb_large_size(const char *block);
 
 /* Resizes a block without copying it, and returns where it is now; or NULL. */

@@ -1,5 +1,5 @@
 /*
- * fb_malloc and fb_free. Their fast paths are for the built-in xalloc: a table gives a size's
+ * fb_malloc and its kin. Their fast paths are for the built-in xalloc: a table gives a size's
  * cache, a hint gives a block's, and one comparison checks the header against that cache.
  */
 #include "depot/node.h"
@@ -12,7 +12,7 @@
 #include <fbmt/malloc.h>
 #include <string.h>
 
-#define LARGEST (FB_LARGEST_CLASS - FB_TOOL_GUARD)
+#define LARGEST (FB_LARGEST_DEFAULT - FB_TOOL_GUARD)
 #define STEP_OF(size) (((size) + 7 + FB_TOOL_GUARD) / 16)
 
 /* STEPS_n(class) gives that class n steps, and EIGHT does the same for eight classes in a row. */
@@ -102,10 +102,8 @@ static FB_NOINLINE void *serve(size_t size, size_t alignment, unsigned how) {
     return fb_xalloc_serve(xalloc, size, alignment, how);
 }
 
-static FB_NOINLINE void *malloc_indirectly(size_t size) {
-    fb_xalloc *handle = fb_get(chosen);
-    return handle != NULL && fb_get(fb_malloc_observer) == NULL ? fb_xalloc_malloc(handle, size)
-                                                                : serve(size, 0, 0);
+FB_INLINE fb_cache *cache_at(size_t step) {
+    return (fb_cache *)((char *)fb_this_thread.caches + cache_of_step[step]);
 }
 
 /* The loaded magazine is empty. An open cache shows that this thread has seen its class set up. */
@@ -120,15 +118,37 @@ static FB_NOINLINE void *malloc_reloading(size_t size, fb_cache *cache) {
     return fb_xalloc_lend(&fb_built_in, fb_cache_pop(cache, NULL, false), size);
 }
 
+FB_INLINE bool has_block(fb_cache *cache) {
+    return FB_LIKELY(cache->head != 0) || fb_cache_load_spare(cache);
+}
+
+FB_INLINE bool put_block(fb_cache *cache, fb_link cell) {
+    return FB_LIKELY(fb_cache_push(cache, NULL, cell, false)) ||
+           (fb_cache_unload_to_spare(cache) && fb_cache_push(cache, NULL, cell, false));
+}
+
+FB_INLINE void *malloc_from(size_t size, fb_cache *cache) {
+    if (!has_block(cache)) {
+        return malloc_reloading(size, cache);
+    }
+    return fb_xalloc_lend(&fb_built_in, fb_cache_pop(cache, NULL, false), size);
+}
+
+static FB_NOINLINE void *malloc_indirectly(size_t size) {
+    if (FB_HOSTED && FB_LIKELY(fb_get(direct_limit) != 0) &&
+        FB_LIKELY(size - LARGEST - 1 < FB_LARGEST_HEADED - FB_LARGEST_DEFAULT)) {
+        return malloc_from(size, &fb_this_thread.caches[fb_headed_class(size + FB_TOOL_GUARD)]);
+    }
+    fb_xalloc *handle = fb_get(chosen);
+    return handle != NULL && fb_get(fb_malloc_observer) == NULL ? fb_xalloc_malloc(handle, size)
+                                                                : serve(size, 0, 0);
+}
+
 FB_ENTRY void *fb_malloc(size_t size) {
     if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(direct_limit))) {
         return malloc_indirectly(size);
     }
-    fb_cache *cache = (fb_cache *)((char *)fb_this_thread.caches + cache_of_step[STEP_OF(size)]);
-    if (FB_UNLIKELY(cache->head == 0)) {
-        return malloc_reloading(size, cache);
-    }
-    return fb_xalloc_lend(&fb_built_in, fb_cache_pop(cache, NULL, false), size);
+    return malloc_from(size, cache_at(STEP_OF(size)));
 }
 
 /* The loaded magazine is full, or the cache is not open and its mark has proved nothing. */
@@ -141,17 +161,41 @@ static FB_NOINLINE void free_unloading(char *block, fb_cache *cache) {
                          (fb_link)block - FB_HEADER, cache);
 }
 
+/* The hint has named an aligned class. The address map must agree before the slab is read. */
+FB_INLINE void free_aligned(char *block, size_t index) {
+    fb_pool *pool = (fb_pool *)fb_opaque((uintptr_t)&fb_built_in_pools[index]);
+    fb_link cell;
+    if (FB_SHADOWED || !fb_entry_holds(pool, block, false) ||
+        !fb_class_cell_apart(pool, block, &cell) ||
+        FB_UNLIKELY(!fb_link_is_out(NULL, cell, false)) ||
+        !put_block(&fb_this_thread.caches[index], cell)) {
+        fb_xalloc_free(block);
+    }
+}
+
+/* The class that a block is likely to have. With a tool watching, a stale hint must not lead to a
+ * header that is a neighbour's data. */
+FB_INLINE size_t hint_for(const char *block) {
+    return FB_SHADOWED && fb_aligned_class_at(block) != NULL
+               ? FB_HEADED_CLASSES
+               : fb_get(*fb_hint_of(block - FB_HEADER));
+}
+
 FB_ENTRY void fb_free(void *block) {
     if (FB_HOSTED && fb_has_header(block)) {
         char *cell = (char *)block - FB_HEADER;
-        size_t index = fb_get(*fb_hint_of(cell));
+        size_t index = hint_for(block);
+        if (FB_UNLIKELY(index >= FB_HEADED_CLASSES)) {
+            free_aligned(block, index);
+            return;
+        }
         fb_cache *cache = &fb_this_thread.caches[index];
         uintptr_t mark = fb_header_mark(cell);
         if (FB_LIKELY(mark == cache->mark)) {
             if (FB_SHADOWED && fb_cache_is_open(cache)) {
                 fb_tool_reclaim(&fb_built_in.group, block, fb_get(fb_built_in_pools[index].size));
             }
-            if (!fb_cache_push(cache, NULL, (fb_link)cell, false)) {
+            if (!put_block(cache, (fb_link)cell)) {
                 free_unloading(block, cache);
             }
             return;
@@ -166,20 +210,74 @@ FB_ENTRY void fb_free(void *block) {
     fb_xalloc_free(block);
 }
 
-void *fb_calloc(size_t count, size_t size) {
-    size = fb_product(count, size);
-    if (!FB_HOSTED || size >= fb_get(direct_limit)) {
-        return serve(size, 0, FB_ZEROED);
+/* Whether a block is out from a built-in class with headers, whose cache is open; and which. */
+FB_INLINE bool is_plain(const char *block, size_t *index) {
+    if (!FB_HOSTED || FB_SHADOWED || !fb_has_header(block)) {
+        return false;
     }
-    void *block = fb_malloc(size);
-    return block != NULL ? memset(block, 0, size) : NULL;
+    *index = hint_for(block);
+    const fb_cache *cache = &fb_this_thread.caches[*index];
+    return FB_LIKELY(cache->mark != 0) &&
+           FB_LIKELY(fb_header_mark(block - FB_HEADER) == cache->mark);
 }
 
-void *fb_aligned_alloc(size_t alignment, size_t size) {
-    if (!fb_is_power(alignment)) {
-        return fb_xalloc_refuse(EINVAL);
+FB_ENTRY size_t fb_usable_size(const void *block) {
+    size_t index;
+    return is_plain(block, &index) ? fb_get(fb_built_in_pools[index].size)
+                                   : fb_xalloc_usable_size(block);
+}
+
+FB_ENTRY void *fb_realloc(void *block, size_t size) {
+    size_t index;
+    if (!is_plain(block, &index) || FB_UNLIKELY(size == 0) ||
+        FB_UNLIKELY(size >= fb_get(direct_limit))) {
+        return block != NULL ? fb_xalloc_realloc(block, size) : fb_malloc(size);
     }
-    return alignment <= FB_MAX_ALIGN_ ? fb_malloc(size) : serve(size, alignment, 0);
+    size_t usable = fb_get(fb_built_in_pools[index].size);
+    fb_cache *from = &fb_this_thread.caches[index];
+    fb_cache *to = cache_at(STEP_OF(size));
+    if (fb_realloc_stays(size, usable)) {
+        return block;
+    }
+    if (!has_block(to) || !put_block(from, (fb_link)block - FB_HEADER)) {
+        return fb_xalloc_realloc(block, size);
+    }
+    /* In this thread's magazine, the old block is still ours to read. */
+    return memcpy((char *)fb_cache_pop(to, NULL, false) + FB_HEADER, block, fb_min(size, usable));
+}
+
+FB_ENTRY void *fb_calloc(size_t count, size_t size) {
+    size = fb_product(count, size);
+    if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(direct_limit))) {
+        return serve(size, 0, FB_ZEROED);
+    }
+    fb_cache *cache = cache_at(STEP_OF(size));
+    if (!has_block(cache)) {
+        return serve(size, 0, FB_ZEROED);
+    }
+    return memset(fb_xalloc_lend(&fb_built_in, fb_cache_pop(cache, NULL, false), size), 0, size);
+}
+
+FB_ENTRY void *fb_aligned_alloc(size_t alignment, size_t size) {
+    if (FB_UNLIKELY((alignment & (alignment - 1)) != 0) ||
+        FB_UNLIKELY(alignment <= FB_MAX_ALIGN_)) {
+        return fb_is_power(alignment) ? fb_malloc(size) : fb_xalloc_refuse(EINVAL);
+    }
+    size_t last =
+        (size - 1 + FB_TOOL_GUARD) | (alignment - 1); /* of the size, once it is rounded */
+    if (!FB_HOSTED || FB_UNLIKELY(last >= fb_get(direct_limit))) {
+        return serve(size, alignment, 0);
+    }
+    size_t offset = cache_of_step[last / 16 + 1];
+    fb_cache *cache = (fb_cache *)((char *)&fb_this_thread.caches[FB_HEADED_CLASSES] + offset);
+    if (!has_block(cache)) {
+        return serve(size, alignment, 0);
+    }
+    char *pools = (char *)&fb_built_in_pools[FB_HOSTED * FB_HEADED_CLASSES];
+    const fb_pool *pool = (fb_pool *)(pools + offset * (sizeof(fb_pool) / sizeof(fb_cache)));
+    char *block = fb_class_block_apart(pool, fb_cache_pop(cache, NULL, false));
+    fb_tool_lend(&fb_built_in.group, block, size);
+    return block;
 }
 
 fb_status fb_reserve(size_t size, size_t count) {
@@ -187,7 +285,7 @@ fb_status fb_reserve(size_t size, size_t count) {
     if (xalloc == NULL) {
         return FB_NO_MEMORY;
     }
-    fb_pool *pool = fb_xalloc_open_class(xalloc, size);
+    fb_pool *pool = fb_xalloc_open_class(xalloc, size, true);
     if (pool == NULL || fb_product(count, fb_get(pool->depot.layout.stride)) > FB_LARGEST) {
         return FB_BAD_SIZE;
     }

@@ -2,13 +2,14 @@
 #include "depot/slab.h"
 #include "pool/registry.h"
 #include "port/fault.h"
+#include "xalloc/built_in.h"
 
 #include <fbmt/malloc.h>
 
 static bool read_header(const char *block, fb_owner *owner) {
     uintptr_t word = fb_header_owner(block - FB_HEADER);
     uintptr_t kind = word & FB_KIND_MASK;
-    *owner = (fb_owner){NULL, NULL, (char *)block, kind == FB_WATCHED};
+    *owner = (fb_owner){NULL, NULL, (char *)block, 0, kind == FB_WATCHED};
     if (kind == FB_INNER || kind == FB_WATCHED) {
         owner->outer = (char *)(word - kind + FB_HEADER);
         if (!fb_could_be_outer((uintptr_t)owner->outer, block) || !fb_has_header(owner->outer)) {
@@ -18,6 +19,7 @@ static bool read_header(const char *block, fb_owner *owner) {
     }
     if (fb_could_be_owner(word)) {
         owner->pool = (fb_pool *)word;
+        owner->cell = (fb_link)owner->outer - FB_HEADER;
         owner->xalloc = fb_xalloc_of(fb_get(owner->pool->group));
         return fb_get(owner->pool->depot.layout.mark) == word + FB_MARK_KEY;
     }
@@ -45,7 +47,8 @@ static bool holds(const fb_group *group, const void *address) {
         }
     }
     fb_heap *heap = fb_group_heap(group);
-    return heap != NULL && fb_heap_place_of(heap, address) != FB_OUTSIDE;
+    return (fb_is_built_in(fb_xalloc_of(group)) && fb_aligned_class_at(address) != NULL) ||
+           (heap != NULL && fb_heap_place_of(heap, address) != FB_OUTSIDE);
 }
 
 bool fb_xalloc_owns(const fb_xalloc *xalloc, const void *address) {
@@ -78,7 +81,7 @@ static void find_block(fb_group *group, void *context) {
                        fb_heap_place_of(heap, state->address) == FB_IN_FREE_SPACE;
     for (size_t i = 0; i < fb_get(group->count); i++) {
         fb_pool *pool = fb_get(group->pools) + i;
-        if (!fb_pool_is_open(pool)) {
+        if (!fb_pool_is_open(pool) || !fb_uses_headers(&pool->depot.layout)) {
             continue;
         }
         fb_depot *depot = &pool->depot;
@@ -97,14 +100,27 @@ static FB_COLD void report(const void *block) {
     if (state.name != NULL && fb_has_header(block)) {
         uintptr_t word = fb_header_owner((const char *)block - FB_HEADER);
         state.was_block |= fb_could_be_owner(word - FB_FREED);
-    } else if (FB_TOOL && state.name != NULL) { /* a freed header is hidden */
+    } else if (FB_TOOL && state.name != NULL &&
+               fb_aligned_class_at(block) == NULL) { /* a freed header is hidden */
         state.was_block |= (uintptr_t)block % FB_MAX_ALIGN_ == 0;
     }
     fb_report_misuse(state.was_block ? FB_DOUBLE_FREE : FB_FOREIGN_POINTER, block,
                      state.name != NULL ? state.name : "fb_malloc");
 }
 
+/* An aligned class comes first, since what lies before its blocks is their neighbours'. But any
+ * other address in its slabs may be of an xalloc that was made in one of them. */
 bool fb_owner_find(const void *block, fb_owner *owner) {
+    fb_pool *pool = fb_aligned_class_at(block);
+    fb_link cell;
+    if (pool != NULL && fb_entry_place(fb_entry_to_link(pool, false), block, false, &cell)) {
+        *owner = (fb_owner){&fb_built_in, pool, (char *)block, cell, false};
+        if (fb_link_is_out(&pool->depot.layout, cell, false)) {
+            return true;
+        }
+        fb_report_misuse(FB_DOUBLE_FREE, block, fb_get(fb_built_in.group.name));
+        return false;
+    }
     if (fb_has_header(block) && read_header(block, owner)) {
         return true;
     }

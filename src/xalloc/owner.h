@@ -8,6 +8,7 @@ typedef struct fb_owner {
     fb_xalloc *xalloc;
     fb_pool *pool; /* NULL: a large block */
     char *outer;   /* the block that these handed out: the user's, or one around it */
+    fb_link cell;  /* of that block, in a pool */
     bool watched;
 } fb_owner;
 

@@ -41,7 +41,7 @@ static inline char *take_again(fb_xalloc *xalloc, fb_pool *pool, size_t size, si
            fb_fault_exhausted(fb_get(xalloc->group.name), size)) {
         fb_link cell = pool != NULL ? fb_pool_take(pool) : 0;
         if (cell != 0) {
-            return (char *)cell + FB_HEADER;
+            return fb_class_block(pool, cell);
         }
     }
     if (reports && (pool != NULL || block == NULL)) {
@@ -50,18 +50,40 @@ static inline char *take_again(fb_xalloc *xalloc, fb_pool *pool, size_t size, si
     return block;
 }
 
+/* The built-in class that has such blocks with no padding, or NULL. */
+static fb_pool *aligned_class(size_t size, size_t alignment) {
+    size_t last = (fb_max(fb_sum(size, FB_TOOL_GUARD), 1) - 1) | (alignment - 1);
+    return last < FB_LARGEST_ALIGNED ? fb_built_in_class(fb_aligned_class(last + 1)) : NULL;
+}
+
+/* Zeroes the block of a large class, unless the call has just made it of new pages. */
+static void clear_large(const fb_pool *pool, const char *outer, char *block, size_t size) {
+    if (fb_this_thread.untouched != outer - fb_get(pool->depot.layout.blocks)) {
+        fb_large_clear(block, size);
+    }
+    fb_sanitizer_wrote(block, size);
+}
+
 void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned how) {
     size_t natural = fb_get(xalloc->alignment);
     alignment = fb_max(alignment, natural);
+    size_t prefix = FB_HOSTED && (how & FB_WATCH) != 0 ? fb_max(FB_WATCH_PREFIX, natural) : 0;
+    fb_pool *pool = fb_is_built_in(xalloc) && alignment > natural && prefix == 0
+                        ? aligned_class(size, alignment)
+                        : NULL;
     /* An inner block of no bytes must still lie inside its outer one. */
     size_t padded = alignment > natural ? fb_sum(fb_max(size, 1), alignment - natural) : size;
-    size_t prefix = FB_HOSTED && (how & FB_WATCH) != 0 ? fb_max(FB_WATCH_PREFIX, natural) : 0;
     bool zeroed = (how & FB_ZEROED) != 0;
     size_t needed = fb_sum(fb_max(padded, prefix != 0), prefix);
-    fb_pool *pool = fb_xalloc_open_class(xalloc, needed);
+    pool = pool != NULL ? pool : fb_xalloc_open_class(xalloc, needed, (how & FB_AS_RUN) == 0);
+    bool spares_pages = zeroed && fb_is_built_in(xalloc) && pool != NULL &&
+                        fb_get(fb_get(pool->depot.growth)->large);
+    if (spares_pages) {
+        fb_this_thread.untouched = NULL;
+    }
     fb_link cell = pool != NULL ? fb_pool_take(pool) : 0;
     char *outer =
-        cell != 0 ? (char *)cell + FB_HEADER : take_again(xalloc, pool, size, needed, &how);
+        cell != 0 ? fb_class_block(pool, cell) : take_again(xalloc, pool, size, needed, &how);
     if (outer == NULL) {
         return (how & FB_OPTIONAL) != 0 ? NULL : fb_xalloc_refuse(ENOMEM);
     }
@@ -77,6 +99,10 @@ void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned
     }
     fb_tool_lend(&xalloc->group, block, size);
     fb_tool_show(block, zeroed ? size : 0);
+    if (spares_pages && cell != 0) {
+        clear_large(pool, outer, block, size);
+        return block;
+    }
     return (how & FB_ZEROED) != 0 ? memset(block, 0, size) : block;
 }
 

@@ -2,7 +2,8 @@
  * An xalloc: a group of pools whose blocks have headers, in order of size, and a heap for what is
  * larger.
  *
- * The header before every block names its owner (see depot/cell.h). The low bits give its kind:
+ * The built-in one also has classes without headers, for aligned blocks: the address map names
+ * those. Any other block's header names its owner (see depot/cell.h). The low bits give its kind:
  *
  *   class   [pool|block..........]
  *   large   [fb_large][xalloc+1|block..........]              in a run of its own
@@ -22,7 +23,7 @@ struct fb_xalloc {
     _Alignas(FB_LINE) _Atomic(fb_xalloc *) self; /* see fb_handle_state */
     _Atomic size_t alignment, flags;
     /* For each default class, the first of our classes that can hold any size in it. */
-    _Atomic unsigned char first_class[FB_BUILT_IN_CLASSES + 1];
+    _Atomic unsigned char first_class[FB_DEFAULT_CLASSES + 1];
     fb_group group;
     struct {
         _Atomic size_t out, peak;
@@ -83,7 +84,8 @@ enum {
     FB_ZEROED = 1,
     FB_WATCH = 2,
     FB_OPTIONAL = 4, /* the caller has another way: no spill, and no report of failure */
-    FB_GROWING = 8   /* a large block that is likely to grow again */
+    FB_GROWING = 8,  /* a large block that is likely to grow again */
+    FB_AS_RUN = 16   /* not from a large class, whose blocks cannot grow where they lie */
 };
 
 /* Every allocation that is not on a fast path. `alignment` is 0 or a power of two. */
@@ -98,7 +100,14 @@ void *fb_xalloc_refuse(int error);
 /* If this is the default xalloc, the built-in one takes over. */
 void fb_malloc_forget(const fb_xalloc *handle);
 
-/* fb_free without its fast path. */
+/* A growing class's block stays where it is, unless that would waste half of it. */
+FB_INLINE bool fb_realloc_stays(size_t size, size_t usable) {
+    return usable - size <= (usable / 2 | 15);
+}
+
+/* fb_free, fb_realloc and fb_usable_size without their fast paths. */
 void fb_xalloc_free(void *block);
+void *fb_xalloc_realloc(void *block, size_t size);
+size_t fb_xalloc_usable_size(const void *block);
 
 #endif

@@ -188,7 +188,7 @@ Test(malloc, owns_answers_for_any_address) {
 }
 
 Test(malloc, reserve_makes_blocks_that_outlast_a_trim) {
-    cr_assert_eq(fb_reserve(MIB, 1), FB_BAD_SIZE);
+    cr_assert_eq(fb_reserve(2 * MIB, 1), FB_BAD_SIZE);
     cr_assert_eq(fb_reserve(200, 0), FB_OK);
     cr_assert_eq(fb_reserve(200, 3000), FB_OK);
     cr_assert_eq(fb_reserve(200, 3000), FB_OK);

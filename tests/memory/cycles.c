@@ -45,10 +45,11 @@ Test(cycles, holes_in_the_classes_cost_nothing) {
         }
         free(blocks);
     }
-    size_t created = stats_named(NULL).created;
+    size_t created = stats_named(NULL).created + 1; /* with the first buffer */
     expect_to_settle(one_of_each_and_a_buffer, 64 * KIB, 10000);
-    expect_to_settle(one_of_each_and_a_buffer, 3 * MIB, 100);
     cr_expect_eq(stats_named(NULL).created, created);
+    expect_to_settle(one_of_each_and_a_buffer, 3 * MIB, 100);
+    cr_expect_eq(stats_named(NULL).created, created - 1);
 }
 
 static void double_a_buffer(size_t most) {
@@ -81,7 +82,7 @@ Test(cycles, far_more_than_an_idle_heap_keeps) {
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         expect_to_settle(fill_and_empty, sizes[i], 3);
         /* A class keeps the blocks themselves, so that its calls are warm. */
-        cr_expect(sizes[i] > 32 * KIB || stats_named(NULL).created >= 48 * MIB / sizes[i]);
+        cr_expect(sizes[i] > MIB || stats_named(NULL).created >= 48 * MIB / sizes[i]);
         fb_trim();
     }
 }

@@ -76,7 +76,8 @@ static void trim_returns_all_but_the_blocks_in_use(kind which) {
         chain_free(&from, 1000, kept[i]);
     }
 }
-#define FROM_THE_OS(X, s, b) X(s, b, growing_pool) X(s, b, growing_xalloc) X(s, b, builtin_heap)
+#define FROM_THE_OS(X, s, b)                                                                       \
+    X(s, b, growing_pool) X(s, b, growing_xalloc) X(s, b, builtin_heap) X(s, b, aligned_heap)
 TEST_KINDS(FROM_THE_OS, reuse, trim_returns_all_but_the_blocks_in_use);
 
 Test(reuse, trim_returns_large_blocks_and_spares_their_neighbours) {

@@ -72,13 +72,13 @@ static void bytes_in_use_follow_the_blocks(size_t size, size_t count) {
 }
 
 static void free_memory(void) {
-    void *small = malloc(100), *large = malloc(MIB);
+    void *small = malloc(100), *large = malloc(2 * MIB);
     struct mallinfo2 before = measure();
     free(small);
     free(large);
     struct mallinfo2 after = measure();
     CHECK(after.smblks == before.smblks + 1 && after.fsmblks >= before.fsmblks + 100);
-    CHECK(after.keepcost >= before.keepcost + MIB);
+    CHECK(after.keepcost >= before.keepcost + 2 * MIB);
 }
 
 static void blocks_with_their_own_mappings(void) {

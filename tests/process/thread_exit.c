@@ -92,7 +92,8 @@ static void destructors_may_allocate_in_any_round(kind which) {
                   "%zu blocks were made", stats.created);
     cr_assert_eq(subject_destroy(&from), 0);
 }
-#define CACHING(X, s, b) X(s, b, growing_pool) X(s, b, cached_pool) X(s, b, builtin_heap)
+#define CACHING(X, s, b)                                                                           \
+    X(s, b, growing_pool) X(s, b, cached_pool) X(s, b, builtin_heap) X(s, b, aligned_heap)
 TEST_KINDS(CACHING, thread_exit, destructors_may_allocate_in_any_round);
 
 static void free_one_block(void) {

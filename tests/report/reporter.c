@@ -21,7 +21,7 @@ static void leak(void) {
     }
     fb_free(fb_malloc(7000));
     freed_last = fb_malloc(7000);
-    CHECK(fb_malloc(100000) != NULL);
+    CHECK(fb_malloc(2000000) != NULL);
 }
 
 static void make_pool_with_every_byte_in_its_name(void) {

@@ -10,7 +10,7 @@ if(NOT CMAKE_BUILD_TYPE STREQUAL "Release")
 endif()
 
 fbmt_criterion_test(steps BY_SUITE ${only_built} LIBRARIES test_subjects
-                    SOURCES first_use.c growth.c region.c
+                    SOURCES first_use.c growth.c region.c shapes.c
                             ${PROJECT_SOURCE_DIR}/bench/probes/stepper.c)
 target_include_directories(steps PRIVATE ${PROJECT_SOURCE_DIR}/bench)
 target_link_options(steps PRIVATE LINKER:-z,now)

@@ -38,7 +38,7 @@ static void *dirty_buffer(subject *owner, size_t size) {
 }
 
 subject subject_make(kind which, size_t size, size_t count) {
-    subject made = {0};
+    subject made = {.alignment = which == aligned_heap ? 64 : 0};
     size_t ample = 3 * (size + 64) * count;
     fb_size_class only = {size, count};
     fb_pool_config pool = {.name = "subject", .block_size = size};
@@ -77,6 +77,9 @@ void *subject_alloc(const subject *from, size_t size) {
     }
     if (from->region != NULL) {
         return fb_region_alloc(from->region, size, 0);
+    }
+    if (from->alignment != 0) {
+        return fb_aligned_alloc(from->alignment, size);
     }
     return from->xalloc != NULL ? fb_xalloc_malloc(from->xalloc, size) : fb_malloc(size);
 }

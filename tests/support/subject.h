@@ -14,6 +14,7 @@ typedef enum kind {
     cached_xalloc,
     buffer_xalloc, /* the default classes, growing within such a buffer */
     builtin_heap,
+    aligned_heap, /* the same, by fb_aligned_alloc */
     plain_region,
     buffer_region /* with an index */
 } kind;
@@ -26,6 +27,7 @@ typedef struct subject {
     fb_xalloc *xalloc;
     fb_region *region;
     void *buffer;
+    size_t alignment; /* for the built-in heap, or 0 */
 } subject;
 
 /* An allocator named "subject" that can hold `count` blocks of up to `size` bytes. */
@@ -72,7 +74,8 @@ fb_stats stats_of(const fb_pool *pool);
 #define XALLOCS(X, s, b) BOUNDED_XALLOCS(X, s, b) GROWING_XALLOCS(X, s, b)
 #define BOUNDED(X, s, b) BOUNDED_POOLS(X, s, b) BOUNDED_XALLOCS(X, s, b)
 #define POOLS_AND_XALLOCS(X, s, b) POOLS(X, s, b) XALLOCS(X, s, b)
-#define ALL_KINDS(X, s, b) POOLS_AND_XALLOCS(X, s, b) X(s, b, plain_region) X(s, b, buffer_region)
+#define ALL_KINDS(X, s, b) POOLS_AND_XALLOCS(X, s, b) X(s, b, aligned_heap) \
+    X(s, b, plain_region) X(s, b, buffer_region)
 /* clang-format on */
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))

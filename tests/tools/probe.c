@@ -93,6 +93,8 @@ static const source sources[] = {
     {"large", 64 * KIB - 32, builtin_heap, NULL, NULL, 0},
     {"zeroed_large", 100 * KIB, builtin_heap, NULL, take_zeroed, 0},
     {"aligned", 256, builtin_heap, NULL, take_aligned, 256},
+    {"aligned_page", 4 * KIB - 1, builtin_heap, NULL, take_aligned, 4 * KIB},
+    {"run", 2 * MIB - 32, builtin_heap, NULL, NULL, 0},
     {"aligned_large", 64 * KIB, builtin_heap, NULL, take_aligned, 64 * KIB},
     {"grown_in_place", 102, builtin_heap, NULL, take_resized, 100},
     {"grown_by_moving", 1000, builtin_heap, NULL, take_resized, 100},

@@ -40,7 +40,7 @@ static void new_class(void) {
 
 /* One block is too few to go on a stack as a magazine, so it returns to its slab. */
 static void class_of_pairs(void) {
-    use_xalloc(CLASS_SIZE * 2 / 3, 0, 0);
+    use_xalloc(CLASS_SIZE / 2, 0, 0);
     CHECK(fb_get(pool_used()->depot.limit) == 2);
 }
 
