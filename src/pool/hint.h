@@ -4,8 +4,8 @@
  * A block's header is often in another core's cache, or in none. If fb_free found its cache through
  * the header, all the work after it would wait for that miss. So it takes the cache from here, and
  * only compares the header with it. A hint may be stale, or belong to an address 4 GiB away: the
- * comparison then fails, and the header decides. A class that has no headers is
- * checked against the address map instead.
+ * comparison then fails, and the header decides. For a class that has no headers, the address map
+ * checks the hint.
  */
 #ifndef FB_POOL_HINT_H
 #define FB_POOL_HINT_H
@@ -15,15 +15,24 @@
 #define FB_HINT_SHIFT 12
 #define FB_HINTS ((size_t)1 << (FB_HOSTED ? 32 - FB_HINT_SHIFT : 0))
 
-FB_INTERNAL _Atomic unsigned char fb_hints[FB_HINTS];
+/* A hint is a class less FB_HINT_BIAS if that has headers, and so negative. For one that has none
+ * it is the class less FB_HINT_BIAS, plus one. 0 is no hint. The last entry stays 0, since NULL
+ * leads there: one test of the sign then sends all that is unusual off the fast path. */
+#define FB_HINT_BIAS 113
 
-FB_INLINE _Atomic unsigned char *fb_hint_of(const void *address) {
-    return &fb_hints[(uint32_t)(uintptr_t)address >> FB_HINT_SHIFT];
+FB_INTERNAL _Atomic signed char fb_hints[FB_HINTS];
+
+FB_INLINE _Atomic signed char *fb_hint_of(uintptr_t address) {
+    return &fb_hints[(uint32_t)address >> FB_HINT_SHIFT];
 }
 
 static inline void fb_hint_write(const char *slab, size_t size, size_t index) {
+    signed char hint = (signed char)((int)index - FB_HINT_BIAS + (index >= FB_HINT_BIAS));
     for (size_t offset = 0; offset < size; offset += (size_t)1 << FB_HINT_SHIFT) {
-        fb_set(*fb_hint_of(slab + offset), (unsigned char)index);
+        _Atomic signed char *entry = fb_hint_of((uintptr_t)slab + offset);
+        if (entry != &fb_hints[FB_HINTS - 1]) {
+            fb_set(*entry, hint);
+        }
     }
 }
 

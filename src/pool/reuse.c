@@ -14,7 +14,7 @@
 
 #define PLAUSIBLE (64 * FB_MIB)
 
-_Atomic unsigned char fb_hints[FB_HINTS];
+_Atomic signed char fb_hints[FB_HINTS];
 
 static void do_chore(fb_group *group, size_t clean, bool may_age) {
     if (!fb_idle_make_up_for(fb_group_heap(group), clean) && may_age && fb_ageing_is_due(group)) {

@@ -173,52 +173,63 @@ FB_INLINE void free_aligned(char *block, size_t index) {
     }
 }
 
-/* The class that a block is likely to have. With a tool watching, a stale hint must not lead to a
- * header that is a neighbour's data. */
-FB_INLINE size_t hint_for(const char *block) {
-    return FB_SHADOWED && fb_aligned_class_at(block) != NULL
-               ? FB_HEADED_CLASSES
-               : fb_get(*fb_hint_of(block - FB_HEADER));
+_Static_assert(FB_HINT_BIAS == FB_HEADED_CLASSES, "the classes with headers have negative hints");
+
+/* With a tool watching, a hint must not lead to a header that is hidden, or a neighbour's data. */
+FB_INLINE ptrdiff_t hint_for(const char *block) {
+    if (!FB_HOSTED || FB_UNLIKELY((uintptr_t)block % FB_HEADER != 0) ||
+        (FB_SHADOWED && (fb_aligned_class_at(block) != NULL || !fb_has_header(block)))) {
+        return 0;
+    }
+    return fb_get(*fb_hint_of((uintptr_t)block - FB_HEADER));
 }
 
-FB_ENTRY void fb_free(void *block) {
-    if (FB_HOSTED && fb_has_header(block)) {
-        char *cell = (char *)block - FB_HEADER;
-        size_t index = hint_for(block);
-        if (FB_UNLIKELY(index >= FB_HEADED_CLASSES)) {
-            free_aligned(block, index);
-            return;
-        }
-        fb_cache *cache = &fb_this_thread.caches[index];
-        uintptr_t mark = fb_header_mark(cell);
-        if (FB_LIKELY(mark == cache->mark)) {
-            if (FB_SHADOWED && fb_cache_is_open(cache)) {
-                fb_tool_reclaim(&fb_built_in.group, block, fb_get(fb_built_in_pools[index].size));
-            }
-            if (!put_block(cache, (fb_link)cell)) {
-                free_unloading(block, cache);
-            }
-            return;
-        }
+FB_INLINE fb_cache *hinted_cache(ptrdiff_t hint) {
+    return &fb_this_thread.caches[FB_HINT_BIAS + hint];
+}
+
+/* The header decides: for a user's class, a built-in one whose cache is closed, or a stale hint. */
+FB_INLINE void free_by_header(char *block) {
+    if (FB_HOSTED && !FB_SHADOWED && fb_has_header(block)) {
+        uintptr_t mark = fb_header_mark(block - FB_HEADER);
         fb_pool *pool = (fb_pool *)(mark - FB_MARK_KEY);
-        if (!FB_SHADOWED && FB_LIKELY(fb_could_be_owner((uintptr_t)pool)) &&
-            FB_LIKELY(fb_get(pool->depot.layout.mark) == mark)) { /* any other class */
-            fb_pool_push(pool, (fb_link)cell, false);
+        if (FB_LIKELY(fb_could_be_owner((uintptr_t)pool)) &&
+            FB_LIKELY(fb_get(pool->depot.layout.mark) == mark)) {
+            fb_pool_push(pool, (fb_link)block - FB_HEADER, false);
             return;
         }
     }
     fb_xalloc_free(block);
 }
 
+FB_ENTRY void fb_free(void *block) {
+    ptrdiff_t hint = hint_for(block);
+    if (FB_LIKELY(hint < 0)) {
+        char *cell = (char *)block - FB_HEADER;
+        fb_cache *cache = hinted_cache(hint);
+        if (FB_LIKELY(fb_header_mark(cell) == cache->mark)) {
+            if (FB_SHADOWED && fb_cache_is_open(cache)) {
+                fb_tool_reclaim(&fb_built_in.group, block,
+                                fb_get(fb_built_in_pools[hint + FB_HINT_BIAS].size));
+            }
+            if (!put_block(cache, (fb_link)cell)) {
+                free_unloading(block, cache);
+            }
+            return;
+        }
+    } else if (hint > 0) {
+        free_aligned(block, (size_t)hint + FB_HINT_BIAS - 1);
+        return;
+    }
+    free_by_header(block);
+}
+
 /* Whether a block is out from a built-in class with headers, whose cache is open; and which. */
 FB_INLINE bool is_plain(const char *block, size_t *index) {
-    if (!FB_HOSTED || FB_SHADOWED || !fb_has_header(block)) {
-        return false;
-    }
-    *index = hint_for(block);
-    const fb_cache *cache = &fb_this_thread.caches[*index];
-    return FB_LIKELY(cache->mark != 0) &&
-           FB_LIKELY(fb_header_mark(block - FB_HEADER) == cache->mark);
+    ptrdiff_t hint = FB_SHADOWED ? 0 : hint_for(block);
+    *index = (size_t)(hint + FB_HINT_BIAS);
+    uintptr_t mark = FB_LIKELY(hint < 0) ? hinted_cache(hint)->mark : 0;
+    return FB_LIKELY(mark != 0) && FB_LIKELY(fb_header_mark(block - FB_HEADER) == mark);
 }
 
 FB_ENTRY size_t fb_usable_size(const void *block) {
