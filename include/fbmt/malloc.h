@@ -4,7 +4,7 @@
  * xalloc of bounded classes with `threads` == 0.
  *
  * Up to 1 MiB, a call that succeeds runs a bounded number of instructions whatever the heap holds.
- * Up to 32 KiB, only one that grows its class may ask the OS. A larger block's free may do so too.
+ * An allocation asks the OS only if its class must grow, and a free only for a block over 32 KiB.
  */
 #ifndef FBMT_MALLOC_H
 #define FBMT_MALLOC_H
@@ -24,7 +24,8 @@ FB_API void *fb_calloc(size_t count, size_t size);
  * NULL. On failure: NULL and ENOMEM, and the old block is whole. */
 FB_API void *fb_realloc(void *block, size_t size);
 
-/* As fb_malloc, for any size. An alignment that is no power of two gives NULL and EINVAL. */
+/* As fb_malloc, for any size. An alignment that is no power of two gives NULL and EINVAL. Up to
+ * 32 KiB, the built-in xalloc only rounds the size up to the alignment, and adds no padding. */
 FB_API void *fb_aligned_alloc(size_t alignment, size_t size);
 
 /* Frees a block of any xalloc, from any thread. It never fails, and keeps errno. NULL does
@@ -41,9 +42,9 @@ FB_API bool fb_owns(const void *address);
 /*
  * Prefaults `count` more blocks of that size, and keeps them for their class through fb_decay and
  * fb_trim. They are not locked, and other threads may take or cache them. For a bounded class, all
- * the xalloc's storage is prefaulted. Fails with FB_BAD_SIZE (no class is that large, or the total
- * overflows) or FB_NO_MEMORY (the OS refused, or `count` is past a bounded class's capacity), and
- * then nothing stays reserved.
+ * the xalloc's storage is prefaulted. Fails with FB_BAD_SIZE (no class is that large: 1 MiB in the
+ * built-in xalloc; or the total overflows) or FB_NO_MEMORY (the OS refused, or `count` is past a
+ * bounded class's capacity), and then nothing stays reserved.
  */
 FB_API fb_status fb_reserve(size_t size, size_t count);
 

@@ -27,12 +27,12 @@ bool fb_map_prepare(const void *start, size_t size) {
 
 bool fb_map_prefault(const void *start, size_t size) {
     const size_t step = FB_MAP_UNIT * (4 * FB_KIB / sizeof(void *)); /* a page of entries */
-    const char *last = (const char *)start + size - 1;
-    if (size == 0 || (uintptr_t)last >> FB_MAP_LEAF_SHIFT >= FB_MAP_ROOT) {
+    uintptr_t last = (uintptr_t)start + size - 1;
+    if (size == 0 || last >> FB_MAP_LEAF_SHIFT >= FB_MAP_ROOT) {
         return true;
     }
     bool done = fb_map_prepare(start, size);
-    for (uintptr_t at = (uintptr_t)start / step; done && at <= (uintptr_t)last / step; at++) {
+    for (uintptr_t at = (uintptr_t)start / step; done && at <= last / step; at++) {
         fb_map_leaf *leaf = fb_map_leaf_of((void *)(at * step));
         done = fb_os_prefault((void *)FB_MAP_ENTRY(leaf->owners, at * step, FB_MAP_UNIT), 1);
     }

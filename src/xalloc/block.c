@@ -34,7 +34,11 @@ static void release(const fb_owner *owner, char *block) {
     }
     if (FB_GROWS && owner->pool == NULL) {
         fb_large_give(owner->xalloc, owner->outer);
-    } else {
+        return;
+    }
+    size_t built_in = FB_HOSTED ? fb_get(owner->pool->built_in) : 0;
+    if (built_in == 0 ||
+        !fb_cache_push(&fb_this_thread.caches[built_in - 1], NULL, owner->cell, false)) {
         fb_pool_push(owner->pool, owner->cell, false);
     }
 }

@@ -269,6 +269,22 @@ FB_ENTRY void *fb_calloc(size_t count, size_t size) {
     return memset(fb_xalloc_lend(&fb_built_in, fb_cache_pop(cache, NULL, false), size), 0, size);
 }
 
+/* Past the aligned classes, a block lies inside one of a large class, as fb_xalloc_serve has it. */
+static FB_NOINLINE void *aligned_indirectly(size_t size, size_t alignment) {
+    size_t padded = fb_sum(size, alignment - FB_MAX_ALIGN_ + FB_TOOL_GUARD);
+    if (!FB_HOSTED || fb_get(direct_limit) == 0 || size <= LARGEST || padded > FB_LARGEST_HEADED) {
+        return serve(size, alignment, 0);
+    }
+    fb_cache *cache = &fb_this_thread.caches[fb_headed_class(padded)];
+    if (!has_block(cache)) {
+        return serve(size, alignment, 0);
+    }
+    char *outer = (char *)fb_cache_pop(cache, NULL, false) + FB_HEADER;
+    char *block = fb_inner_block(outer, 0, alignment);
+    fb_tool_lend(&fb_built_in.group, block, size);
+    return block;
+}
+
 FB_ENTRY void *fb_aligned_alloc(size_t alignment, size_t size) {
     if (FB_UNLIKELY((alignment & (alignment - 1)) != 0) ||
         FB_UNLIKELY(alignment <= FB_MAX_ALIGN_)) {
@@ -277,7 +293,7 @@ FB_ENTRY void *fb_aligned_alloc(size_t alignment, size_t size) {
     size_t last =
         (size - 1 + FB_TOOL_GUARD) | (alignment - 1); /* of the size, once it is rounded */
     if (!FB_HOSTED || FB_UNLIKELY(last >= fb_get(direct_limit))) {
-        return serve(size, alignment, 0);
+        return aligned_indirectly(size, alignment);
     }
     size_t offset = cache_of_step[last / 16 + 1];
     fb_cache *cache = (fb_cache *)((char *)&fb_this_thread.caches[FB_HEADED_CLASSES] + offset);

@@ -87,11 +87,7 @@ void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned
     if (outer == NULL) {
         return (how & FB_OPTIONAL) != 0 ? NULL : fb_xalloc_refuse(ENOMEM);
     }
-    char *block = fb_align(outer + prefix, alignment);
-    if (block != outer) {
-        fb_raise(&fb_furthest_outer, (size_t)(block - outer));
-        fb_header_write(block, outer - FB_HEADER, prefix != 0 ? FB_WATCHED : FB_INNER);
-    }
+    char *block = fb_inner_block(outer, prefix, alignment);
     if (prefix != 0) {
         fb_tool_show(block - FB_WATCH_PREFIX, FB_WATCH_PREFIX);
         memcpy(block - FB_WATCH_PREFIX, &padded, sizeof padded);

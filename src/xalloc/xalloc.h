@@ -45,6 +45,16 @@ FB_INLINE void fb_header_write(char *block, const void *owner, fb_kind kind) {
     fb_header_set_mark(block - FB_HEADER, ((uintptr_t)owner + kind) + FB_MARK_KEY);
 }
 
+/* The aligned block that lies at least `prefix` bytes into one that has a header. */
+FB_INLINE char *fb_inner_block(char *outer, size_t prefix, size_t alignment) {
+    char *block = fb_align(outer + prefix, alignment);
+    if (block != outer) {
+        fb_raise(&fb_furthest_outer, (size_t)(block - outer));
+        fb_header_write(block, outer - FB_HEADER, prefix != 0 ? FB_WATCHED : FB_INNER);
+    }
+    return block;
+}
+
 /* Hears of each block that fb_malloc and its kin hand out (`change` 1) and that comes back (-1),
  * with the size that an xalloc would need for it. It may not allocate. */
 typedef void fb_observer(size_t size, int change);

@@ -28,6 +28,15 @@ Test(shapes, every_size_to_1_mib_and_every_alignment_to_a_page) {
     }
 }
 
+Test(shapes, large_blocks_aligned_to_a_page) {
+    for (size_t size = 64 * KIB; size < MIB; size *= 2) {
+        fb_free(fb_aligned_alloc(4 * KIB, size));
+        cr_assert_lt(STEPS(take, 4 * KIB, size), FAST + 20, "%zu", size);
+        cr_assert_lt(STEPS(fb_free, block, 0), 3 * FAST, "%zu", size);
+        fb_thread_flush();
+    }
+}
+
 Test(shapes, usable_size_and_a_realloc_that_stays_are_as_short_as_a_free) {
     fb_free(fb_malloc(16));
     block = fb_malloc(300);
