@@ -49,7 +49,7 @@ def measure(runner: Runner, label: str, workload: Workload, ours: Allocator,
     seconds = timing.run_length(runner, 0.1)
     pair_ns = statistics.median(
         timing.pair_ns(runner, f"speed{source}", ours, {**workload.arguments(), **POOL}, seconds)
-        if source else timing.once(runner, workload, ours, seconds)
+        if source else timing.once(runner, workload, ours, seconds)[0]
         for _ in range(runner.repetitions(3)))
     # The large sets shrink, so that 64 of them fit in memory.
     blocks = workload.count // 16 if workload.count > 4096 else workload.count
