@@ -1,12 +1,13 @@
 set(core_sources
   port/fault.c port/version.c
-  heap/area.c heap/heap.c heap/index.c heap/span.c heap/tree.c
+  heap/area.c heap/heap.c heap/index.c heap/span.c heap/tags.c heap/tree.c
   region/region.c
   depot/growing.c depot/node.c depot/plain.c depot/refill.c depot/shape.c depot/shed.c depot/slab.c
   pool/attach.c pool/bulk.c pool/calls.c pool/create.c pool/find.c pool/group.c pool/pool.c
   pool/registry.c pool/reuse.c pool/spec.c pool/stats.c pool/stock.c pool/trim.c
+  pool/visit.c
   xalloc/block.c xalloc/create.c xalloc/large.c xalloc/malloc.c xalloc/owner.c xalloc/serve.c
-  xalloc/spare.c xalloc/stats.c xalloc/vouch.c)
+  xalloc/spare.c xalloc/stats.c xalloc/visit.c xalloc/vouch.c)
 set(hosted_sources
   port/escape.c
   heap/arena.c heap/direct.c heap/idle.c heap/map.c

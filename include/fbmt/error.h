@@ -1,4 +1,4 @@
-/* Statuses, and the handlers for exhaustion and misuse. */
+/* Statuses, the handlers for exhaustion and misuse, and visitors. */
 #ifndef FBMT_ERROR_H
 #define FBMT_ERROR_H
 
@@ -39,6 +39,17 @@ FB_API void fb_set_misuse_handler(fb_misuse_handler handler, void *context);
 
 /* Runs the misuse handler, for a layer of the caller's that finds a fault of its own. */
 FB_API void fb_report_misuse(fb_status what, const void *block, const char *name);
+
+/*
+ * Is shown a block that is out, and the bytes that it can hold; false stops the visit. It may free
+ * that block, and make any call but a destroy. A visit returns how many blocks it showed, needs no
+ * memory, and waits for nobody.
+ *
+ * With no other call under way it shows exactly the blocks that are out, in no set order. While
+ * other threads work, it shows once each block that stays out and is not resized. It may also show
+ * one that is coming or going, with a wrong size, so touch only those that you know to be yours.
+ */
+typedef bool fb_block_visitor(void *block, size_t size, void *context);
 
 FB_END_
 

@@ -5,6 +5,7 @@
 
 #include <fbmt/base.hpp>
 
+#include <exception>
 #include <memory>
 #include <type_traits>
 #include <utility>
@@ -54,7 +55,8 @@ public:
     object_pool(const object_pool &) = delete;
     object_pool &operator=(const object_pool &) = delete;
 
-    // Objects that are still out lose their memory, and their destructors do not run.
+    // Objects that are still out lose their memory, and their destructors do not run: see
+    // destroy_all.
     ~object_pool() { fb_pool_destroy(pool_); }
 
     // T(args...), or T{args...} for an aggregate. Exhaustion calls the new-handler, then throws
@@ -84,11 +86,67 @@ public:
         return pool_ptr<T>(try_create(std::forward<Args>(args)...), deleter());
     }
 
-    [[nodiscard]] pool_deleter<T> deleter() const noexcept { return pool_deleter<T>(pool_); }
-    [[nodiscard]] fb_stats stats() const noexcept { return detail::pool_stats(pool_); }
+    // Calls visit(T &) for each object, in no set order, and returns how many it saw. If that gives
+    // a bool, false stops. It may destroy objects, and may throw. No other thread may be creating
+    // or destroying any.
+    template <class Visit>
+    size_t for_each(Visit visit) {
+        struct walk {
+            Visit &visit;
+            std::exception_ptr thrown; // it must not pass through the library's C frames
+
+            bool call(T &object) {
+                if constexpr (std::is_void_v<std::invoke_result_t<Visit &, T &>>) {
+                    visit(object);
+                    return true;
+                } else {
+                    return static_cast<bool>(visit(object));
+                }
+            }
+        } state{visit, nullptr};
+        const auto show = [](void *block, size_t /*size*/, void *context) {
+            walk &self = *static_cast<walk *>(context);
+#if FB_EXCEPTIONS_
+            try {
+                return self.call(*std::launder(static_cast<T *>(block)));
+            } catch (...) {
+                self.thrown = std::current_exception();
+                return false;
+            }
+#else
+            return self.call(*std::launder(static_cast<T *>(block)));
+#endif
+        };
+        const size_t seen = fb_pool_visit(pool_, show, &state);
+#if FB_EXCEPTIONS_
+        if (state.thrown) {
+            std::rethrow_exception(state.thrown);
+        }
+#endif
+        return seen;
+    }
+
+    // Destroys every object, on the same terms, and returns how many. Objects that own each other
+    // by pool_ptr must be let go first, or some would be destroyed twice.
+    size_t destroy_all() noexcept {
+        const auto end = [](void *block, size_t /*size*/, void *self) {
+            static_cast<object_pool *>(self)->destroy(std::launder(static_cast<T *>(block)));
+            return true;
+        };
+        return fb_pool_visit(pool_, end, this);
+    }
+
+    [[nodiscard]] pool_deleter<T> deleter() const noexcept {
+        return pool_deleter<T>(pool_);
+    }
+    [[nodiscard]] fb_stats stats() const noexcept {
+        return detail::pool_stats(pool_);
+    }
 
     // For the C calls, such as fb_pool_prefault and fb_pool_attach.
-    [[nodiscard]] fb_pool *native_handle() const noexcept { return pool_; }
+    [[nodiscard]] fb_pool *native_handle() const noexcept {
+        return pool_;
+    }
 
 private:
     template <class, size_t, unsigned>

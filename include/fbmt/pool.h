@@ -105,6 +105,16 @@ FB_API void fb_pool_free_bulk(fb_pool *pool, void *const *blocks, size_t count);
 FB_API bool fb_pool_owns(const fb_pool *pool, const void *address);
 FB_API bool fb_pool_is_allocated(const fb_pool *pool, const void *block);
 
+/* Shows each block that is out: see fb_block_visitor. The cost is in proportion to the most blocks
+ * that were ever out at once. */
+FB_API size_t fb_pool_visit(fb_pool *pool, fb_block_visitor *visit, void *context);
+
+/* A bounded pool numbers its blocks from 0 in order of address, out or not. With `threads` there
+ * are more than `capacity`. These give SIZE_MAX for an address at which no block starts, and NULL
+ * past the last; and always so for a growing pool. Constant cost. */
+FB_API size_t fb_pool_index_of(const fb_pool *pool, const void *block);
+FB_API void *fb_pool_block_at(const fb_pool *pool, size_t index);
+
 /* Whether a block can hold `size` bytes at that alignment (0: max_align_t's). Constant cost. */
 FB_API bool fb_pool_fits(const fb_pool *pool, size_t size, size_t alignment);
 

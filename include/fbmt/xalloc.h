@@ -71,6 +71,11 @@ FB_API void *fb_xalloc_aligned_alloc(fb_xalloc *xalloc, size_t alignment, size_t
  * is in proportion to its classes and mappings. */
 FB_API bool fb_xalloc_owns(const fb_xalloc *xalloc, const void *address);
 
+/* Shows each block that is out: see fb_block_visitor. NULL is the built-in xalloc, whatever the
+ * default. The cost is in proportion to the xalloc's memory. On Windows, no trim or decay may run
+ * beside it. */
+FB_API size_t fb_xalloc_visit(fb_xalloc *xalloc, fb_block_visitor *visit, void *context);
+
 /* Sets where fb_malloc draws from, and returns the setting that it replaces. NULL stands for the
  * built-in xalloc. Call it before threads start. Blocks already out stay with their owners. */
 FB_API fb_xalloc *fb_set_default(fb_xalloc *xalloc);

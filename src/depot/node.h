@@ -54,7 +54,7 @@ typedef struct fb_growth {
     _Atomic size_t peak;              /* of `out` */
     _Atomic size_t credit;            /* handed down to the slabs, and not taken again since */
     _Atomic size_t surplus;           /* stacked, and to be handed down for lying unused */
-    _Atomic uint32_t readers;         /* calls of fb_slab_is_out under way */
+    _Atomic uint32_t readers;         /* that hold its slabs just now */
     _Atomic bool draining;            /* a stack has overflowed since the last refill */
 } fb_growth;
 

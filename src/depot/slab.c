@@ -61,24 +61,44 @@ void fb_slab_pin(fb_depot *depot, uint32_t number) {
     count_all_free(depot, number);
 }
 
-/* A reader counts itself and then reads the map; we change the map and then read the count. All
- * four are sequentially consistent, so one of us sees the other. We cannot wait, so we give up. */
-static bool leave_map(fb_depot *depot, const char *slab) {
+/* A reader counts itself and then reads the map or the state; we change those and then read the
+ * count. All are sequentially consistent, so one of us sees the other. We cannot wait, so we give
+ * up. */
+static bool may_go(fb_depot *depot, fb_node *node) {
     fb_growth *growth = fb_get(depot->growth);
-    fb_map_set_owner(slab, fb_get(growth->slab_size), NULL);
-    if (fb_load(&growth->readers, seq_cst) != 0) {
-        fb_map_set_owner(slab, fb_get(growth->slab_size), depot);
-        return false;
+    size_t mapped = FB_HOSTED && !fb_uses_headers(&depot->layout) ? fb_get(growth->slab_size) : 0;
+    fb_rmw(or, &node->state, FB_SLAB_GOING, seq_cst);
+    if (mapped != 0) {
+        fb_map_set_owner(fb_get(node->item), mapped, NULL);
     }
-    return true;
+    if (fb_load(&growth->readers, seq_cst) == 0) {
+        return true;
+    }
+    if (mapped != 0) {
+        fb_map_set_owner(fb_get(node->item), mapped, depot);
+    }
+    fb_rmw(and, &node->state, ~(fb_count)FB_SLAB_GOING, seq_cst);
+    return false;
 }
 
 bool fb_slab_is_out(fb_depot *depot, const char *cell) {
-    fb_growth *growth = fb_get(depot->growth);
-    fb_rmw(add, &growth->readers, 1, seq_cst);
+    fb_rmw(add, &fb_get(depot->growth)->readers, 1, seq_cst);
     bool out = fb_slab_holds(depot, cell) && fb_link_is_out(&depot->layout, (fb_link)cell, false);
-    fb_rmw(sub, &growth->readers, 1, seq_cst);
+    fb_slab_let_go(depot);
     return out;
+}
+
+char *fb_slab_hold(fb_depot *depot, uint32_t number) {
+    fb_node *node = fb_slab_node(depot, number);
+    fb_rmw(add, &fb_get(depot->growth)->readers, 1, seq_cst);
+    fb_count state = fb_load(&node->state, seq_cst);
+    return fb_slab_is_ours(depot, state) && (state & (FB_SLAB_LIVE | FB_SLAB_GOING)) == FB_SLAB_LIVE
+               ? fb_get(node->item)
+               : NULL;
+}
+
+void fb_slab_let_go(fb_depot *depot) {
+    fb_rmw(sub, &fb_get(depot->growth)->readers, 1, seq_cst);
 }
 
 static void give_back(fb_depot *depot, uint32_t number, bool purge) {
@@ -86,12 +106,13 @@ static void give_back(fb_depot *depot, uint32_t number, bool purge) {
     fb_node *node = fb_slab_node(depot, number);
     char *slab = fb_get(node->item);
     fb_sanitizer_receive(node);
-    if (FB_HOSTED && !fb_uses_headers(&depot->layout) && !leave_map(depot, slab)) {
+    if (!may_go(depot, node)) {
         count_all_free(depot, number);
         return;
     }
     fb_rmw(sub, &growth->created, fb_get(depot->layout.count), relaxed);
-    if ((fb_rmw(and, &node->state, ~(fb_count)FB_SLAB_LIVE, acq_rel) & FB_SLAB_LISTED) == 0) {
+    if ((fb_rmw(and, &node->state, ~(fb_count)(FB_SLAB_LIVE | FB_SLAB_GOING), acq_rel) &
+         FB_SLAB_LISTED) == 0) {
         fb_node_recycle(depot, number);
     }
     if (FB_HOSTED && purge) {

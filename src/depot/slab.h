@@ -38,7 +38,8 @@ enum {
     /* No block has come or gone since a decay saw it, and since its free pages were purged. */
     FB_SLAB_AGED = 8,
     FB_SLAB_PURGED = 16,
-    FB_SLAB_ONE_BLOCK = 32,
+    FB_SLAB_GOING = 32, /* it is being given back, unless a reader holds it */
+    FB_SLAB_ONE_BLOCK = 64,
     FB_SLAB_BLOCKS = 1 << 13 /* more than any slab has */
 };
 
@@ -119,6 +120,11 @@ FB_INLINE bool fb_slab_holds(const fb_depot *depot, const void *address) {
 
 /* Whether that cell of a pool is out, even as its slab is being given back. */
 bool fb_slab_is_out(fb_depot *depot, const char *cell);
+
+/* Keeps all the depot's slabs from going back until the second call, which must follow. Gives the
+ * start of that node's slab, or NULL if it stands for none of them. */
+char *fb_slab_hold(fb_depot *depot, uint32_t number);
+void fb_slab_let_go(fb_depot *depot);
 
 /* ---- refill.c: blocks that leave their slabs, and return ---- */
 

@@ -6,6 +6,7 @@ typedef struct record {
     _Atomic(const fb_heap *) heap;
     _Atomic(char *) start;
     _Atomic size_t size; /* 0 while it has no pages */
+    _Atomic size_t tag;
 } record;
 
 #define FIRST_RECORDS 127
@@ -29,7 +30,7 @@ static size_t disown(record *it) {
     return size;
 }
 
-/* Release pairs with the acquire in fb_direct_holds. */
+/* Release pairs with the acquire in fb_direct_read. */
 static void own(record *it, char *start, size_t size) {
     fb_store(&it->start, start, release);
     fb_store(&it->size, size, release);
@@ -54,6 +55,7 @@ size_t fb_direct_map(fb_heap *heap, size_t size, char **start) {
         fb_os_advise_huge(*start, size, false);
     }
     fb_set(record_at(number)->heap, heap);
+    fb_set(record_at(number)->tag, 0);
     own(record_at(number), *start, size);
     fb_rmw(add, &heap->directs, 1, relaxed);
     count_bytes(heap, size);
@@ -88,14 +90,24 @@ void fb_direct_unmap(fb_heap *heap, size_t number) {
     }
 }
 
+void fb_direct_set_tag(size_t number, size_t tag) {
+    fb_set(record_at(number)->tag, tag);
+}
+
 /* The size is read on both sides of the start, or they could be those of two mappings. */
+bool fb_direct_read(const fb_heap *heap, size_t number, fb_direct_copy *copy) {
+    record *it = record_at(number);
+    copy->size = fb_load(&it->size, acquire);
+    copy->start = fb_load(&it->start, acquire);
+    copy->tag = fb_get(it->tag);
+    return copy->size != 0 && fb_get(it->heap) == heap && fb_load(&it->size, relaxed) == copy->size;
+}
+
 bool fb_direct_holds(const fb_heap *heap, const void *address) {
     size_t number = fb_get(heap->directs) != 0 ? fb_array_used(&fb_direct_records) : 0;
-    for (; number > 0; number--) {
-        record *it = record_at(number);
-        size_t size = fb_load(&it->size, acquire);
-        if ((uintptr_t)address - (uintptr_t)fb_load(&it->start, acquire) < size &&
-            fb_get(it->heap) == heap && fb_load(&it->size, relaxed) == size) {
+    for (fb_direct_copy it; number > 0; number--) {
+        if (fb_direct_read(heap, number, &it) &&
+            (uintptr_t)address - (uintptr_t)it.start < it.size) {
             return true;
         }
     }

@@ -27,6 +27,16 @@ char *fb_direct_remap(fb_heap *heap, size_t number, size_t size);
 
 void fb_direct_unmap(fb_heap *heap, size_t number);
 
+/* See tags.h. */
+void fb_direct_set_tag(size_t number, size_t tag);
+
+/* Copies any record that was ever used. False unless it is a mapping of that heap. */
+typedef struct fb_direct_copy {
+    char *start;
+    size_t size, tag;
+} fb_direct_copy;
+bool fb_direct_read(const fb_heap *heap, size_t number, fb_direct_copy *copy);
+
 /* These two look at every record. For the second, no call on the heap may be under way. */
 bool fb_direct_holds(const fb_heap *heap, const void *address);
 void fb_direct_close_all(fb_heap *heap);

@@ -167,6 +167,21 @@ bool fb_region_is_allocated(const fb_region *region, const void *block) {
     return starts_granule(region, block, FB_START);
 }
 
+size_t fb_region_visit(fb_region *region, fb_block_visitor *visit, void *context) {
+    const fb_span *span = &region->span;
+    size_t granules = fb_get(span->granules);
+    size_t seen = 0;
+    bool more = true;
+    for (size_t at = 0; more && (at = fb_span_seek(span, at, granules, FB_START, true)) < granules;
+         at++) {
+        size_t size = (fb_span_end_of(span, at) - at) << fb_get(span->shift);
+        seen++;
+        fb_sanitizer_calls_back();
+        more = visit(fb_span_address(span, at), size, context);
+    }
+    return seen;
+}
+
 size_t fb_region_largest_free(const fb_region *region) {
     const fb_span *span = &region->span;
     size_t granules = fb_get(span->granules);

@@ -83,7 +83,7 @@ static char *resize_large(fb_owner *owner, const char *block, size_t size) {
     }
     owner->outer = outer;
     if (offset != 0) {
-        fb_header_write(outer + offset, outer - FB_HEADER, owner->watched ? FB_WATCHED : FB_INNER);
+        fb_inner_link(outer, outer + offset, owner->watched ? FB_WATCHED : FB_INNER);
     }
     return outer + offset;
 }

@@ -1,5 +1,6 @@
 #include "xalloc/large.h"
 #include "heap/direct.h"
+#include "heap/tags.h"
 #include "pool/reuse.h"
 
 #include <string.h>
@@ -23,6 +24,27 @@ static fb_large *large_of(const char *block) {
 size_t fb_large_size(const char *block) {
     const fb_large *large = large_of(block);
     return (size_t)(large->start + large->size - block) - FB_TOOL_GUARD;
+}
+
+static fb_run run_of(const char *block) {
+    const fb_large *large = large_of(block);
+    return (fb_run){.start = large->start, .size = large->size, .direct = large->direct};
+}
+
+size_t fb_large_offset(const fb_xalloc *xalloc, char *start) {
+    return (size_t)(fb_align(start + PREFIX, fb_get(xalloc->alignment)) - start);
+}
+
+/* A run's tag is where the user's block lies in it. */
+static void set_tag(fb_xalloc *xalloc, const fb_run *run, size_t tag) {
+    if (FB_HOSTED) {
+        fb_heap_set_tag(fb_group_heap(&xalloc->group), run, tag);
+    }
+}
+
+void fb_large_note_inner(fb_xalloc *xalloc, const char *block, const char *inner) {
+    fb_run run = run_of(block);
+    set_tag(xalloc, &run, (size_t)(inner - run.start));
 }
 
 static char *set_up(fb_xalloc *xalloc, const fb_run *run, size_t offset) {
@@ -68,7 +90,8 @@ char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how) {
          !fb_heap_take(heap, total, FB_MAX_ALIGN_, FB_DIRECT, &run))) {
         return NULL;
     }
-    size_t offset = (size_t)(fb_align(run.start + PREFIX, alignment) - run.start);
+    size_t offset = fb_large_offset(xalloc, run.start);
+    set_tag(xalloc, &run, offset);
     size_t dirty_to = fb_min(run.dirty_to, offset + size);
     if ((how & FB_ZEROED) != 0 && run.dirty_from < dirty_to) {
         if (fb_heap_is_mapped(heap)) {
@@ -85,16 +108,15 @@ char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how) {
 }
 
 void fb_large_give(fb_xalloc *xalloc, char *block) {
-    fb_large large = *large_of(block);
+    fb_run run = run_of(block);
+    set_tag(xalloc, &run, 0);
     fb_header_write(block, xalloc, FB_FREED);
     fb_rmw(sub, &xalloc->large.out, 1, relaxed);
-    fb_heap_free(fb_group_heap(&xalloc->group),
-                 &(fb_run){.start = large.start, .size = large.size, .direct = large.direct});
+    fb_heap_free(fb_group_heap(&xalloc->group), &run);
 }
 
 char *fb_large_resize(fb_xalloc *xalloc, char *block, size_t size) {
-    const fb_large *large = large_of(block);
-    fb_run run = {.start = large->start, .size = large->size, .direct = large->direct};
+    fb_run run = run_of(block);
     size_t offset = (size_t)(block - run.start);
     size_t total = fb_sum(size, offset + FB_TOOL_GUARD);
     size_t before = run.size;

@@ -12,6 +12,12 @@ void fb_large_give(fb_xalloc *xalloc, char *block);
  * written, and reading it costs no memory. */
 void fb_large_clear(char *start, size_t size);
 
+/* Where a block lies in a run that starts there. */
+size_t fb_large_offset(const fb_xalloc *xalloc, char *start);
+
+/* Tells visits that the user's block is one inside this. */
+void fb_large_note_inner(fb_xalloc *xalloc, const char *block, const char *inner);
+
 size_t fb_large_size(const char *block);
 
 /* Resizes a block without copying it, and returns where it is now; or NULL. */

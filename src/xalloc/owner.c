@@ -15,7 +15,7 @@ static bool read_header(const char *block, fb_owner *owner) {
         if (!fb_could_be_outer((uintptr_t)owner->outer, block) || !fb_has_header(owner->outer)) {
             return false;
         }
-        word = fb_header_owner(owner->outer - FB_HEADER);
+        word = fb_header_owner(owner->outer - FB_HEADER) - FB_AROUND;
     }
     if (fb_could_be_owner(word)) {
         owner->pool = (fb_pool *)word;

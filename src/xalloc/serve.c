@@ -88,6 +88,10 @@ void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned
         return (how & FB_OPTIONAL) != 0 ? NULL : fb_xalloc_refuse(ENOMEM);
     }
     char *block = fb_inner_block(outer, prefix, alignment);
+    if (FB_HOSTED && cell == 0 && block != outer &&
+        fb_header_owner(outer - FB_HEADER) == (uintptr_t)xalloc + FB_LARGE + FB_AROUND) {
+        fb_large_note_inner(xalloc, outer, block);
+    }
     if (prefix != 0) {
         fb_tool_show(block - FB_WATCH_PREFIX, FB_WATCH_PREFIX);
         memcpy(block - FB_WATCH_PREFIX, &padded, sizeof padded);

@@ -9,6 +9,9 @@
  *   large   [fb_large][xalloc+1|block..........]              in a run of its own
  *   inner   [outer|.......[outer's cell+2|block...]]          aligned, inside one of those two
  *   watched [outer|..[size][outer's cell+3|block...]]         the same, while a plan is recorded
+ *
+ * The header of an outer block has FB_AROUND added, so a visit knows to look inside. Where there is
+ * room, its first word says how far.
  */
 #ifndef FB_XALLOC_XALLOC_H
 #define FB_XALLOC_XALLOC_H
@@ -38,6 +41,7 @@ FB_INLINE fb_xalloc *fb_xalloc_of(const fb_group *group) {
 /* FB_FREED replaces the header of a large or inner block, which has no link to do so. */
 typedef enum fb_kind { FB_CLASS, FB_LARGE, FB_INNER, FB_WATCHED, FB_FREED } fb_kind;
 #define FB_KIND_MASK ((uintptr_t)7)
+#define FB_AROUND ((uintptr_t)8)
 #define FB_WATCH_PREFIX ((size_t)16)
 
 FB_INLINE void fb_header_write(char *block, const void *owner, fb_kind kind) {
@@ -45,12 +49,23 @@ FB_INLINE void fb_header_write(char *block, const void *owner, fb_kind kind) {
     fb_header_set_mark(block - FB_HEADER, ((uintptr_t)owner + kind) + FB_MARK_KEY);
 }
 
+/* Links an outer block, whose header is plain, and one inside it. */
+FB_INLINE void fb_inner_link(char *outer, char *block, fb_kind kind) {
+    size_t offset = (size_t)(block - outer);
+    if (offset > FB_WATCH_PREFIX) {
+        fb_tool_show(outer, FB_HEADER);
+        fb_store((_Atomic size_t *)outer, offset, relaxed);
+    }
+    fb_header_write(block, outer - FB_HEADER, kind);
+    fb_header_set_mark(outer - FB_HEADER, fb_header_mark(outer - FB_HEADER) + FB_AROUND);
+}
+
 /* The aligned block that lies at least `prefix` bytes into one that has a header. */
 FB_INLINE char *fb_inner_block(char *outer, size_t prefix, size_t alignment) {
     char *block = fb_align(outer + prefix, alignment);
     if (block != outer) {
         fb_raise(&fb_furthest_outer, (size_t)(block - outer));
-        fb_header_write(block, outer - FB_HEADER, prefix != 0 ? FB_WATCHED : FB_INNER);
+        fb_inner_link(outer, block, prefix != 0 ? FB_WATCHED : FB_INNER);
     }
     return block;
 }

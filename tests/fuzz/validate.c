@@ -102,7 +102,7 @@ static void sort_chained(census *all) {
 
 static void count_taken(census *all, fb_link link) {
     const fb_layout *layout = &all->depot->layout;
-    bool out = all->headers ? fb_header_mark((char *)link) == layout->mark
+    bool out = all->headers ? ((fb_header_mark((char *)link) - layout->mark) & ~FB_AROUND) == 0
                             : fb_link_is_out(layout, link, all->numbered);
     CHECK(out == (bsearch(&link, all->chained, all->count, sizeof link, by_link) == NULL));
     all->out += out;
