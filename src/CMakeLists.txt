@@ -13,14 +13,15 @@ set(hosted_sources
   heap/arena.c heap/direct.c heap/idle.c heap/map.c
   depot/bounded.c
   magazine/table.c magazine/cache.c magazine/thread.c
-  pool/ageing.c pool/allowance.c
+  pool/ageing.c pool/allowance.c pool/hint.c
   xalloc/built_in.c
   report/choose.c report/header.c report/history.c report/planner.c report/print.c
   report/profile.c report/settings.c report/start.c report/table.c report/text.c)
 
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   set(sources ${core_sources} ${hosted_sources} port/linux.c port/env_linux.c
-              port/output_linux.c port/repeat_linux.c port/sanitizers_linux.c port/write_linux.c)
+              port/output_linux.c port/repeat_linux.c port/sanitizers_linux.c port/write_linux.c
+              port/shared_linux.c shm/calls.c shm/layout.c shm/table.c shm/view.c)
   set(THREADS_PREFER_PTHREAD_FLAG ON)
   find_package(Threads REQUIRED)
 elseif(MINGW)

@@ -27,6 +27,7 @@ def sources(options: Options) -> list[str]:
 def packages(options: Options) -> list[str]:
     return (PACKAGES + (["python3-matplotlib"] if options.plots else [])
             + (PROGRAMS if "programs" in options.suites else [])
+            + (["libboost-dev"] if "shared" in options.suites else [])
             + (["valgrind"] if {"calls", "regions"} & {*options.suites} else [])
             + [name for source in sources(options) for name in SOURCE_PACKAGES.get(source, [])])
 

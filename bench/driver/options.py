@@ -15,8 +15,8 @@ from .workloads import WORKLOADS
 
 T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[2]
-SUITES = ["speed", "sweep", "pools", "regions", "memory", "calls", "latency", "frozen", "programs",
-          "threads", "scaling"]
+SUITES = ["speed", "sweep", "pools", "regions", "shared", "memory", "calls", "latency", "frozen",
+          "programs", "threads", "scaling"]
 PARTS = {"pools": ["speed", "latency"], "calls": ["warm", "pools", "bounded", "rivals", "cold"]}
 
 

@@ -15,7 +15,17 @@ typedef enum fb_status {
     FB_MEMORY_TOO_SMALL,
     FB_CANNOT_LOCK,
     FB_DOUBLE_FREE,
-    FB_FOREIGN_POINTER /* not this owner's block: an interior pointer and another pool's too */
+    FB_FOREIGN_POINTER, /* not this owner's block: an interior pointer and another pool's too */
+
+    /* For pools that processes share: see fb_shm_open. */
+    FB_NO_SUCH_POOL,
+    FB_NO_PERMISSION,
+    FB_NO_VIEW_LEFT,
+    FB_POOL_MISMATCH,
+    FB_POOL_DAMAGED,
+    FB_BAD_NAME,
+    FB_NO_SHARED_MEMORY,
+    FB_SYSTEM_ERROR
 } fb_status;
 
 /* A static string that names the cause. Never NULL, even for a value outside the enum. */

@@ -10,4 +10,8 @@
 #include <fbmt/version.h>
 #include <fbmt/xalloc.h>
 
+#ifdef __linux__
+#include <fbmt/shm.h>
+#endif
+
 #endif

@@ -12,6 +12,10 @@
 #include <fbmt/fbmt.h>
 #include <fbmt/object_pool.hpp>
 
+#ifdef __linux__
+#include <fbmt/shm.hpp>
+#endif
+
 // libc++ has it only from version 16.
 #if __has_include(<memory_resource>)
 #include <fbmt/memory_resource.hpp>

@@ -41,10 +41,11 @@ FB_API bool fb_owns(const void *address);
 
 /*
  * Prefaults `count` more blocks of that size, and keeps them for their class through fb_decay and
- * fb_trim. They are not locked, and other threads may take or cache them. For a bounded class, all
- * the xalloc's storage is prefaulted. Fails with FB_BAD_SIZE (no class is that large: 1 MiB in the
- * built-in xalloc; or the total overflows) or FB_NO_MEMORY (the OS refused, or `count` is past a
- * bounded class's capacity), and then nothing stays reserved.
+ * fb_trim. They are not locked, and other threads may take or cache them. For
+ * fb_aligned_alloc, add the alignment to the size, less that of max_align_t. For a bounded class,
+ * all the xalloc's storage is prefaulted. Fails with FB_BAD_SIZE (no class is that large: 1 MiB in
+ * the built-in xalloc; or the total overflows) or FB_NO_MEMORY (the OS refused, or `count` is past
+ * a bounded class's capacity), and then nothing stays reserved.
  */
 FB_API fb_status fb_reserve(size_t size, size_t count);
 

@@ -62,6 +62,16 @@ FB_INLINE bool fb_uses_headers(const fb_layout *layout) {
     return fb_get(layout->mark) != 0;
 }
 
+/* Modulo the word size. The first guess is right in 3 bits, and each step of Newton's method
+ * doubles that. */
+FB_INLINE uintptr_t fb_odd_inverse(uintptr_t odd) {
+    uintptr_t inverse = odd;
+    while (inverse * odd != 1) {
+        inverse *= 2 - inverse * odd;
+    }
+    return inverse;
+}
+
 /* Multiplying by the inverse and rotating permutes the words, and sends the multiples of the stride
  * to their quotients. So every other word gives a quotient that is too large. */
 FB_INLINE size_t fb_exact_quotient(uintptr_t offset, uintptr_t inverse, size_t twos) {

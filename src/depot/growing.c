@@ -123,12 +123,12 @@ static void add_credit(fb_growth *growth, size_t blocks) {
     fb_set(growth->credit, fb_min(fb_get(growth->credit) + blocks, fb_get(growth->peak)));
 }
 
-void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain) {
+void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain, bool freeing) {
     size_t budget = SIZE_MAX;
     if (!fb_growing_is_magazine(depot, chain)) {
-        hand_down(depot, home, &chain, &budget, true);
+        hand_down(depot, home, &chain, &budget, freeing);
     } else if (fb_growing_stack(depot, home, chain) == 0) {
-        add_credit(fb_get(depot->growth), hand_down(depot, home, &chain, &budget, true));
+        add_credit(fb_get(depot->growth), hand_down(depot, home, &chain, &budget, freeing));
     }
 }
 

@@ -29,8 +29,9 @@ void fb_growing_note_refill(fb_growth *growth, size_t blocks);
  * enough, or there is no node. */
 size_t fb_growing_stack(fb_depot *depot, size_t home, fb_chain chain);
 
-/* Takes any chain, in a time that grows with its length. It needs no memory. */
-void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain);
+/* Takes any chain, in a time that grows with its length. It needs no memory. `freeing` is as for
+ * fb_slab_return. */
+void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain, bool freeing);
 
 /* Hands a thread's two magazines down to their slabs, as far as the budget goes, and says how many
  * blocks. If that is `credited`, the thread's stack follows, by way of *spare, and the depot will

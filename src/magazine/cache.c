@@ -76,7 +76,7 @@ FB_INLINE void give(fb_cache *cache, fb_depot *depot, fb_chain chain) {
         return;
     }
     if (fb_depot_grows(depot)) {
-        fb_growing_give(depot, fb_this_thread.serial, chain);
+        fb_growing_give(depot, fb_this_thread.serial, chain, false);
     } else {
         fb_bounded_give(depot, &cache->visitor, chain);
     }

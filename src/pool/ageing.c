@@ -22,10 +22,12 @@ typedef struct piece {
     size_t budget;
 } piece;
 
+/* No large class is, since there are many, and each block would serve many sizes. */
 static bool is_small(const fb_pool *pool) {
     const fb_growth *growth = fb_pool_is_open(pool) ? fb_get(pool->depot.growth) : NULL;
-    return growth == NULL || fb_product(fb_get(growth->created) + fb_get(growth->credit),
-                                        fb_get(pool->depot.layout.stride)) < SMALL_POOL;
+    return growth == NULL ||
+           (!fb_get(growth->large) && fb_product(fb_get(growth->created) + fb_get(growth->credit),
+                                                 fb_get(pool->depot.layout.stride)) < SMALL_POOL);
 }
 
 /* If the heap grew while the pool only shrank, its last peak says less about the next. */

@@ -40,7 +40,7 @@ typedef struct search {
 static void try_group(fb_group *group, void *context) {
     search *state = context;
     fb_pool *pool = fb_get(group->pools);
-    if (fb_group_is_xalloc(group) || !fb_pool_owns(pool, state->block)) {
+    if (pool == NULL || fb_group_is_xalloc(group) || !fb_pool_owns(pool, state->block)) {
         return;
     }
     if (state->pool == NULL || !fb_pool_fits(pool, state->block_size, 1)) {

@@ -5,14 +5,20 @@
 
 #include "pool/stock.h"
 
-#include <fbmt/pool.h>
+#include <fbmt/stats.h>
 
 typedef enum fb_source {
     FB_FROM_CALLER,
     FB_FROM_STATIC, /* `handle` is a descriptor, and the metadata must be left zeroed */
     FB_FROM_OS, /* the metadata begins a mapping, which holds the blocks unless they are apart */
-    FB_FROM_HEAP
+    FB_FROM_HEAP,
+    FB_FROM_OUTSIDE /* it has no pools, and `handle` is an fb_outsider */
 } fb_source;
+
+/* Something of a higher layer's that has a row in the statistics. */
+typedef struct fb_outsider {
+    void (*measure)(const struct fb_outsider *self, fb_stats *stats);
+} fb_outsider;
 
 typedef struct fb_storage {
     fb_source source;

@@ -16,8 +16,8 @@
 #define FB_HINTS ((size_t)1 << (FB_HOSTED ? 32 - FB_HINT_SHIFT : 0))
 
 /* A hint is a class less FB_HINT_BIAS if that has headers, and so negative. For one that has none
- * it is the class less FB_HINT_BIAS, plus one. 0 is no hint. The last entry stays 0, since NULL
- * leads there: one test of the sign then sends all that is unusual off the fast path. */
+ * it is the class less FB_HINT_BIAS, plus one. 0 is no hint. The last entry is never negative,
+ * since NULL leads there: one test of the sign then sends all that is unusual off the fast path. */
 #define FB_HINT_BIAS 113
 
 FB_INTERNAL _Atomic signed char fb_hints[FB_HINTS];
@@ -26,14 +26,7 @@ FB_INLINE _Atomic signed char *fb_hint_of(uintptr_t address) {
     return &fb_hints[(uint32_t)address >> FB_HINT_SHIFT];
 }
 
-static inline void fb_hint_write(const char *slab, size_t size, size_t index) {
-    signed char hint = (signed char)((int)index - FB_HINT_BIAS + (index >= FB_HINT_BIAS));
-    for (size_t offset = 0; offset < size; offset += (size_t)1 << FB_HINT_SHIFT) {
-        _Atomic signed char *entry = fb_hint_of((uintptr_t)slab + offset);
-        if (entry != &fb_hints[FB_HINTS - 1]) {
-            fb_set(*entry, hint);
-        }
-    }
-}
+/* For a new slab of that class. */
+void fb_hint_write(const char *slab, size_t size, size_t index);
 
 #endif

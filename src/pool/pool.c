@@ -63,7 +63,7 @@ static FB_SLOW_PATH void give_uncached(fb_pool *pool, fb_link link) {
     if (fb_depot_grows(depot)) {
         count_uncached(pool, false);
         fb_cell_link((char *)link, 0);
-        fb_growing_give(depot, home_of(pool), (fb_chain){link, 1, 0});
+        fb_growing_give(depot, home_of(pool), (fb_chain){link, 1, 0}, true);
     } else if (fb_pool_has_caches(pool)) {
         uint32_t number = fb_number_of(&depot->layout, link, fb_uses_headers(&depot->layout));
         count_uncached(pool, false);

@@ -78,10 +78,12 @@ FB_INLINE bool fb_pool_is_open(const fb_pool *pool) {
     return !FB_HOSTED || fb_load(&pool->self, acquire) != NULL;
 }
 
-/* Otherwise it is a public pool, which is open from the start and has no headers. */
+/* Otherwise it is a public pool, which is open from the start and has no headers; or an outsider.
+ */
 FB_INLINE bool fb_group_is_xalloc(const fb_group *group) {
     const fb_pool *first = fb_get(group->pools);
-    return !fb_pool_is_open(first) || fb_uses_headers(&first->depot.layout);
+    return (!FB_HOSTED || first != NULL) &&
+           (!fb_pool_is_open(first) || fb_uses_headers(&first->depot.layout));
 }
 
 FB_INLINE bool fb_pool_has_caches(const fb_pool *pool) {

@@ -14,8 +14,6 @@
 
 #define PLAUSIBLE (64 * FB_MIB)
 
-_Atomic signed char fb_hints[FB_HINTS];
-
 static void do_chore(fb_group *group, size_t clean, bool may_age) {
     if (!fb_idle_make_up_for(fb_group_heap(group), clean) && may_age && fb_ageing_is_due(group)) {
         fb_ageing_step(group);
@@ -90,9 +88,12 @@ static uint32_t try_slab(fb_pool *pool) {
     }
     if (FB_HOSTED && fb_get(pool->built_in) != 0) {
         fb_hint_write(run.start, count > 1 ? run.size : 1, fb_get(pool->built_in) - 1);
+    }
+    uint32_t number = fb_slab_make(&pool->depot, run.start);
+    if (FB_HOSTED && number != 0 && fb_get(growth->large)) {
         fb_this_thread.untouched = run.dirty_from >= run.dirty_to ? run.start : NULL;
     }
-    return fb_slab_make(&pool->depot, run.start);
+    return number;
 }
 
 /* In a caller's buffer, the nodes may all be with slabs that are idle or gone. */

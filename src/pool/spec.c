@@ -107,14 +107,9 @@ size_t fb_spec_metadata(const fb_spec *spec) {
 
 static void set_stride(fb_layout *layout, size_t stride) {
     size_t twos = fb_lowest_bit(stride);
-    uintptr_t odd = stride >> twos;
-    uintptr_t inverse = odd; /* right in 3 bits, and each step of Newton's method doubles that */
-    while (inverse * odd != 1) {
-        inverse *= 2 - inverse * odd;
-    }
     fb_set(layout->stride, stride);
     fb_set(layout->twos, twos);
-    fb_set(layout->inverse, inverse);
+    fb_set(layout->inverse, fb_odd_inverse(stride >> twos));
 }
 
 /* In a caller's buffer, magazines shrink with the buffer, down to none. */

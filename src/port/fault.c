@@ -44,6 +44,22 @@ const char *fb_status_text(fb_status status) {
         return "double free";
     case FB_FOREIGN_POINTER:
         return "foreign pointer";
+    case FB_NO_SUCH_POOL:
+        return "no such pool";
+    case FB_NO_PERMISSION:
+        return "no permission for the shared object";
+    case FB_NO_VIEW_LEFT:
+        return "no view left: the pool has all the processes that it allows";
+    case FB_POOL_MISMATCH:
+        return "the pool has another shape, or another layout version";
+    case FB_POOL_DAMAGED:
+        return "the shared object is truncated, or is no pool";
+    case FB_BAD_NAME:
+        return "bad name: it is empty, is too long, or has a slash inside";
+    case FB_NO_SHARED_MEMORY:
+        return "no room in shared memory";
+    case FB_SYSTEM_ERROR:
+        return "a system call failed, as errno tells";
     }
     return "unknown status";
 }

@@ -323,7 +323,7 @@ __attribute__((destructor(101))) static void delete_exit_key(void) {
 /* [epoch][forks under way]. Other libraries' child handlers may run before ours, and start threads
  * or destroy pools. Until ours has run, the process id tells them that they are in the child. */
 #define ONE_EPOCH ((uint64_t)1 << 32)
-static _Atomic uint64_t forks;
+FB_RESIDENT static _Atomic uint64_t forks;
 static _Atomic pid_t forker;
 
 static void before_fork(void) {
@@ -349,6 +349,10 @@ __attribute__((constructor(101))) static void start(void) {
 unsigned fb_os_epoch(void) {
     uint64_t now = fb_load(&forks, acquire);
     return (unsigned)(now / ONE_EPOCH) + (now % ONE_EPOCH != 0 && getpid() != fb_get(forker));
+}
+
+unsigned fb_os_settled_epoch(void) {
+    return (unsigned)(fb_get(forks) / ONE_EPOCH);
 }
 
 /* It goes to the kernel directly, as libc's wrapper is a cancellation point. */

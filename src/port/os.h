@@ -55,6 +55,10 @@ void fb_os_prefault_self(void);
 /* Changes in the child of a fork, whose other threads are gone for good. */
 unsigned fb_os_epoch(void);
 
+/* The same with no system call, but only once the child's fork handlers have run. On Linux alone.
+ */
+unsigned fb_os_settled_epoch(void);
+
 /* Writes to stderr, or what stands for it, without stdio. */
 void fb_os_write_error(const char *text, size_t length);
 

@@ -300,8 +300,11 @@ FB_ENTRY void *fb_aligned_alloc(size_t alignment, size_t size) {
     if (!has_block(cache)) {
         return serve(size, alignment, 0);
     }
+    /* Where a pool's size is a multiple of a cache's, this is one instruction. */
     char *pools = (char *)&fb_built_in_pools[FB_HOSTED * FB_HEADED_CLASSES];
-    const fb_pool *pool = (fb_pool *)(pools + offset * (sizeof(fb_pool) / sizeof(fb_cache)));
+    const fb_pool *pool = (fb_pool *)(pools + (sizeof(fb_pool) % sizeof(fb_cache) == 0
+                                                   ? offset * (sizeof(fb_pool) / sizeof(fb_cache))
+                                                   : offset / sizeof(fb_cache) * sizeof(fb_pool)));
     char *block = fb_class_block_apart(pool, fb_cache_pop(cache, NULL, false));
     fb_tool_lend(&fb_built_in.group, block, size);
     return block;

@@ -11,6 +11,11 @@ void *fb_xalloc_refuse(int error) {
     return NULL;
 }
 
+static bool is_large(const fb_pool *pool) {
+    return FB_HOSTED && pool != NULL && fb_depot_grows(&pool->depot) &&
+           fb_get(fb_get(pool->depot.growth)->large);
+}
+
 /* What is left when a size has no class, or its class has no block. */
 static FB_SLOW_PATH char *take_elsewhere(fb_xalloc *xalloc, fb_pool *pool, size_t size,
                                          unsigned *how) {
@@ -33,10 +38,13 @@ static FB_SLOW_PATH char *take_elsewhere(fb_xalloc *xalloc, fb_pool *pool, size_
 static inline char *take_again(fb_xalloc *xalloc, fb_pool *pool, size_t size, size_t needed,
                                unsigned *how) {
     bool reports = (*how & FB_OPTIONAL) == 0;
-    bool looks = pool == NULL || (reports && (fb_get(xalloc->flags) & FB_SPILL) != 0);
+    /* Near a limit on address space, a large block may get a mapping where its slab gets no arena.
+     */
+    fb_pool *from = is_large(pool) ? NULL : pool;
+    bool looks = from == NULL || (reports && (fb_get(xalloc->flags) & FB_SPILL) != 0);
     char *block = NULL;
     while (needed <= FB_LARGEST &&
-           (!looks || (block = take_elsewhere(xalloc, pool, needed, how)) == NULL) && reports &&
+           (!looks || (block = take_elsewhere(xalloc, from, needed, how)) == NULL) && reports &&
            (fb_get(xalloc->flags) & FB_NO_OOM_HANDLER) == 0 &&
            fb_fault_exhausted(fb_get(xalloc->group.name), size)) {
         fb_link cell = pool != NULL ? fb_pool_take(pool) : 0;
@@ -50,10 +58,18 @@ static inline char *take_again(fb_xalloc *xalloc, fb_pool *pool, size_t size, si
     return block;
 }
 
-/* The built-in class that has such blocks with no padding, or NULL. */
+/* The built-in class that has such blocks with no padding, or NULL. But a program that has reserved
+ * blocks of the padded size counts on getting those. */
 static fb_pool *aligned_class(size_t size, size_t alignment) {
     size_t last = (fb_max(fb_sum(size, FB_TOOL_GUARD), 1) - 1) | (alignment - 1);
-    return last < FB_LARGEST_ALIGNED ? fb_built_in_class(fb_aligned_class(last + 1)) : NULL;
+    if (last >= FB_LARGEST_ALIGNED) {
+        return NULL;
+    }
+    const fb_pool *padded = &fb_built_in_pools[fb_headed_class(fb_max(size, 1) + alignment -
+                                                               FB_MAX_ALIGN_ + FB_TOOL_GUARD)];
+    return fb_pool_is_open(padded) && fb_top_read(&fb_get(padded->depot.growth)->reserved) != 0
+               ? NULL
+               : fb_built_in_class(fb_aligned_class(last + 1));
 }
 
 /* Zeroes the block of a large class, unless the call has just made it of new pages. */
@@ -76,8 +92,7 @@ void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned
     bool zeroed = (how & FB_ZEROED) != 0;
     size_t needed = fb_sum(fb_max(padded, prefix != 0), prefix);
     pool = pool != NULL ? pool : fb_xalloc_open_class(xalloc, needed, (how & FB_AS_RUN) == 0);
-    bool spares_pages = zeroed && fb_is_built_in(xalloc) && pool != NULL &&
-                        fb_get(fb_get(pool->depot.growth)->large);
+    bool spares_pages = zeroed && is_large(pool);
     if (spares_pages) {
         fb_this_thread.untouched = NULL;
     }

@@ -43,6 +43,11 @@ static void visit_group(fb_group *group, void *user) {
     }
     if (is_xalloc) {
         visit_large(fb_xalloc_of(group), user);
+    } else if (FB_HOSTED && fb_get(group->source) == FB_FROM_OUTSIDE) {
+        const fb_outsider *outsider = fb_get(group->handle);
+        fb_stats stats;
+        outsider->measure(outsider, &stats);
+        show(user, &stats);
     }
 }
 

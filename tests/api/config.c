@@ -155,7 +155,7 @@ Test(config, region_spans) {
 }
 
 Test(config, each_status_has_a_text_of_its_own) {
-    for (int status = FB_OK; status <= FB_FOREIGN_POINTER + 1; status++) {
+    for (int status = FB_OK; status <= FB_SYSTEM_ERROR + 1; status++) {
         const char *text = fb_status_text((fb_status)status);
         cr_assert_str_not_empty(text);
         for (int earlier = FB_OK; earlier < status; earlier++) {

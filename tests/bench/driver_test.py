@@ -14,8 +14,8 @@ from xml.etree import ElementTree
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build/bench"
 SMOKE = BUILD / "smoke"
-SUITES = ["speed", "sweep", "pools", "regions", "memory", "calls", "latency", "frozen", "programs",
-          "threads", "scaling"]
+SUITES = ["speed", "sweep", "pools", "regions", "shared", "memory", "calls", "latency", "frozen",
+          "programs", "threads", "scaling"]
 
 
 def results(suite: str, folder: Path = SMOKE) -> Any:

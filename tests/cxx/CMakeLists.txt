@@ -1,6 +1,6 @@
 # The C++ headers.
 fbmt_criterion_test(cxx SOURCES allocator.cpp class_new.cpp class_pool.cpp memory_resource.cpp
-                                object_pool.cpp)
+                                object_pool.cpp shm.cpp)
 fbmt_test_program(cxx_global_new SOURCES global_new.cpp)
 fbmt_test_program(cxx_no_exceptions SOURCES no_exceptions.cpp)
 set_property(SOURCE no_exceptions.cpp PROPERTY COMPILE_OPTIONS -fno-exceptions -fno-rtti -Wpedantic

@@ -167,3 +167,20 @@ Test(static_object_pool, at_file_scope_its_objects_lie_in_bss) {
     cr_assert(address < reinterpret_cast<uintptr_t>(&end));
     cr_assert(at_file_scope.stats().capacity == 100000);
 }
+
+Test(object_pool, goes_through_its_objects_and_destroys_them_all) {
+    fbmt::object_pool<counted> pool;
+    for (int i = 1; i <= 1000; i++) {
+        (void)pool.create(i);
+    }
+    int sum = 0;
+    const auto drop_odd = [&](counted &each) {
+        sum += each.value;
+        pool.destroy(each.value % 2 != 0 ? &each : nullptr);
+    };
+    cr_assert(pool.for_each(drop_odd) == 1000 && sum == 500500 && alive == 500);
+    cr_assert_eq(pool.for_each([](const counted & /*each*/) { return false; }), 1);
+    const auto refuse = [](const counted & /*each*/) { throw std::range_error("no"); };
+    cr_assert_throw(pool.for_each(refuse), std::range_error);
+    cr_assert(pool.destroy_all() == 500 && alive == 0 && pool.stats().in_use == 0);
+}

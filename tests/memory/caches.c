@@ -8,6 +8,8 @@
 
 #include <criterion/criterion.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
 
 typedef struct tally {
     size_t bytes;
@@ -122,4 +124,59 @@ Test(caches, a_peak_of_large_blocks_goes_back_as_it_is_freed) {
     }
     free_all(blocks, COUNT, true);
     cr_expect_lt(resident_since(start), page_size() > 4 * KIB ? 24 * MIB : 14 * MIB);
+}
+
+Test(caches, what_large_classes_have_learned_to_keep_serves_other_sizes) {
+    enum { SMALL = 1000, COUNT = 200000 };
+    void **blocks = table_for(COUNT);
+    size_t start = resident_bytes();
+    for (size_t size = 36 * KIB; size <= MIB; size += size / 11) {
+        for (size_t round = 0; round < 3; round++) {
+            for (size_t i = 0; i < 3 * MIB / size; i++) {
+                blocks[i] = written(size);
+            }
+            free_all(blocks, 3 * MIB / size, false);
+        }
+    }
+    for (size_t i = 0; i < COUNT; i++) {
+        blocks[i] = written(SMALL);
+    }
+    cr_expect_lt(resident_since(start), (size_t)SMALL * COUNT / 100 * 120);
+}
+
+Test(caches, a_large_block_is_served_where_only_it_fits_under_a_limit) {
+    fb_free(fb_malloc(1));
+    struct rlimit limit = {mapped_bytes() + 1500 * KIB, RLIM_INFINITY};
+    CHECK(setrlimit(RLIMIT_AS, &limit) == 0);
+    void *block = fb_malloc(MIB);
+    limit.rlim_cur = RLIM_INFINITY;
+    CHECK(setrlimit(RLIMIT_AS, &limit) == 0);
+    cr_assert_not_null(block);
+    fb_free(block);
+}
+
+Test(caches, reserved_blocks_of_the_padded_size_serve_aligned_calls) {
+    cr_assert(fb_reserve(200 + 64 - 16, 20000) == FB_OK && fb_thread_init() == FB_OK);
+    fb_free(fb_aligned_alloc(64, 200));
+    size_t faults = thread_page_faults();
+    for (size_t i = 0; i < 20000; i++) {
+        memset(fb_aligned_alloc(64, 200), 1, 200);
+    }
+    cr_expect_leq(thread_page_faults() - faults, 4);
+}
+
+/* The heap goes on past a gap, until blocks with headers lie 4 GiB from the aligned ones. */
+Test(caches, the_free_of_an_aligned_block_never_reads_its_neighbour) {
+    size_t page = page_size() <= 32 * KIB ? page_size() : 4 * KIB;
+    char *guard = fb_aligned_alloc(page, page);
+    char *block = fb_aligned_alloc(page, page);
+    cr_assert_eq(block, guard + page);
+    CHECK(page != page_size() || mprotect(guard, page, PROT_NONE) == 0);
+    CHECK(mmap(NULL, 4 * GIB - 32 * MIB, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) !=
+          MAP_FAILED);
+    for (size_t i = 0; i < 8000; i++) {
+        CHECK(fb_malloc(16000) != NULL);
+    }
+    cr_assert_eq(fb_usable_size(block), page);
+    fb_free(block);
 }

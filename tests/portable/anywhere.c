@@ -274,3 +274,30 @@ void statistics_add_up(void) {
 void classic_headers_work(void) {
     CHECK(classic_firmware() == 0);
 }
+
+static bool free_shown(void *block, size_t size, void *pool) {
+    CHECK(size >= 8 && (block == held[0] || block == held[1] || block == held[2]));
+    pool != NULL ? fb_pool_free(pool, block) : fb_free(block);
+    return true;
+}
+
+void visits_show_what_is_out(void) {
+    held[0] = fb_pool_alloc(events);
+    held[1] = fb_pool_alloc(events);
+    fb_pool_free(events, fb_pool_alloc(events));
+    CHECK(fb_pool_block_at(events, fb_pool_index_of(events, held[1])) == held[1]);
+    CHECK(fb_pool_visit(events, free_shown, events) == 2 && fb_pool_destroy(events) == 0);
+
+    fb_xalloc *xalloc;
+    fb_size_class only = {120, 8};
+    fb_xalloc_config config = {
+        .classes = &only, .class_count = 1, .memory = buffer, .memory_size = sizeof buffer};
+    CHECK(fb_xalloc_create(&config, &xalloc) == FB_OK);
+    for (size_t alignment = 4; alignment <= 64; alignment *= 2) {
+        for (size_t i = 0; i < 3; i++) {
+            held[i] = fb_xalloc_aligned_alloc(xalloc, alignment, 8);
+        }
+        CHECK(fb_xalloc_visit(xalloc, free_shown, NULL) == 3);
+    }
+    CHECK(fb_xalloc_destroy(xalloc) == 0);
+}

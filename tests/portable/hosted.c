@@ -148,10 +148,13 @@ void any_size_and_alignment_works(void) {
         fb_free(block);
     }
     for (size_t alignment = 1; alignment <= 8 * MIB; alignment *= 2) {
-        void *block = fb_aligned_alloc(alignment, 100);
-        CHECK(block != NULL && is_aligned(block, alignment));
-        stamp(block, 100, alignment);
-        fb_free(block);
+        for (size_t size = 100; size < MIB; size *= 9) {
+            fb_free(fb_aligned_alloc(alignment, size)); /* so that the next call is warm */
+            void *block = fb_aligned_alloc(alignment, size);
+            CHECK(block != NULL && is_aligned(block, alignment) && fb_usable_size(block) >= size);
+            stamp(block, size, alignment);
+            fb_free(block);
+        }
     }
     for (size_t less = 0; less < MIB; less += 1 + less) {
         errno = 0;

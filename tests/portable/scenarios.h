@@ -13,6 +13,7 @@
     X(classes_fit_and_spill)                                                                       \
     X(default_xalloc_serves_fb_malloc)                                                             \
     X(region_merges_neighbours)                                                                    \
+    X(visits_show_what_is_out)                                                                     \
     X(misuse_is_named)                                                                             \
     X(handler_can_make_room)                                                                       \
     X(statistics_add_up)                                                                           \

@@ -7,6 +7,7 @@
 #include "support/usage.h"
 
 #include <criterion/criterion.h>
+#include <stdio.h>
 #include <unistd.h>
 
 enum { SIZE = 1000, CAPACITY = 3000, BULK = 100 };
@@ -49,6 +50,30 @@ static void assert_quiet(void) {
 
 static void make_a_system_call(void) {
     getppid();
+}
+
+static fb_shm *shared;
+
+static void pass_shared_blocks(void) {
+    for (size_t i = 0; i < 2 * CAPACITY; i++) {
+        char *block = fb_shm_adopt(shared, fb_shm_handle_of(shared, fb_shm_alloc(shared)));
+        CHECK(block != NULL || i >= CAPACITY);
+        if (block != NULL && i % 4 == 0) {
+            block[SIZE - 1] = 1;
+            fb_shm_free(shared, block);
+        }
+    }
+}
+
+Test(quiet, a_pool_that_processes_share) {
+    char name[64];
+    (void)snprintf(name, sizeof name, "/fbmt-test-%ld", (long)getpid());
+    fb_shm_config config = {.block_size = SIZE, .capacity = CAPACITY, .flags = FB_PREFAULT};
+    cr_assert(fb_shm_open(name, &config, &shared) == FB_OK && fb_shm_unlink(name) == FB_OK);
+    verdict seen = judge(init_thread, pass_shared_blocks);
+    cr_assert(seen.system_calls == 0 && seen.page_faults == 0, "%zu calls, %zu faults",
+              seen.system_calls, seen.page_faults);
+    cr_assert_eq(fb_shm_close(shared), CAPACITY);
 }
 
 Test(judge, sees_a_system_call) {

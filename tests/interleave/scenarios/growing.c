@@ -246,6 +246,26 @@ static void ask_about_block(void) {
 SCENARIO(query_against_trim, .bound = 3, .set_up = free_block_known,
          .threads = {ask_about_block, trim}, .finish = settle_heap);
 
+/* The trim gives the slab back, and unmaps it. One block lies in another thread's magazine, so that
+ * the visit has a header to read. */
+static void class_block_cached(void) {
+    new_class();
+    attach_all();
+    as_thread(1, cycle_1);
+}
+
+static bool is_no_block(void *block, size_t size, void *unused) {
+    (void)unused;
+    return block == NULL && size == 0;
+}
+
+static void visit_class(void) {
+    CHECK(fb_xalloc_visit(used.xalloc, is_no_block, NULL) == 0);
+}
+
+SCENARIO(visit_against_trim, .bound = 3, .set_up = class_block_cached,
+         .threads = {visit_class, trim}, .finish = settle_heap);
+
 /* Growth has just ended a period, so each new large block ages a class that another thread uses. */
 static void period_has_ended(void) {
     use_xalloc(16 * CLASS_SIZE, 0, 0);

@@ -1,0 +1,83 @@
+/*
+ * Pools that processes share, on Linux. Each block that is out has one owner, a view, and a process
+ * that dies loses none for good. Processes that share a pool trust each other: any can damage it.
+ *
+ * Calls are thread-safe unless they say otherwise. None waits for another process, even a stopped
+ * one. Alloc, free, handle_of and adopt take no lock, make no system call and keep errno.
+ */
+#ifndef FBMT_SHM_H
+#define FBMT_SHM_H
+
+#include <fbmt/stats.h>
+
+FB_BEGIN_
+
+/* One process's view of a pool. A forked child opens its own: through the parent's it gets nothing,
+ * and owns nothing. */
+typedef struct fb_shm fb_shm;
+
+/* Names a block in every process, until that block is freed, reclaimed or adopted. Never 0. */
+typedef uint64_t fb_shm_handle;
+
+/* Zero is the default of each field after `capacity`. */
+typedef struct fb_shm_config {
+    size_t block_size;
+    size_t alignment; /* 0: 16 */
+    size_t capacity;
+    unsigned processes; /* the most views open at once, up to FB_MAX_THREADS; 0: 64 */
+    unsigned flags;     /* for this view: FB_PREFAULT, FB_LOCK_PAGES, FB_NO_OOM_HANDLER */
+    unsigned mode;      /* of a new shared object, whatever the umask; 0: 0600 */
+    size_t reserved[4];
+} fb_shm_config;
+
+/*
+ * Joins the pool of that name, or creates it if there is none and `config` is not NULL. A name is
+ * as for shm_open: "/frames". All the pool's memory is set aside now. On failure *pool is NULL:
+ *   FB_BAD_NAME          NULL, empty, over 255 bytes, "." or "..", or with a slash after its start
+ *   FB_BAD_SIZE, FB_BAD_ALIGNMENT, FB_BAD_CONFIG   as for fb_pool_create; and a capacity of 0
+ *   FB_NO_SUCH_POOL      there is none, and `config` is NULL
+ *   FB_NO_PERMISSION     it may not be read and written, or created
+ *   FB_NO_VIEW_LEFT      `processes` views are open
+ *   FB_POOL_MISMATCH     it differs in one of the first four fields, or in its layout's version
+ *   FB_POOL_DAMAGED      the object is truncated, or is no pool
+ *   FB_NO_SHARED_MEMORY  there is no room for it in /dev/shm
+ *   FB_NO_MEMORY, FB_CANNOT_LOCK   it could not be mapped, or locked
+ *   FB_SYSTEM_ERROR      anything else, such as too many open files; errno says what
+ */
+FB_API fb_status fb_shm_open(const char *name, const fb_shm_config *config, fb_shm **pool);
+
+/* Frees the blocks that this view owns, returns how many, and ends the view. No call on it may be
+ * under way. The cost is in proportion to the capacity. NULL does nothing. */
+FB_API size_t fb_shm_close(fb_shm *pool);
+
+/* Takes the name away. Open views go on working, and the memory goes with the last of them. Fails
+ * with FB_BAD_NAME, FB_NO_SUCH_POOL, FB_NO_PERMISSION or FB_SYSTEM_ERROR. */
+FB_API fb_status fb_shm_unlink(const char *name);
+
+/* A block that this view now owns; or NULL, once every block is out or in a call, and the
+ * out-of-memory handler has given up. It never reclaims by itself. */
+FB_API void *fb_shm_alloc(fb_shm *pool);
+
+/* NULL does nothing. The misuse handler hears of a block that is free as FB_DOUBLE_FREE, and of
+ * another view's, or any other address, as FB_FOREIGN_POINTER. */
+FB_API void fb_shm_free(fb_shm *pool, void *block);
+
+/* 0 unless this view owns the block, which stays so until the handle is adopted. Send the handle by
+ * any means that also orders memory, such as a pipe or a release store. */
+FB_API fb_shm_handle fb_shm_handle_of(fb_shm *pool, const void *block);
+
+/* Takes the block over, once. NULL for a handle that is stale, or is none of this pool's. */
+FB_API void *fb_shm_adopt(fb_shm *pool, fb_shm_handle handle);
+
+/* Frees the blocks of views whose processes have died or called exec, and returns how many. The
+ * cost is in proportion to the capacity, with a system call for each view that owns blocks. */
+FB_API size_t fb_shm_reclaim(fb_shm *pool);
+
+/* This view's row of fb_stats_visit. `in_use` counts the blocks that it owns, and `cached` those of
+ * all other views, so the rest of the capacity is free. `allocations` includes adoptions, and
+ * `frees` the blocks that others adopted. The cost is in proportion to the capacity. */
+FB_API void fb_shm_stats(const fb_shm *pool, fb_stats *stats);
+
+FB_END_
+
+#endif

@@ -1,0 +1,78 @@
+/* The public calls on one block of a shared pool. */
+#include "depot/cell.h"
+#include "port/fault.h"
+#include "port/tools.h"
+#include "shm/view.h"
+
+/* Past the capacity for an address at which no block starts. */
+FB_INLINE size_t index_of(const fb_shm *view, const void *block) {
+    return fb_exact_quotient((uintptr_t)block - (uintptr_t)view->blocks, view->inverse, view->twos);
+}
+
+/* A tool sees one process only, so it knows just that a block which this view freed is not ours. */
+FB_INLINE bool is_watched(const fb_shm *view) {
+    return FB_TOOL && view->stride % FB_TOOL_GRAIN == 0;
+}
+
+FB_INLINE void *lend(const fb_shm *view, uint32_t index) {
+    char *block = view->blocks + index * view->stride;
+    if (is_watched(view)) {
+        fb_tool_show(block, view->block_size);
+    }
+    return block;
+}
+
+FB_ENTRY void *fb_shm_alloc(fb_shm *pool) {
+    if (!fb_shm_is_ours(pool)) {
+        return NULL;
+    }
+    uint32_t rover = fb_get(pool->rover);
+    uint32_t index;
+    while (FB_UNLIKELY((index = fb_shm_table_take(&pool->table, pool->presence.mark, &rover)) ==
+                       FB_SHM_NONE)) {
+        if ((pool->flags & FB_NO_OOM_HANDLER) != 0 ||
+            !fb_fault_exhausted(pool->name, pool->block_size)) {
+            fb_rmw(add, &pool->failures, 1, relaxed);
+            return NULL;
+        }
+    }
+    fb_set(pool->rover, rover);
+    fb_rmw(add, &pool->gained, 1, relaxed);
+    return lend(pool, index);
+}
+
+FB_ENTRY void fb_shm_free(fb_shm *pool, void *block) {
+    size_t index = index_of(pool, block);
+    uint32_t mark = pool->presence.mark;
+    if (FB_UNLIKELY(index >= pool->table.capacity) || !fb_shm_is_ours(pool)) {
+        if (block != NULL) {
+            fb_report_misuse(FB_FOREIGN_POINTER, block, pool->name);
+        }
+        return;
+    }
+    if (is_watched(pool) && fb_shm_table_owner(&pool->table, (uint32_t)index) == mark) {
+        fb_tool_hide(block, pool->stride);
+    }
+    uint32_t owner = fb_shm_table_give(&pool->table, mark, (uint32_t)index);
+    if (FB_UNLIKELY(owner != mark)) {
+        fb_report_misuse(owner == 0 ? FB_DOUBLE_FREE : FB_FOREIGN_POINTER, block, pool->name);
+    }
+}
+
+FB_ENTRY fb_shm_handle fb_shm_handle_of(fb_shm *pool, const void *block) {
+    size_t index = index_of(pool, block);
+    return index < pool->table.capacity && fb_shm_is_ours(pool)
+               ? fb_shm_table_handle(&pool->table, pool->presence.mark, (uint32_t)index)
+               : 0;
+}
+
+FB_ENTRY void *fb_shm_adopt(fb_shm *pool, fb_shm_handle handle) {
+    uint32_t index = fb_shm_is_ours(pool)
+                         ? fb_shm_table_adopt(&pool->table, pool->presence.mark, handle)
+                         : FB_SHM_NONE;
+    if (FB_UNLIKELY(index == FB_SHM_NONE)) {
+        return NULL;
+    }
+    fb_rmw(add, &pool->gained, 1, relaxed);
+    return lend(pool, index);
+}

@@ -1,0 +1,45 @@
+/*
+ * Where everything lies in a shared pool. This is a stored format: docs/shm.md describes it, and
+ * any change needs a new version. All offsets follow from the header, the same for 32 and 64 bits.
+ *
+ *   [header][views ever opened][hints, level by level][a word for each block]  [blocks]
+ *   0       64                 128
+ *
+ * Past the header, zeroes are a pool whose blocks are all free.
+ */
+#ifndef FB_SHM_LAYOUT_H
+#define FB_SHM_LAYOUT_H
+
+#include "port/bits.h"
+
+#include <fbmt/shm.h>
+
+#define FB_SHM_VERSION 1U
+#define FB_SHM_TICKETS 64 /* the offset of the count of views */
+#define FB_SHM_LINE 64U   /* each hint has one to itself */
+#define FB_SHM_GROUP 16U  /* the blocks that one bit of the lowest hints stands for */
+#define FB_SHM_FAN 32U    /* the bits of a hint */
+#define FB_SHM_LEVELS 6   /* enough for FB_MAX_CAPACITY */
+
+typedef struct fb_shm_header {
+    char magic[8];
+    uint32_t version, processes;
+    uint64_t block_size, alignment, capacity;
+} fb_shm_header;
+
+typedef struct fb_shm_layout {
+    uint64_t stride, words, blocks, size; /* the last three in bytes from the start */
+    unsigned levels;
+    struct {
+        uint32_t bits; /* in all its hints */
+        uint64_t start;
+    } level[FB_SHM_LEVELS];
+} fb_shm_layout;
+
+/* The header for a configuration, if that is valid. */
+fb_status fb_shm_header_for(const fb_shm_config *config, fb_shm_header *header);
+
+/* Checks a header, which may be anything, and lays its pool out. */
+fb_status fb_shm_lay_out(const fb_shm_header *header, fb_shm_layout *layout);
+
+#endif

@@ -1,0 +1,34 @@
+/* A pool that is this test's own, and the processes that use it. */
+#ifndef TESTS_SHM_COMMON_H
+#define TESTS_SHM_COMMON_H
+
+#include "support/check.h"
+
+#include <fbmt/shm.h>
+#include <sys/types.h>
+
+/* Set by choose_name, as is the file that the name stands for. */
+extern char pool_name[64], pool_path[80];
+void choose_name(void);
+void remove_pool(void);
+
+/* These abort unless the call succeeds. */
+fb_shm *create_pool(size_t block_size, size_t capacity);
+fb_shm *join_pool(void);
+
+/* Takes all the blocks that can be had, checks that they differ, frees them, and says how many. */
+size_t blocks_free(fb_shm *view);
+
+/* A child that dies with this process. The second waits for one, and gives its status. */
+pid_t start_child(void (*work)(void));
+int wait_for(pid_t child);
+void kill_child(pid_t child);
+
+/* Runs a child until it calls stop_here. */
+pid_t start_stopped(void (*work)(void));
+void stop_here(void);
+
+/* Zeroed memory that children share. */
+void *shared_memory(size_t size);
+
+#endif

@@ -1,0 +1,61 @@
+/*
+ * The stored layout. version1.pool is what write_pool left in the first release of it, and never
+ * changes. Usage: shm_format FIXTURE
+ */
+#include "common.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { SIZE = 10, CAPACITY = 530, TAKEN = 520, MOST_BYTES = 20000 };
+
+/* One view takes most blocks and frees the fourth, a second adopts the first, and both die. */
+static void write_pool(void) {
+    fb_shm *first;
+    fb_shm_config config = {
+        .block_size = SIZE, .alignment = 8, .capacity = CAPACITY, .processes = 3};
+    CHECK(fb_shm_open(pool_name, &config, &first) == FB_OK);
+    static char *blocks[TAKEN];
+    for (int i = 0; i < TAKEN; i++) {
+        blocks[i] = fb_shm_alloc(first);
+        (void)snprintf(blocks[i], SIZE, "block %d", i);
+    }
+    fb_shm_free(first, blocks[3]);
+    CHECK(fb_shm_adopt(join_pool(), fb_shm_handle_of(first, blocks[0])) != NULL);
+}
+
+static size_t read_file(const char *path, char *bytes) {
+    FILE *file = fopen(path, "rb");
+    CHECK(file != NULL);
+    size_t size = fread(bytes, 1, MOST_BYTES, file);
+    CHECK(size < MOST_BYTES && fclose(file) == 0);
+    return size;
+}
+
+static void the_fixture_opens_whole(const char *stored, size_t size) {
+    FILE *file = fopen(pool_path, "wb");
+    CHECK(file != NULL && fwrite(stored, 1, size, file) == size && fclose(file) == 0);
+    fb_shm *view = join_pool();
+    fb_stats row;
+    fb_shm_stats(view, &row);
+    CHECK(row.block_size == SIZE && row.capacity == CAPACITY && row.cached == TAKEN - 1);
+    CHECK(fb_shm_adopt(view, 1) == NULL && fb_shm_adopt(view, 4) == NULL);
+    CHECK(strcmp(fb_shm_adopt(view, 0x100000001), "block 0") == 0);
+    CHECK(strcmp(fb_shm_adopt(view, TAKEN), "block 519") == 0);
+    CHECK(blocks_free(view) == CAPACITY - TAKEN + 1);
+    CHECK(fb_shm_reclaim(view) == TAKEN - 3 && fb_shm_close(view) == 2);
+    remove_pool();
+}
+
+int main(int argc, char **argv) {
+    static char stored[MOST_BYTES];
+    static char written[MOST_BYTES];
+    CHECK(argc == 2);
+    choose_name();
+    CHECK(wait_for(start_child(write_pool)) == 0);
+    size_t size = read_file(pool_path, written);
+    CHECK(size == read_file(argv[1], stored) && memcmp(stored, written, size) == 0);
+    remove_pool();
+    the_fixture_opens_whole(stored, size);
+    return 0;
+}

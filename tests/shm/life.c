@@ -1,0 +1,141 @@
+/* Who counts as alive: across stops, forks, exec, and a program's dealings with its descriptors. */
+#include "common.h"
+
+#include <criterion/criterion.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { CAPACITY = 40, HELD = 3 };
+
+static fb_shm *view;
+static volatile struct {
+    fb_shm_handle handle;
+    pid_t grandchild;
+} * told;
+
+static void set_up(void) {
+    choose_name();
+    view = create_pool(64, CAPACITY);
+    told = shared_memory(sizeof *told);
+}
+
+TestSuite(life, .init = set_up, .fini = remove_pool);
+
+static void take_some(void) {
+    fb_shm *own = join_pool();
+    for (size_t i = 0; i < HELD; i++) {
+        told->handle = fb_shm_handle_of(own, fb_shm_alloc(own));
+    }
+}
+
+static void take_and_stop(void) {
+    take_some();
+    stop_here();
+}
+
+static void expect_alive(void) {
+    cr_assert(fb_shm_reclaim(view) == 0 && blocks_free(view) == CAPACITY - HELD);
+}
+
+static void expect_dead(void) {
+    cr_assert(fb_shm_reclaim(view) == HELD && fb_shm_adopt(view, told->handle) == NULL);
+    cr_assert(fb_shm_reclaim(view) == 0 && blocks_free(view) == CAPACITY);
+}
+
+Test(life, a_stopped_process_keeps_its_blocks_and_a_zombie_does_not) {
+    pid_t child = start_stopped(take_and_stop);
+    expect_alive();
+    siginfo_t ended;
+    CHECK(kill(child, SIGKILL) == 0 && waitid(P_PID, (id_t)child, &ended, WEXITED | WNOWAIT) == 0);
+    expect_dead();
+}
+
+Test(life, a_block_of_the_dead_can_be_adopted_until_it_is_reclaimed) {
+    cr_assert_eq(wait_for(start_child(take_some)), 0);
+    cr_assert(fb_shm_adopt(view, told->handle) != NULL && fb_shm_reclaim(view) == HELD - 1);
+    cr_assert_eq(fb_shm_close(view), 1);
+}
+
+/* The newcomer has the dead view's place, and could have its process id: neither says who is who.
+ */
+Test(life, a_new_view_does_not_keep_a_dead_ones_blocks_alive) {
+    cr_assert_eq(wait_for(start_child(take_some)), 0);
+    pid_t child = start_stopped(take_and_stop);
+    cr_assert_eq(fb_shm_reclaim(view), HELD);
+    expect_alive();
+    kill_child(child);
+}
+
+static void take_and_fork(void) {
+    take_some();
+    pid_t child = fork();
+    if (child == 0) {
+        alarm(60);
+        pause();
+    }
+    told->grandchild = child;
+}
+
+Test(life, a_forked_child_does_not_keep_its_parents_view_alive) {
+    cr_assert_eq(wait_for(start_child(take_and_fork)), 0);
+    expect_dead();
+    cr_assert_eq(kill(told->grandchild, SIGKILL), 0);
+}
+
+static void use_the_parents_view(void) {
+    CHECK(fb_shm_alloc(view) == NULL && fb_shm_adopt(view, told->handle) == NULL);
+    CHECK(fb_shm_reclaim(view) == 0 && fb_shm_close(view) == 0);
+}
+
+Test(life, a_forked_child_gets_nothing_through_its_parents_view_and_ends_nothing) {
+    void *block = fb_shm_alloc(view);
+    told->handle = fb_shm_handle_of(view, block);
+    cr_assert_eq(wait_for(start_child(use_the_parents_view)), 0);
+    cr_assert(fb_shm_reclaim(join_pool()) == 0 && fb_shm_handle_of(view, block) == told->handle);
+}
+
+static void take_and_exec(void) {
+    take_some();
+    execl("/bin/sh", "sh", "-c", "kill -STOP $$", (char *)NULL);
+}
+
+Test(life, exec_ends_a_view) {
+    pid_t child = start_stopped(take_and_exec);
+    expect_dead();
+    kill_child(child);
+}
+
+/* Its old descriptor then stands for a file on which nobody has a mark. */
+static void take_and_close_everything(void) {
+    fb_shm *own = join_pool();
+    take_some();
+    for (int file = 3; file < 64; file++) {
+        CHECK(dup2(open("/dev/null", O_RDWR), file) >= 0);
+    }
+    CHECK(fb_shm_reclaim(own) == 0);
+    stop_here();
+}
+
+Test(life, a_program_that_closes_all_its_descriptors_stays_alive_and_takes_nothing) {
+    pid_t child = start_stopped(take_and_close_everything);
+    expect_alive();
+    kill_child(child);
+    expect_dead();
+}
+
+Test(life, the_close_of_one_view_leaves_the_others_of_its_process_alive) {
+    take_some();
+    cr_assert_eq(fb_shm_close(join_pool()), 0);
+    expect_alive();
+}
+
+Test(life, views_outlast_the_name) {
+    pid_t child = start_stopped(take_and_stop);
+    cr_assert_eq(fb_shm_unlink(pool_name), FB_OK);
+    cr_assert_eq(blocks_free(create_pool(8, 5)), 5);
+    expect_alive();
+    kill_child(child);
+    expect_dead();
+}
