@@ -71,7 +71,10 @@ static size_t shed(fb_depot *depot, uint32_t number, fb_shedding how) {
     fb_node *node = fb_slab_node(depot, number);
     fb_count state = fb_load(&node->state, relaxed);
     size_t count = fb_slab_free_count(depot, state);
-    if (count == 0 || (state & FB_SLAB_PINNED) != 0) {
+    /* A reader may be at any of its headers. One that comes later reads zeroes, which are no mark.
+     */
+    if (count == 0 || (state & FB_SLAB_PINNED) != 0 ||
+        fb_load(&fb_get(depot->growth)->readers, seq_cst) != 0) {
         return 0;
     }
     /* A swap that fails shows that the slab is in use. */
