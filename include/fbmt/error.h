@@ -55,9 +55,10 @@ FB_API void fb_report_misuse(fb_status what, const void *block, const char *name
  * that block, and make any call but a destroy. A visit returns how many blocks it showed, needs no
  * memory, and waits for nobody.
  *
- * With no other call under way it shows exactly the blocks that are out, in no set order. While
- * other threads work, it shows once each block that stays out and is not resized. It may also show
- * one that is coming or going, with a wrong size, so touch only those that you know to be yours.
+ * With no other call under way it shows exactly the blocks that are out, in no set order, and
+ * perhaps those that the visitor allocates. While other threads work, it shows once each block that
+ * stays out and is not resized. It may also show one that is coming or going, with a wrong size, so
+ * touch only those that you know to be yours.
  */
 typedef bool fb_block_visitor(void *block, size_t size, void *context);
 

@@ -111,6 +111,9 @@ public:
                 return self.call(*std::launder(static_cast<T *>(block)));
             } catch (...) {
                 self.thrown = std::current_exception();
+                if (!self.thrown) { // the thread is being cancelled, which must go on
+                    throw;
+                }
                 return false;
             }
 #else

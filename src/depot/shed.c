@@ -62,8 +62,8 @@ static size_t purge_slab(fb_depot *depot, uint32_t number, size_t count) {
         fb_rmw(or, &bits[word], held[word], release);
     }
     fb_slab_count_free(depot, number, count, &growth->partial, 0);
-    fb_slab_release_if_whole(depot, number,
-                             false); /* its other blocks may have come back meanwhile */
+    /* Its other blocks may have come back meanwhile. */
+    fb_slab_release_if_whole(depot, number, false);
     return purged;
 }
 

@@ -14,6 +14,9 @@ uint32_t fb_slab_make(fb_depot *depot, char *run) {
         fb_heap_give(heap, run, size);
         return 0;
     }
+    if (!fb_heap_is_mapped(heap)) { /* or a visit might find an old large block's header there */
+        fb_clear(run, fb_get(layout->blocks));
+    }
     _Atomic uintptr_t *bits = fb_slab_bits(growth, run);
     for (size_t i = 0; i < count / FB_WORD_BITS; i++) {
         fb_set(bits[i], UINTPTR_MAX);

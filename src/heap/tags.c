@@ -35,7 +35,8 @@ void fb_heap_visit(fb_heap *heap, fb_run_visitor *visit, void *context) {
         visit_area(fb_get(heap->areas), false, visit, context);
         return;
     }
-    for (size_t number = 0; number < fb_heap_arena_count(heap); number++) {
+    size_t arenas = fb_heap_arena_count(heap); /* once, as the visitor may add to them */
+    for (size_t number = 0; number < arenas; number++) {
         fb_area *arena = fb_heap_arena(heap, number);
         if (fb_area_is_open(arena) && arena->labelled != 0 &&
             !visit_area(arena, true, visit, context)) {

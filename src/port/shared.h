@@ -21,9 +21,13 @@ void fb_object_close(const fb_object *object);
 fb_status fb_object_unlink(const char *name);
 
 /* Makes an object of zeroes after `start`, and then gives it the name in one step, so that nobody
- * sees it half made. If the name is taken by then, it gives FB_OK and has done nothing. */
+ * sees it half made. If the name is taken by then, it gives FB_OK and has done nothing. Others may
+ * join it at once, so the name is never taken back: it looks for all causes of failure first. */
 fb_status fb_object_create(const char *name, unsigned mode, uint64_t size, const void *start,
-                           size_t start_size, bool *made);
+                           size_t start_size);
+
+/* A number whose high half differs from one call to the next, in any process. It is no secret. */
+uint64_t fb_object_salt(void);
 
 /* False if it has fewer bytes. */
 bool fb_object_read(const fb_object *object, void *start, size_t size);

@@ -8,6 +8,7 @@
  */
 #define _GNU_SOURCE
 #define _FILE_OFFSET_BITS 64
+#include "port/atomic.h"
 #include "port/bits.h"
 #include "port/os.h"
 #include "port/shared.h"
@@ -16,8 +17,10 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
+#include <time.h>
 #include <unistd.h>
 
 #define FOLDER "/dev/shm/"
@@ -131,45 +134,67 @@ static int link_file(int file, const char *to) {
     return result != 0 && errno == ENOENT ? linkat(file, "", AT_FDCWD, to, AT_EMPTY_PATH) : result;
 }
 
+static fb_status check_room(int file, uint64_t size) {
+    struct statvfs room;
+    struct rlimit limit; /* past which the kernel sends SIGXFSZ */
+    if ((fstatvfs(file, &room) == 0 && room.f_blocks != 0 &&
+         size > (uint64_t)room.f_bavail * room.f_frsize) ||
+        (getrlimit(RLIMIT_FSIZE, &limit) == 0 && size > limit.rlim_cur)) {
+        return FB_NO_SHARED_MEMORY;
+    }
+    void *trial = mmap(NULL, (size_t)size, PROT_NONE, MAP_SHARED, file, 0);
+    return trial != MAP_FAILED && munmap(trial, (size_t)size) == 0 ? FB_OK : FB_NO_MEMORY;
+}
+
 /* Its memory is set aside only once it has its name, or racing creators would each need it all. */
 fb_status fb_object_create(const char *name, unsigned mode, uint64_t size, const void *start,
-                           size_t start_size, bool *made) {
+                           size_t start_size) {
     int file = open_apart(FOLDER, O_TMPFILE);
-    struct statvfs room;
     if (file < 0) {
         return failure();
     }
-    if (fstatvfs(file, &room) == 0 && room.f_blocks != 0 &&
-        size > (uint64_t)room.f_bavail * room.f_frsize) {
-        return close_with(file,
-                          access(path_of(name).text, F_OK) == 0 ? FB_OK : FB_NO_SHARED_MEMORY);
+    fb_status status = check_room(file, size);
+    if (status != FB_OK) {
+        return close_with(file, access(path_of(name).text, F_OK) == 0 ? FB_OK : status);
     }
     errno = ENOSPC; /* for a short write */
-    *made = pwrite(file, start, start_size, 0) == (ssize_t)start_size &&
-            ftruncate(file, (off_t)size) == 0 && fchmod(file, mode) == 0 &&
-            link_file(file, path_of(name).text) == 0;
-    return close_with(file, *made || errno == EEXIST ? FB_OK : failure());
+    bool made = pwrite(file, start, start_size, 0) == (ssize_t)start_size &&
+                ftruncate(file, (off_t)size) == 0 && fchmod(file, mode) == 0 &&
+                link_file(file, path_of(name).text) == 0;
+    return close_with(file, made || errno == EEXIST ? FB_OK : failure());
+}
+
+uint64_t fb_object_salt(void) {
+    static _Atomic uint32_t calls; /* for a coarse clock */
+    struct timespec now = {0};
+    clock_gettime(CLOCK_REALTIME, &now);
+    uint64_t seed = (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec +
+                    ((uint64_t)getpid() << 40) + fb_rmw(add, &calls, 1, relaxed);
+    return seed * 0x9E3779B97F4A7C15U;
 }
 
 bool fb_object_read(const fb_object *object, void *start, size_t size) {
     return pread(object->file, start, size, 0) == (ssize_t)size;
 }
 
-/* An fallocate that is interrupted takes back every page in its range that has not been touched,
- * whoever set it aside. So each piece is touched at once. */
+/* An fallocate that is interrupted takes back the pages that it added, on which another process may
+ * have counted meanwhile. So each piece is touched at once. A fast timer gets shorter pieces. */
 static fb_status set_aside(const fb_object *object, char *start, size_t size) {
     struct stat about;
     if (fstat(object->file, &about) == 0 && (uint64_t)about.st_blocks * 512 >= size) {
         return FB_OK;
     }
+    size_t most = PIECE;
     for (size_t done = 0; done < size;) {
-        size_t piece = fb_min(size - done, PIECE);
+        size_t piece = fb_min(size - done, most);
         if (fallocate(object->file, 0, (off_t)done, (off_t)piece) == 0) {
             if (!fb_os_prefault(start + done, piece)) {
                 return FB_NO_SHARED_MEMORY;
             }
             done += piece;
-        } else if (errno != EINTR) {
+        } else if (errno == EINTR) {
+            most = fb_max(most / 2, (size_t)getpagesize());
+        } else {
             return failure();
         }
     }
@@ -184,6 +209,7 @@ fb_status fb_object_map(const fb_object *object, size_t size, size_t alignment, 
     if (room == MAP_FAILED) {
         return FB_NO_MEMORY;
     }
+    munlock(room, whole + slack); /* or after mlockall the pool would count twice */
     *start = fb_align(room, alignment);
     fb_object_unmap(room, (size_t)(*start - room));
     fb_object_unmap(*start + whole, slack - (size_t)(*start - room));

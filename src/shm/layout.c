@@ -7,7 +7,7 @@
 #define LARGEST_BLOCK ((uint64_t)1 << 40)
 #define LARGEST_POOL ((uint64_t)1 << 62)
 
-_Static_assert(sizeof(fb_shm_header) == 40, "the header has no padding");
+_Static_assert(sizeof(fb_shm_header) == 48, "the header has no padding");
 
 static uint64_t round_up(uint64_t n, uint64_t unit) {
     return (n + unit - 1) & ~(unit - 1);

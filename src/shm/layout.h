@@ -25,6 +25,7 @@ typedef struct fb_shm_header {
     char magic[8];
     uint32_t version, processes;
     uint64_t block_size, alignment, capacity;
+    uint64_t salt; /* its high half keeps other pools' handles out. It is no part of the shape. */
 } fb_shm_header;
 
 typedef struct fb_shm_layout {

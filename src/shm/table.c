@@ -12,6 +12,7 @@ void fb_shm_table_open(fb_shm_table *table, char *start, const fb_shm_header *he
                        const fb_shm_layout *layout) {
     size_t fit = fb_clamp(WINDOW_BYTES / (size_t)layout->stride, GROUP, GROUP * FAN);
     *table = (fb_shm_table){.words = (fb_shm_word *)(start + layout->words),
+                            .salt = header->salt & -ONE_GENERATION,
                             .capacity = (uint32_t)header->capacity,
                             .window = 1U << fb_highest_bit(fit),
                             .levels = layout->levels};
@@ -149,7 +150,7 @@ uint32_t fb_shm_table_give(const fb_shm_table *table, uint32_t owner, uint32_t i
 
 fb_shm_handle fb_shm_table_handle(const fb_shm_table *table, uint32_t owner, uint32_t index) {
     uint64_t word = fb_load(&table->words[index], relaxed);
-    return (uint32_t)word == owner ? word - owner + index + 1 : 0;
+    return (uint32_t)word == owner ? (word ^ table->salt) - owner + index + 1 : 0;
 }
 
 uint32_t fb_shm_table_adopt(const fb_shm_table *table, uint32_t owner, fb_shm_handle handle) {
@@ -158,7 +159,7 @@ uint32_t fb_shm_table_adopt(const fb_shm_table *table, uint32_t owner, fb_shm_ha
         return FB_SHM_NONE;
     }
     uint64_t word = fb_load(&table->words[index], relaxed);
-    return (uint32_t)word != 0 && (word ^ handle) < ONE_GENERATION &&
+    return (uint32_t)word != 0 && (word ^ table->salt ^ handle) < ONE_GENERATION &&
                    pass_on(&table->words[index], &word, owner)
                ? index
                : FB_SHM_NONE;

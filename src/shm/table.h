@@ -4,8 +4,8 @@
  *
  *   [ generation, 32 bits ][ owner, 32 bits ]     owner 0: it is free
  *
- * A handle is [ generation ][ index + 1 ], and the generation rises whenever an owner loses the
- * block.
+ * A handle is [ generation ^ the pool's salt ][ index + 1 ], and the generation rises whenever an
+ * owner loses the block.
  *
  * A tree of hints leads to the free words. A bit is set only while all below it is taken:
  *
@@ -29,6 +29,7 @@ typedef _Atomic uint64_t fb_shm_word;
 /* One process's pointers into the pool. */
 typedef struct fb_shm_table {
     fb_shm_word *words;
+    uint64_t salt;
     uint32_t capacity;
     uint32_t window; /* see fb_shm_table_take */
     unsigned levels;

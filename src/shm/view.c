@@ -26,7 +26,7 @@ static fb_status map_pool(fb_shm *view, const fb_shm_header *wanted, fb_shm_head
     if (status != FB_OK) {
         return status;
     }
-    if (wanted != NULL && memcmp(wanted, header, sizeof *header) != 0) {
+    if (wanted != NULL && memcmp(wanted, header, offsetof(fb_shm_header, salt)) != 0) {
         return FB_POOL_MISMATCH;
     }
     if (view->object.size < layout.size || layout.size > FB_LARGEST) {
@@ -70,7 +70,6 @@ static fb_status join_or_create(fb_shm *view, const fb_shm_config *config) {
     fb_shm_header header;
     fb_shm_layout layout = {0};
     fb_status status = config != NULL ? fb_shm_header_for(config, &header) : FB_OK;
-    bool made = false;
     for (size_t tries = 0; status == FB_OK; tries++) {
         status = join(view, config != NULL ? &header : NULL);
         if (status != FB_NO_SUCH_POOL || tries == MOST_TRIES || (config == NULL && tries == 2)) {
@@ -78,20 +77,22 @@ static fb_status join_or_create(fb_shm *view, const fb_shm_config *config) {
         }
         status = FB_OK;
         if (config != NULL && fb_shm_lay_out(&header, &layout) == FB_OK) {
+            header.salt = fb_object_salt();
             status = fb_object_create(view->name, config->mode != 0 ? config->mode : 0600,
-                                      layout.size, &header, sizeof header, &made);
+                                      layout.size, &header, sizeof header);
         }
-    }
-    if (status == FB_NO_SHARED_MEMORY &&
-        made) { /* it would only keep a smaller one from the name */
-        fb_object_unlink(view->name);
     }
     return status;
 }
 
+/* Unlike fb_shm_is_ours, this is right in a fork handler that runs before the library's. */
+static bool opened_here(const fb_shm *view) {
+    return view->epoch == fb_os_epoch();
+}
+
 static void leave(fb_shm *view) {
     bool allowed = fb_env_allow_cancel(false);
-    if (fb_shm_is_ours(view)) {
+    if (opened_here(view)) {
         fb_presence_end(&view->presence);
     }
     fb_tool_show(view->start, view->size);
@@ -104,7 +105,7 @@ static fb_status start(fb_shm *view, unsigned flags) {
     size_t windows = (view->table.capacity - 1) / view->table.window + 1;
     fb_set(view->rover, (uint32_t)(view->presence.place % windows * view->table.window));
     view->flags = flags;
-    view->epoch = fb_os_settled_epoch();
+    view->epoch = fb_os_epoch();
     view->outsider.measure = measure;
     const fb_storage storage = {FB_FROM_OUTSIDE, (char *)view, view->start, view_size(),
                                 view->size};
@@ -154,7 +155,7 @@ size_t fb_shm_close(fb_shm *pool) {
         return 0;
     }
     fb_registry_remove(&pool->group);
-    size_t freed = fb_shm_is_ours(pool) ? fb_shm_table_sweep(&pool->table, is_this_view, pool) : 0;
+    size_t freed = opened_here(pool) ? fb_shm_table_sweep(&pool->table, is_this_view, pool) : 0;
     leave(pool);
     fb_os_unmap(pool, view_size());
     return freed;
@@ -199,7 +200,7 @@ void fb_shm_stats(const fb_shm *pool, fb_stats *stats) {
                         .created = capacity,
                         .failures = fb_get(pool->failures)};
     fb_sanitizer_wrote(stats, sizeof *stats);
-    bool ours = fb_shm_is_ours(pool);
+    bool ours = opened_here(pool);
     for (uint32_t index = 0; index < capacity; index++) {
         uint32_t owner = fb_shm_table_owner(&pool->table, index);
         *(ours && owner == pool->presence.mark ? &stats->in_use : &stats->cached) += owner != 0;

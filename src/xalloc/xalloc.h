@@ -49,9 +49,14 @@ FB_INLINE void fb_header_write(char *block, const void *owner, fb_kind kind) {
     fb_header_set_mark(block - FB_HEADER, ((uintptr_t)owner + kind) + FB_MARK_KEY);
 }
 
-/* Links an outer block, whose header is plain, and one inside it. */
+/* Links an outer block, whose header is plain, and one inside it. A visit tries the nearest places
+ * first, where a caller's buffer may still have a header from its last use. */
 FB_INLINE void fb_inner_link(char *outer, char *block, fb_kind kind) {
     size_t offset = (size_t)(block - outer);
+    for (size_t at = FB_MAX_ALIGN_; at < offset && at <= FB_WATCH_PREFIX; at += FB_MAX_ALIGN_) {
+        fb_tool_show(outer + at - FB_HEADER, FB_HEADER);
+        fb_header_set_mark(outer + at - FB_HEADER, 0);
+    }
     if (offset > FB_WATCH_PREFIX) {
         fb_tool_show(outer, FB_HEADER);
         fb_store((_Atomic size_t *)outer, offset, relaxed);

@@ -132,6 +132,44 @@ static void blocks_that_stay_are_shown_once_while_others_come_and_go(kind which)
 }
 TEST_KINDS(ALL_KINDS, visit, blocks_that_stay_are_shown_once_while_others_come_and_go);
 
+Test(visit, what_a_buffer_held_before_is_not_shown) {
+    static _Alignas(4096) char buffer[MIB];
+    static const fb_size_class classes[] = {{24, 40}, {100, 0}, {300, 200}, {1000, 0}};
+    for (size_t life = 0; life < 200; life++) {
+        fb_xalloc_config config = {.classes = classes,
+                                   .class_count = COUNT_OF(classes),
+                                   .alignment = life < 100 ? 0 : 256,
+                                   .memory = buffer,
+                                   .memory_size = sizeof buffer};
+        config.class_count = life % 100 < 50 ? config.class_count : 0;
+        config.classes = config.class_count != 0 ? classes : NULL;
+        from = (subject){0};
+        CHECK(fb_xalloc_create(&config, &from.xalloc) == FB_OK);
+        held_count = 0;
+        for (size_t i = 0; i < 60; i++) {
+            size_t step = life * 61 + i * i;
+            size_t size = step % 7 == 0 ? 33000 + step % 999 : step % 200;
+            void *block = fb_xalloc_aligned_alloc(from.xalloc, (size_t)8 << step % 6, size);
+            if (block != NULL) {
+                hold(block, size);
+            }
+        }
+        cr_assert_eq(visit_subject(tick_off, NULL), held_count, "life %zu", life);
+        expect_each_once();
+        fb_xalloc_destroy(from.xalloc);
+    }
+}
+
+static bool allocate_another(void *block, size_t size, void *left) {
+    return fb_malloc(size) != NULL && count_down(block, size, left);
+}
+
+Test(visit, ends_though_the_visitor_allocates) {
+    size_t left = 200;
+    CHECK(fb_malloc(3 * MIB) != NULL);
+    cr_assert_lt(fb_xalloc_visit(NULL, allocate_another, &left), 200);
+}
+
 FB_POOL_DEFINE(unused_pool, 24, 5);
 
 Test(visit, a_static_pool_has_numbers_before_its_first_use) {

@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cstring>
+#include <pthread.h>
 #include <string>
 #include <vector>
 
@@ -183,4 +184,17 @@ Test(object_pool, goes_through_its_objects_and_destroys_them_all) {
     const auto refuse = [](const counted & /*each*/) { throw std::range_error("no"); };
     cr_assert_throw(pool.for_each(refuse), std::range_error);
     cr_assert(pool.destroy_all() == 500 && alive == 0 && pool.stats().in_use == 0);
+}
+
+Test(object_pool, a_thread_can_be_cancelled_in_for_each) {
+    const auto work = [](void * /*unused*/) -> void * {
+        static fbmt::object_pool<int> pool;
+        (void)pool.create(1);
+        pool.for_each([](int & /*each*/) { pthread_exit(nullptr); });
+        return &pool;
+    };
+    pthread_t thread;
+    void *result = &thread;
+    cr_assert(pthread_create(&thread, nullptr, work, nullptr) == 0 &&
+              pthread_join(thread, &result) == 0 && result == nullptr);
 }

@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { SIZE = 10, CAPACITY = 530, TAKEN = 520, MOST_BYTES = 20000 };
+enum { SIZE = 10, CAPACITY = 530, TAKEN = 520, MOST_BYTES = 20000, SALT_AT = 40 };
 
 /* One view takes most blocks and frees the fourth, a second adopts the first, and both die. */
 static void write_pool(void) {
@@ -32,16 +32,18 @@ static size_t read_file(const char *path, char *bytes) {
     return size;
 }
 
-static void the_fixture_opens_whole(const char *stored, size_t size) {
+static void the_fixture_opens_whole(char *stored, size_t size, uint64_t salt) {
+    memcpy(stored + SALT_AT, &salt, sizeof salt);
+    salt &= 0xFFFFFFFF00000000;
     FILE *file = fopen(pool_path, "wb");
     CHECK(file != NULL && fwrite(stored, 1, size, file) == size && fclose(file) == 0);
     fb_shm *view = join_pool();
     fb_stats row;
     fb_shm_stats(view, &row);
     CHECK(row.block_size == SIZE && row.capacity == CAPACITY && row.cached == TAKEN - 1);
-    CHECK(fb_shm_adopt(view, 1) == NULL && fb_shm_adopt(view, 4) == NULL);
-    CHECK(strcmp(fb_shm_adopt(view, 0x100000001), "block 0") == 0);
-    CHECK(strcmp(fb_shm_adopt(view, TAKEN), "block 519") == 0);
+    CHECK(fb_shm_adopt(view, salt ^ 1) == NULL && fb_shm_adopt(view, salt ^ 4) == NULL);
+    CHECK(strcmp(fb_shm_adopt(view, salt ^ 0x100000001), "block 0") == 0);
+    CHECK(strcmp(fb_shm_adopt(view, salt ^ TAKEN), "block 519") == 0);
     CHECK(blocks_free(view) == CAPACITY - TAKEN + 1);
     CHECK(fb_shm_reclaim(view) == TAKEN - 3 && fb_shm_close(view) == 2);
     remove_pool();
@@ -54,8 +56,10 @@ int main(int argc, char **argv) {
     choose_name();
     CHECK(wait_for(start_child(write_pool)) == 0);
     size_t size = read_file(pool_path, written);
+    memset(written + SALT_AT, 0, sizeof(uint64_t));
     CHECK(size == read_file(argv[1], stored) && memcmp(stored, written, size) == 0);
     remove_pool();
-    the_fixture_opens_whole(stored, size);
+    the_fixture_opens_whole(stored, size, 0);
+    the_fixture_opens_whole(stored, size, 0x0123456789ABCDEF);
     return 0;
 }

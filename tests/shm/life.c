@@ -3,6 +3,7 @@
 
 #include <criterion/criterion.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <signal.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -99,6 +100,43 @@ Test(life, a_forked_child_gets_nothing_through_its_parents_view_and_ends_nothing
 static void take_and_exec(void) {
     take_some();
     execl("/bin/sh", "sh", "-c", "kill -STOP $$", (char *)NULL);
+}
+
+static bool handler_is_on;
+
+static void reopen_in_a_handler(void) {
+    if (handler_is_on) {
+        CHECK(fb_shm_close(view) == 0);
+        view = join_pool();
+    }
+}
+
+static void register_handler(void) {
+    pthread_atfork(NULL, NULL, reopen_in_a_handler);
+}
+
+/* These run before any constructor, so the handler runs before the library's. */
+__attribute__((used,
+               section(".preinit_array"))) static void (*const early)(void) = register_handler;
+
+static void allocate_in_the_child(void) {
+    CHECK(fb_shm_alloc(view) != NULL);
+}
+
+Test(life, an_early_fork_handler_can_close_and_open) {
+    void *block = fb_shm_alloc(view);
+    handler_is_on = true;
+    cr_assert_eq(wait_for(start_child(allocate_in_the_child)), 0);
+    cr_assert(fb_shm_handle_of(view, block) != 0 && fb_shm_reclaim(view) == 1);
+}
+
+Test(life, the_handles_of_another_pool_are_stale) {
+    fb_shm_handle handle = fb_shm_handle_of(view, fb_shm_alloc(view));
+    remove_pool();
+    fb_shm *other = create_pool(64, CAPACITY);
+    void *block = fb_shm_alloc(other);
+    cr_assert((uint32_t)fb_shm_handle_of(other, block) == (uint32_t)handle);
+    cr_assert_null(fb_shm_adopt(other, handle));
 }
 
 Test(life, exec_ends_a_view) {

@@ -9,6 +9,7 @@
 #include <sched.h>
 #include <stdatomic.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
@@ -168,6 +169,29 @@ static void fill_a_small_folder(void) {
 
 Test(opening, no_room_is_a_status_and_never_a_later_signal) {
     expect_to_pass(fill_a_small_folder, "leave to mount a tmpfs of its own");
+}
+
+static void create_under_limits(void) {
+    const fb_shm_config large = {.block_size = MIB, .capacity = 5};
+    struct rlimit was;
+    CHECK(getrlimit(RLIMIT_FSIZE, &was) == 0 &&
+          setrlimit(RLIMIT_FSIZE, &(struct rlimit){MIB, was.rlim_max}) == 0);
+    CHECK(try_named(pool_name, &large) == FB_NO_SHARED_MEMORY && access(pool_path, F_OK) != 0);
+    CHECK(setrlimit(RLIMIT_FSIZE, &was) == 0);
+#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__) /* they make mlockall a no-op  \
+                                                                     */
+    if ((geteuid() == 0 && setuid(65534) != 0) ||
+        setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){8 * MIB, 8 * MIB}) != 0) {
+        _exit(77);
+    }
+    CHECK(mlockall(MCL_FUTURE) == 0);
+    CHECK(TRY(.block_size = MIB, .capacity = 9) == FB_NO_MEMORY && access(pool_path, F_OK) != 0);
+    CHECK(try_named(pool_name, &large) == FB_OK);
+#endif
+}
+
+Test(opening, a_limit_of_the_process_is_a_status_and_leaves_no_name) {
+    expect_to_pass(create_under_limits, "leave to lock 8 MiB");
 }
 
 Test(opening, too_many_open_files_are_told_by_errno) {
