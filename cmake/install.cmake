@@ -14,6 +14,10 @@ install(TARGETS fbmt_classic EXPORT fbmt
 install(DIRECTORY include/fbmt TYPE INCLUDE FILES_MATCHING PATTERN *.h PATTERN *.hpp)
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/doc/libfbmt RENAME copyright)
 
+include(cmake/single.cmake)
+fbmt_single(fbmt_single ${PROJECT_BINARY_DIR}/single ALL)
+install(DIRECTORY ${PROJECT_BINARY_DIR}/single DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/fbmt)
+
 # Users of the static library link whatever it does. Both kinds of package file must say so.
 set(needs_threads 0)
 set(private_libs "")

@@ -1,33 +1,13 @@
-set(core_sources
-  port/fault.c port/version.c
-  heap/area.c heap/heap.c heap/index.c heap/span.c heap/tags.c heap/tree.c
-  region/region.c
-  depot/growing.c depot/node.c depot/plain.c depot/refill.c depot/shape.c depot/shed.c depot/slab.c
-  pool/attach.c pool/bulk.c pool/calls.c pool/create.c pool/find.c pool/group.c pool/pool.c
-  pool/registry.c pool/reuse.c pool/spec.c pool/stats.c pool/stock.c pool/trim.c
-  pool/visit.c
-  xalloc/block.c xalloc/create.c xalloc/large.c xalloc/malloc.c xalloc/owner.c xalloc/serve.c
-  xalloc/spare.c xalloc/stats.c xalloc/visit.c xalloc/vouch.c)
-set(hosted_sources
-  port/escape.c
-  heap/arena.c heap/direct.c heap/idle.c heap/map.c
-  depot/bounded.c
-  magazine/table.c magazine/cache.c magazine/thread.c
-  pool/ageing.c pool/allowance.c pool/hint.c
-  xalloc/built_in.c
-  report/choose.c report/header.c report/history.c report/planner.c report/print.c
-  report/profile.c report/settings.c report/start.c report/table.c report/text.c)
+include(sources.cmake)
 
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
-  set(sources ${core_sources} ${hosted_sources} port/linux.c port/env_linux.c
-              port/output_linux.c port/repeat_linux.c port/sanitizers_linux.c port/write_linux.c
-              port/shared_linux.c shm/calls.c shm/layout.c shm/table.c shm/view.c)
+  set(sources ${core_sources} ${hosted_sources} ${linux_sources})
   set(THREADS_PREFER_PTHREAD_FLAG ON)
   find_package(Threads REQUIRED)
 elseif(MINGW)
-  set(sources ${core_sources} ${hosted_sources} port/env_windows.c port/windows.c)
+  set(sources ${core_sources} ${hosted_sources} ${windows_sources})
 elseif(CMAKE_SYSTEM_NAME MATCHES "^Generic")
-  set(sources ${core_sources} port/bare.c)
+  set(sources ${core_sources} ${bare_sources})
   option(FBMT_BOUNDED_ONLY "Leave out growing classes and large sizes, to save flash" OFF)
   add_compile_definitions($<$<BOOL:${FBMT_BOUNDED_ONLY}>:FB_BOUNDED_ONLY>)
   # Only the optimiser removes the calls to the hosted parts, so a debug build gets it too.

@@ -34,14 +34,48 @@
 #define FB_END_
 #define FB_EXTERN_ extern
 #define FB_NULL_ NULL
+#if defined(__STDC_VERSION__) && __STDC_VERSION__ >= 201112L
 #define FB_ALIGNAS_(n) _Alignas(n)
 #define FB_MAX_ALIGN_ _Alignof(max_align_t)
 #define FB_CHECK_(condition, text) _Static_assert(condition, text)
+#else
+/* C99 has no max_align_t. These are the members that the compilers give theirs. */
+typedef struct fb_max_align_ {
+    long long integer __attribute__((aligned(__alignof__(long long))));
+    long double real __attribute__((aligned(__alignof__(long double))));
+#if defined(__i386__) && !defined(__clang__)
+    char quad __attribute__((aligned(16)));
+#endif
+} fb_max_align_;
+#define FB_ALIGNAS_(n) __attribute__((aligned(n)))
+#define FB_MAX_ALIGN_ __alignof__(fb_max_align_)
+#define FB_CHECK_(condition, text) extern char fb_bad_pool_or_xalloc_[(condition) ? 1 : -1]
+#endif
 #define FB_SIZE_(n) ((size_t)(n))
 #define FB_HANDLE_(type, pointer) ((type *)(void *)(pointer))
 #endif
 /* NOLINTEND(bugprone-macro-parentheses) */
 /* clang-format on */
+
+/* With no OS, a core either has the atomics that the library needs, or each of its atomic steps is
+ * a critical section. The classic headers then count through the library too. */
+#if defined(__linux__) || defined(_WIN32) || defined(__unix__) || defined(__APPLE__)
+#define FB_CRITICAL_ 0
+#elif defined(FB_CRITICAL_ENTER) || defined(FB_CRITICAL_LEAVE)
+#define FB_CRITICAL_ 1
+#elif defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M' &&                                  \
+    defined(__GCC_HAVE_SYNC_COMPARE_AND_SWAP_4)
+#define FB_CRITICAL_ 0
+#elif defined(__GCC_HAVE_SYNC_COMPARE_AND_SWAP_8)
+#define FB_CRITICAL_ 0
+#else
+#define FB_CRITICAL_ 1
+#endif
+#if FB_CRITICAL_
+FB_BEGIN_
+bool fb_swap_word_(volatile void *at, void *expected, uint32_t desired);
+FB_END_
+#endif
 
 /* The `linkage` argument of the _DEFINE_FULL macros: this file only, or the whole program. */
 #ifdef __GNUC__

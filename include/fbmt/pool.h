@@ -141,8 +141,9 @@ FB_END_
  *
  *   FB_POOL_DEFINE(events, sizeof(struct event), 100);
  *   FB_POOL_DEFINE_CACHED(packets, 1536, 4096, 4);
- *   FB_POOL_DEFINE_FULL(FB_SHARED, frames, 512, 8, 0, 32, 0, FB_IN_SECTION(".dma"));
- *   FB_POOL_DECLARE(frames);     in a header, for the other files
+ *   FB_POOL_DEFINE_FULL(FB_STATIC, frames, 512, 8, 0, 32, 0, FB_IN_SECTION(".dma"));
+ *   FB_POOL_DEFINE_SHARED(jobs, 64, 20);
+ *   FB_POOL_DECLARE(jobs);     in a header, for the other files
  *
  * FB_PREFAULT and FB_LOCK_PAGES act at first use; fb_pool_prefault acts now, and reports.
  */
@@ -151,6 +152,9 @@ FB_END_
 
 #define FB_POOL_DEFINE_CACHED(name, block_size, capacity, threads)                                 \
     FB_POOL_DEFINE_FULL(FB_STATIC, name, block_size, capacity, threads, 0, 0, FB_IN_BSS)
+
+#define FB_POOL_DEFINE_SHARED(name, block_size, capacity)                                          \
+    FB_POOL_DEFINE_FULL(FB_SHARED, name, block_size, capacity, 0, 0, 0, FB_IN_BSS)
 
 #define FB_POOL_DECLARE(name) FB_EXTERN_ fb_pool *const name
 

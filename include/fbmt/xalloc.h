@@ -100,7 +100,8 @@ FB_END_
  *   #define MY_CLASSES(X) X(32, 10) X(128, 5)
  *   FB_XALLOC_DEFINE(small, MY_CLASSES);
  *   FB_XALLOC_DEFINE_CACHED(busy, MY_CLASSES, 4);
- *   FB_XALLOC_DEFINE_FULL(FB_SHARED, app, MY_CLASSES, 4, 64, FB_SPILL, 1 << 20, FB_IN_BSS);
+ *   FB_XALLOC_DEFINE_FULL(FB_STATIC, roomy, MY_CLASSES, 4, 64, FB_SPILL, 1 << 20, FB_IN_BSS);
+ *   FB_XALLOC_DEFINE_SHARED(app, MY_CLASSES);
  *   FB_XALLOC_DECLARE(app);     in a header, for the other files
  *
  * A list that fb_xalloc_create would refuse serves nothing; fb_xalloc_prefault gives the reason.
@@ -110,6 +111,9 @@ FB_END_
 
 #define FB_XALLOC_DEFINE_CACHED(name, classes, threads)                                            \
     FB_XALLOC_DEFINE_FULL(FB_STATIC, name, classes, threads, 0, 0, 0, FB_IN_BSS)
+
+#define FB_XALLOC_DEFINE_SHARED(name, classes)                                                     \
+    FB_XALLOC_DEFINE_FULL(FB_SHARED, name, classes, 0, 0, 0, 0, FB_IN_BSS)
 
 #define FB_XALLOC_DECLARE(name) FB_EXTERN_ fb_xalloc *const name
 

@@ -98,8 +98,8 @@ static FB_NOINLINE fb_chain share(fb_depot *depot, fb_visitor *who, fb_chain cha
 
 /* ---- Push ---- */
 
-FB_INLINE void push(fb_depot *depot, fb_stripe *stripe, bool owner, fb_cells cells, fb_chain chain,
-                    uint32_t first) {
+FB_INLINE void push_chain(fb_depot *depot, fb_stripe *stripe, bool owner, fb_cells cells,
+                          fb_chain chain, uint32_t first) {
     fb_top *top;
     fb_tagged seen;
     do {
@@ -122,15 +122,15 @@ static FB_NOINLINE void give_any(fb_depot *depot, fb_visitor *who, fb_chain chai
         fb_stripe *own = own_stripe(depot, who);
         fb_stripe *stripe = own != NULL ? own : fb_common_stripe(depot);
         fb_sanitizer_send(stripe);
-        push(depot, stripe, own != NULL, cells, chain, first);
+        push_chain(depot, stripe, own != NULL, cells, chain, first);
     }
 }
 
 /* The same in fewer instructions, for an owner with nobody to help and no sanitizer to tell. */
 FB_INLINE void give_own(fb_depot *depot, fb_visitor *who, fb_chain chain, fb_cell_kind kind) {
     fb_cells cells = fb_cells_of(depot, kind);
-    push(depot, fb_owned_stripe(depot, who->home), true, cells, chain,
-         fb_stack_mark_first(cells, chain));
+    push_chain(depot, fb_owned_stripe(depot, who->home), true, cells, chain,
+               fb_stack_mark_first(cells, chain));
 }
 
 void fb_bounded_give(fb_depot *depot, fb_visitor *who, fb_chain chain) {
@@ -170,8 +170,8 @@ FB_INLINE fb_stripe *pass(const fb_depot *depot, size_t *index) {
 
 /* One try. `loose` is as for fb_stack_measure. An `owner` is not pushing now, so it may take its
  * newest magazine, from `back`. */
-FB_INLINE bool pop(fb_depot *depot, fb_stripe *stripe, size_t loose, bool owner, fb_cell_kind kind,
-                   fb_chain *chain) {
+FB_INLINE bool pop_chain(fb_depot *depot, fb_stripe *stripe, size_t loose, bool owner,
+                         fb_cell_kind kind, fb_chain *chain) {
     fb_top *top = &stripe->back;
     fb_tagged seen = fb_top_read(top);
     if (!owner || fb_tagged_index(seen) == 0) {
@@ -197,7 +197,7 @@ static FB_NOINLINE bool pop_any(fb_depot *depot, const fb_visitor *who, fb_strip
                                 size_t loose, bool owner, fb_chain *chain) {
     fb_cell_kind kind = fb_cell_kind_of(depot);
     loose = who == NULL ? 0 : kind == FB_BARE_ENTRIES ? fb_get(depot->limit) : loose;
-    bool popped = pop(depot, stripe, loose, owner, kind, chain);
+    bool popped = pop_chain(depot, stripe, loose, owner, kind, chain);
     if (popped) {
         fb_sanitizer_receive(stripe);
     }
@@ -290,7 +290,7 @@ static FB_NOINLINE fb_chain try_any(fb_depot *depot, fb_visitor *who, fb_stripe 
                                      size_t loose, bool owner) {                                   \
         fb_chain chain = FB_NO_CHAIN;                                                              \
         FB_ASSUME(loose != 0);                                                                     \
-        bool popped = pop(depot, stripe, loose, owner, kind, &chain);                              \
+        bool popped = pop_chain(depot, stripe, loose, owner, kind, &chain);                        \
         return after_pop(depot, who, popped, chain);                                               \
     }
 TRY_KIND(try_entries, FB_NOTED_ENTRIES)

@@ -58,7 +58,7 @@ FB_INLINE void put_back(const fb_array *nodes, fb_stripe *stripe, uint32_t numbe
     }
 }
 
-FB_INLINE fb_chain take(fb_depot *depot, size_t home, size_t last, bool just_one) {
+FB_INLINE fb_chain take_magazine(fb_depot *depot, size_t home, size_t last, bool just_one) {
     const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
     for (size_t i = 0; FB_HOSTED && i <= last; i++) {
         fb_stripe *stripe = fb_depot_stripe(depot, home + i);
@@ -79,11 +79,11 @@ FB_INLINE fb_chain take(fb_depot *depot, size_t home, size_t last, bool just_one
 }
 
 fb_chain fb_growing_take(fb_depot *depot, size_t home) {
-    return take(depot, home, fb_get(depot->stripe_mask), false);
+    return take_magazine(depot, home, fb_get(depot->stripe_mask), false);
 }
 
 fb_chain fb_growing_take_one(fb_depot *depot, size_t home) {
-    return take(depot, home, fb_get(depot->stripe_mask), true);
+    return take_magazine(depot, home, fb_get(depot->stripe_mask), true);
 }
 
 size_t fb_growing_stack(fb_depot *depot, size_t home, fb_chain chain) {
@@ -137,7 +137,7 @@ size_t fb_growing_drain(fb_depot *depot, size_t home, fb_chain *loaded, fb_chain
     size_t freed = hand_down(depot, home, loaded, &budget, credited);
     while (budget > 1) {
         if (spare->count == 0) {
-            *spare = credited ? take(depot, home, 0, false) : FB_NO_CHAIN;
+            *spare = credited ? take_magazine(depot, home, 0, false) : FB_NO_CHAIN;
             budget--;
         }
         if (spare->count == 0) {

@@ -2,7 +2,7 @@
  * number. Nobody posts a request here, so there is nobody to help, and it is lock-free only. */
 #include "depot/fresh.h"
 
-FB_INLINE fb_link take(fb_depot *depot, bool headers) {
+FB_INLINE fb_link take_single(fb_depot *depot, bool headers) {
     const fb_layout *layout = &depot->layout;
     fb_stripe *stripe = fb_common_stripe(depot);
     for (;;) {
@@ -26,7 +26,7 @@ FB_INLINE fb_link take(fb_depot *depot, bool headers) {
     }
 }
 
-FB_INLINE void give(fb_depot *depot, fb_link link, bool headers) {
+FB_INLINE void give_single(fb_depot *depot, fb_link link, bool headers) {
     const fb_layout *layout = &depot->layout;
     fb_stripe *stripe = fb_common_stripe(depot);
     uint32_t number = (uint32_t)(headers ? fb_cell_index(layout, link, true) + 1 : link);
@@ -39,17 +39,17 @@ FB_INLINE void give(fb_depot *depot, fb_link link, bool headers) {
 }
 
 fb_link fb_plain_take_entry(fb_depot *depot) {
-    return take(depot, false);
+    return take_single(depot, false);
 }
 
 void fb_plain_give_entry(fb_depot *depot, fb_link number) {
-    give(depot, number, false);
+    give_single(depot, number, false);
 }
 
 fb_link fb_plain_take_header(fb_depot *depot) {
-    return take(depot, true);
+    return take_single(depot, true);
 }
 
 void fb_plain_give_header(fb_depot *depot, fb_link cell) {
-    give(depot, cell, true);
+    give_single(depot, cell, true);
 }

@@ -18,7 +18,7 @@ static record *record_at(size_t number) {
     return fb_array_at(&fb_direct_records, sizeof(record), number);
 }
 
-static void count_bytes(fb_heap *heap, size_t change) {
+static void count_direct(fb_heap *heap, size_t change) {
     fb_rmw(add, &heap->used, change, relaxed);
     fb_rmw(add, &heap->direct_bytes, change, relaxed);
 }
@@ -58,7 +58,7 @@ size_t fb_direct_map(fb_heap *heap, size_t size, char **start) {
     fb_set(record_at(number)->tag, 0);
     own(record_at(number), *start, size);
     fb_rmw(add, &heap->directs, 1, relaxed);
-    count_bytes(heap, size);
+    count_direct(heap, size);
     return number;
 }
 
@@ -74,7 +74,7 @@ char *fb_direct_remap(fb_heap *heap, size_t number, size_t size) {
         return NULL;
     }
     own(it, start, size);
-    count_bytes(heap, size - before);
+    count_direct(heap, size - before);
     return start;
 }
 
@@ -84,7 +84,7 @@ void fb_direct_unmap(fb_heap *heap, size_t number) {
     fb_os_unmap(fb_get(it->start), size);
     fb_array_put(&fb_direct_records, sizeof(record), (uint32_t)number);
     fb_rmw(sub, &heap->directs, 1, relaxed);
-    count_bytes(heap, -size);
+    count_direct(heap, -size);
     if (size < 32 * FB_MIB) {
         fb_raise(&heap->direct_from, fb_min(2 * size, 32 * FB_MIB));
     }

@@ -89,14 +89,14 @@ typedef struct request {
     fb_claim claim;
 } request;
 
-static fb_area *search(request *want, fb_use use, fb_granule kind) {
+static fb_area *search_heap(request *want, fb_use use, fb_granule kind) {
     return fb_area_search(want->heap, use, want->count, want->alignment, kind, &want->claim);
 }
 
 static fb_area *search_dirty(request *want) {
-    fb_area *arena = search(want, want->use, FB_DIRTY);
+    fb_area *arena = search_heap(want, want->use, FB_DIRTY);
     if (arena == NULL && want->use != FB_METADATA) {
-        arena = search(want, want->use == FB_DENSE ? FB_SPARSE : FB_DENSE, FB_DIRTY);
+        arena = search_heap(want, want->use == FB_DENSE ? FB_SPARSE : FB_DENSE, FB_DIRTY);
     }
     return arena;
 }
@@ -104,7 +104,7 @@ static fb_area *search_dirty(request *want) {
 /* Resident pages of any data arena come before new ones. */
 static fb_area *descend(request *want) {
     fb_area *arena = search_dirty(want);
-    return arena != NULL ? arena : search(want, want->use, FB_CLEAN);
+    return arena != NULL ? arena : search_heap(want, want->use, FB_CLEAN);
 }
 
 /* Reads the bitmaps themselves, and so also finds a run that is partly dirty and partly clean. */
@@ -128,7 +128,7 @@ static fb_area *add_arena(request *want) {
     if (draft == NULL) {
         return NULL;
     }
-    fb_area *arena = search(want, want->use, FB_CLEAN);
+    fb_area *arena = search_heap(want, want->use, FB_CLEAN);
     if (arena == NULL) {
         arena = fb_arena_adopt(want->heap, draft, want->count, &want->claim);
     }

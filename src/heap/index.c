@@ -281,17 +281,17 @@ uint16_t fb_index_longest(fb_index index, fb_granule kind) {
                : (uint16_t)fb_max(top, fb_index_code(last_length(&of)));
 }
 
-typedef struct request {
+typedef struct index_request {
     fb_index index;
     runs of;
     size_t count, alignment;
     fb_claim *claim;
     bool held;
     size_t soiled;
-} request;
+} index_request;
 
 /* Tries the runs that have a granule in [from, stop). */
-static bool try_runs(request *want, size_t from, size_t stop) {
+static bool try_runs(index_request *want, size_t from, size_t stop) {
     fb_span *span = want->index.span;
     size_t count = want->count;
     while (fb_span_fit(span, &from, stop, count, want->alignment, want->of.kind)) {
@@ -318,7 +318,7 @@ FB_INLINE size_t first_row(const runs *of, size_t leaf, size_t count) {
 }
 
 /* Tries the lowest `tries` leaves that have at least this code. */
-static bool try_leaves(request *want, uint16_t code, size_t tries) {
+static bool try_leaves(index_request *want, uint16_t code, size_t tries) {
     const runs *of = &want->of;
     for (size_t leaf = 0; tries-- > 0; leaf++) {
         leaf = fb_tree_find(&of->tree, leaf, code);
@@ -335,12 +335,12 @@ static bool try_leaves(request *want, uint16_t code, size_t tries) {
 
 /* Whether a change was under way at any time since the tree had that version. It adds nothing,
  * where a load would do on x86: a change whose bits we have seen cannot then begin after this. */
-static bool is_behind(const request *want, size_t version) {
+static bool is_behind(const index_request *want, size_t version) {
     return fb_rmw(add, &((layout *)want->index.memory)->changing, 0, acq_rel) != 0 ||
            fb_tree_version(want->of.tree) != version;
 }
 
-static bool search(request *want) {
+static bool search_index(index_request *want) {
     fb_index index = want->index;
     size_t version = fb_tree_version(want->of.tree);
     size_t padded = want->count + ((want->alignment - 1) >> fb_get(index.span->shift));
@@ -362,10 +362,10 @@ static bool search(request *want) {
 
 static FB_NOINLINE bool find_anyhow(fb_index index, size_t count, size_t alignment, fb_granule kind,
                                     fb_claim *claim) {
-    request want = {index, runs_of(index, kind), count, alignment, claim, false, 0};
+    index_request want = {index, runs_of(index, kind), count, alignment, claim, false, 0};
     bool has_tree = is_split(index) == (kind != FB_FREE);
     bool found = count <= want.of.granules &&
-                 (has_tree ? search(&want) : try_runs(&want, 0, want.of.granules));
+                 (has_tree ? search_index(&want) : try_runs(&want, 0, want.of.granules));
     claim->held = want.held;
     claim->soiled = want.soiled;
     return found;

@@ -102,8 +102,8 @@ bool fb_span_fit(const fb_span *span, size_t *at, size_t stop, size_t count, siz
 }
 
 /* Tries the runs that have a granule in [from, stop). */
-static bool search(fb_span *span, size_t from, size_t stop, size_t count, size_t alignment,
-                   fb_granule kind, fb_claim *claim) {
+static bool search_span(fb_span *span, size_t from, size_t stop, size_t count, size_t alignment,
+                        fb_granule kind, fb_claim *claim) {
     while (fb_span_fit(span, &from, stop, count, alignment, kind)) {
         if (fb_span_claim(span, from, count, true, claim)) {
             fb_set(span->rover, from + count);
@@ -120,6 +120,6 @@ bool fb_span_find(fb_span *span, size_t count, size_t alignment, fb_granule kind
     }
     size_t stop = granules - count + 1;
     size_t rover = fb_min(fb_get(span->rover), stop);
-    return search(span, rover, stop, count, alignment, kind, claim) ||
-           search(span, 0, rover, count, alignment, kind, claim);
+    return search_span(span, rover, stop, count, alignment, kind, claim) ||
+           search_span(span, 0, rover, count, alignment, kind, claim);
 }

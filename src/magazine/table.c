@@ -15,7 +15,8 @@ fb_cache_table *fb_caches_open(char *memory, size_t length, size_t most) {
 }
 
 /* Only this thread writes its own serial, and it raised `farthest` itself, so relaxed reads do. */
-FB_INLINE bool find_in(fb_cache_table *table, size_t mask, uint32_t serial, fb_cache **cache) {
+FB_INLINE bool find_in_table(fb_cache_table *table, size_t mask, uint32_t serial,
+                             fb_cache **cache) {
     size_t last = serial + fb_get(table->farthest);
     size_t place = serial;
     while (fb_get(table->owners[place & mask]) != serial) {
@@ -29,7 +30,7 @@ FB_INLINE bool find_in(fb_cache_table *table, size_t mask, uint32_t serial, fb_c
 
 fb_cache *fb_caches_find(fb_cache_table *table, uint32_t serial) {
     fb_cache *cache = NULL;
-    while (table != NULL && !find_in(table, fb_get(table->mask), serial, &cache)) {
+    while (table != NULL && !find_in_table(table, fb_get(table->mask), serial, &cache)) {
         table = fb_caches_next(&table->next);
     }
     return cache;
@@ -58,7 +59,7 @@ fb_cache *fb_caches_join_bounded(fb_cache_table *table, uint32_t serial, fb_depo
     size_t mask = fb_get(table->mask);
     size_t most = fb_get(table->most);
     fb_cache *cache;
-    if (find_in(table, mask, serial, &cache)) {
+    if (find_in_table(table, mask, serial, &cache)) {
         return cache;
     }
     size_t taken = fb_load(&table->taken, relaxed);

@@ -11,7 +11,7 @@
 #define PAUSE_AFTER_REFUSAL 1024
 
 fb_array fb_thread_records; /* numbered by serial */
-static fb_record first_records[FIRST_RECORDS];
+static fb_record first_threads[FIRST_RECORDS];
 static fb_record nobody;
 
 static _Atomic uintptr_t taken[MOST_RECORDS / FB_WORD_BITS]; /* a bit for each record */
@@ -62,13 +62,13 @@ static uint32_t inherit(void) {
 }
 
 /* Pairs with the acquire in take_lowest, and hands over the caches. */
-static void give_back(size_t serial) {
+static void give_serial(size_t serial) {
     fb_rmw(and, &taken[(serial - 1) / FB_WORD_BITS], ~((uintptr_t)1 << (serial - 1) % FB_WORD_BITS),
            release);
 }
 
 /* Low serials have homes of their own in the pools' tables. */
-static uint32_t take_lowest(void) {
+static uint32_t lowest_serial(void) {
     for (size_t word = 0; word < MOST_RECORDS / FB_WORD_BITS; word++) {
         uintptr_t seen = fb_load(&taken[word], relaxed);
         while (seen != UINTPTR_MAX) {
@@ -81,13 +81,13 @@ static uint32_t take_lowest(void) {
 }
 
 static uint32_t take_record(void) {
-    uint32_t serial = take_lowest();
+    uint32_t serial = lowest_serial();
     if (serial == 0) {
         return 0;
     }
-    fb_array_open(&fb_thread_records, sizeof(fb_record), first_records, FIRST_RECORDS);
+    fb_array_open(&fb_thread_records, sizeof(fb_record), first_threads, FIRST_RECORDS);
     if (!fb_array_provide(&fb_thread_records, sizeof(fb_record), serial)) {
-        give_back(serial);
+        give_serial(serial);
         return 0;
     }
     fb_raise(&highest, serial);
@@ -132,7 +132,7 @@ void fb_thread_detach(void) {
     if (serial != FB_NO_SERIAL) {
         replace_entry(serial, 0);
         fb_set(record_of(serial)->owner, 0);
-        give_back(serial);
+        give_serial(serial);
     }
 }
 

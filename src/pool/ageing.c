@@ -40,7 +40,7 @@ static void age(fb_pool *pool) {
 }
 
 /* Each block in this thread's own magazines could keep a whole slab from going back. */
-static void release(fb_pool *pool, size_t budget) {
+static void release_aged(fb_pool *pool, size_t budget) {
     fb_cache *cache = fb_pool_own_cache(pool);
     if (cache == NULL || !fb_cache_release(cache, &pool->depot, budget)) {
         fb_growing_release(&pool->depot, budget);
@@ -65,7 +65,7 @@ static void visit(fb_group *group, void *context) {
                 age(pool);
             }
         } else if (fb_get(fb_get(pool->depot.growth)->surplus) != 0) {
-            release(pool, it->budget);
+            release_aged(pool, it->budget);
         } else {
             continue;
         }
@@ -74,7 +74,7 @@ static void visit(fb_group *group, void *context) {
     }
 }
 
-static void step(fb_group *group, size_t budget) {
+static void age_a_step(fb_group *group, size_t budget) {
     piece it = {fb_get(group->stock), 0, 0, budget};
     it.from = fb_get(it.stock->cursor);
     size_t slot = it.from / ONE_SLOT;
@@ -96,7 +96,7 @@ static void step(fb_group *group, size_t budget) {
 }
 
 void fb_ageing_step(fb_group *group) {
-    step(group, PIECE);
+    age_a_step(group, PIECE);
 }
 
 bool fb_ageing_is_due(fb_group *group) {
@@ -124,7 +124,7 @@ void fb_ageing_ahead_of(fb_group *group, size_t size) {
             (periods-- == 0 || !fb_cas(&stock->cursor, &none, ONE_SLOT, relaxed))) {
             break;
         }
-        step(group, 2048);
+        age_a_step(group, 2048);
     }
     if (size >= PERIOD) {
         fb_set(stock->floor, fb_sum(fb_get(heap->used), size));

@@ -58,7 +58,7 @@ bool fb_allowance_open(fb_pool *pool, fb_cache *cache) {
 }
 
 /* The shared heap serves one xalloc, the built-in one. */
-static bool visit_large(const fb_group *group, bool release) {
+static bool visit_large_caches(const fb_group *group, bool release) {
     bool holds = false;
     bool built_in = fb_get(group->stock) == &fb_shared_stock && fb_group_is_xalloc(group);
     for (size_t i = 0; built_in && i < FB_RECORD_CACHES; i++) {
@@ -75,9 +75,9 @@ static bool visit_large(const fb_group *group, bool release) {
 }
 
 bool fb_allowance_holds_large(const fb_group *group) {
-    return visit_large(group, false);
+    return visit_large_caches(group, false);
 }
 
 void fb_allowance_release_large(const fb_group *group) {
-    visit_large(group, true);
+    visit_large_caches(group, true);
 }

@@ -76,7 +76,7 @@ static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
     return true;
 }
 
-static FB_SLOW_PATH bool alloc_slowly(fb_pool *pool, void **blocks, size_t count) {
+static FB_SLOW_PATH bool bulk_alloc_slowly(fb_pool *pool, void **blocks, size_t count) {
     pool = fb_public_pool(pool);
     if (pool == NULL || count == 0) {
         return count == 0;
@@ -99,7 +99,7 @@ FB_ENTRY bool fb_pool_alloc_bulk(fb_pool *pool, void **blocks, size_t count) {
     fb_cache *cache;
     if (state == NULL || !fb_pool_home(state, &cache) || count > fb_cache_loaded(cache) ||
         FB_UNDER_MSAN) {
-        return alloc_slowly(pool, blocks, count);
+        return bulk_alloc_slowly(pool, blocks, count);
     }
     if (fb_entry_is_numbered(state)) {
         pop_many(state, cache, blocks, count, true);
@@ -177,8 +177,8 @@ static FB_NOINLINE void give_all(fb_pool *handle, void *const *blocks, size_t co
 }
 
 /* A growing pool's magazine that is under half full would go block by block to its slabs. */
-static FB_NOINLINE void free_unloading(fb_pool *pool, void *const *blocks, size_t count,
-                                       fb_cache *cache) {
+static FB_NOINLINE void bulk_free_unloading(fb_pool *pool, void *const *blocks, size_t count,
+                                            fb_cache *cache) {
     size_t limit = fb_get(cache->limit);
     if (count > limit || (!fb_entry_is_numbered(pool) && fb_cache_loaded(cache) <= limit / 2)) {
         give_all(pool, blocks, count, 0);
@@ -194,7 +194,7 @@ FB_ENTRY void fb_pool_free_bulk(fb_pool *pool, void *const *blocks, size_t count
     size_t marked = 0;
     if (FB_LIKELY(state != NULL) && fb_pool_home(state, &cache)) {
         if (FB_UNLIKELY(count > fb_get(cache->room))) {
-            free_unloading(state, blocks, count, cache);
+            bulk_free_unloading(state, blocks, count, cache);
             return;
         }
         marked = fb_entry_is_numbered(state) ? push_many(state, cache, blocks, count, true)

@@ -30,15 +30,15 @@ void fb_pool_note_(const void *block) {
     }
 }
 
-typedef struct search {
+typedef struct pool_search {
     const void *block;
     fb_pool *pool;
     size_t block_size;
-} search;
+} pool_search;
 
 /* A pool may lie within a block of another. The inner one has the smaller blocks. */
 static void try_group(fb_group *group, void *context) {
-    search *state = context;
+    pool_search *state = context;
     fb_pool *pool = fb_get(group->pools);
     if (pool == NULL || fb_group_is_xalloc(group) || !fb_pool_owns(pool, state->block)) {
         return;
@@ -50,7 +50,7 @@ static void try_group(fb_group *group, void *context) {
 }
 
 fb_pool *fb_pool_find_(const void *block) {
-    search state = {block, NULL, 0};
+    pool_search state = {block, NULL, 0};
     if (block != NULL && is_noted(block)) {
         fb_registry_visit(try_group, &state);
     }

@@ -2,7 +2,7 @@
 #include "depot/fresh.h"
 #include "pool/entry.h"
 
-static void show(const fb_pool *pool, const char *outer, char *block, fb_visit *visit) {
+static void show_found(const fb_pool *pool, const char *outer, char *block, fb_visit *visit) {
     if (block != NULL) {
         fb_visit_block(visit, block, fb_get(pool->size) - (size_t)(block - outer));
     }
@@ -18,8 +18,8 @@ static void walk_bounded(fb_pool *pool, fb_finder *find, fb_visit *visit) {
     for (size_t place = 0; place < created && !visit->stopped; place++) {
         uint32_t number = fb_fresh_number(layout, place);
         char *outer = block_at(layout, 0, number - 1);
-        show(pool, outer, find(pool, fb_link_to(layout, number, fb_uses_headers(layout)), outer),
-             visit);
+        show_found(pool, outer,
+                   find(pool, fb_link_to(layout, number, fb_uses_headers(layout)), outer), visit);
     }
 }
 
@@ -45,7 +45,7 @@ static void walk_slab(fb_pool *pool, uint32_t number, fb_finder *find, fb_visit 
             }
         }
         fb_slab_let_go(depot);
-        show(pool, outer, block, visit);
+        show_found(pool, outer, block, visit);
     }
 }
 

@@ -14,6 +14,10 @@
 
 #include <stdatomic.h>
 
+#if FB_CRITICAL_
+#include "port/critical.h"
+#else
+
 #ifdef FB_ATOMIC_HOOKS
 #include FB_ATOMIC_HOOKS
 #else
@@ -49,6 +53,8 @@
  */
 #define fb_get(field) atomic_load_explicit(&(field), memory_order_relaxed)
 #define fb_set(field, value) atomic_store_explicit(&(field), value, memory_order_relaxed)
+
+#endif
 
 /* Raises a high-water mark. */
 static inline void fb_raise(_Atomic size_t *mark, size_t value) {

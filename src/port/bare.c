@@ -2,8 +2,8 @@
  * nothing from the board. */
 #include "port/os.h"
 
-#ifndef __OPTIMIZE__
-#error "compile libfbmt with -Os or -O2: the optimiser removes the calls that need an OS"
+#if !defined(__OPTIMIZE__) && !defined(FB_SINGLE_FILE)
+#error "compile libfbmt with -Os, which removes the calls that need an OS; or use fbmt.c"
 #endif
 
 /* Destroy waits only for a task that it pre-empted, and the scheduler is not ours to call. */

@@ -13,10 +13,6 @@
 
 #include "port/atomic.h"
 
-#ifndef __GCC_HAVE_SYNC_COMPARE_AND_SWAP_4
-#error "libfbmt needs LDREX and STREX, which the Cortex-M0 and M0+ lack"
-#endif
-
 typedef uint32_t fb_tagged;
 typedef _Atomic fb_tagged fb_top;
 

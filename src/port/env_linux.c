@@ -59,12 +59,12 @@ bool fb_env_export(char *entry) {
 
 /* ---- The end of the process ---- */
 
-static void (*exit_hook)(void);
+static void (*last_hook)(void);
 
-static void run_exit_hook(void *unused) {
+static void run_last_hook(void *unused) {
     (void)unused;
     bool allowed = fb_env_allow_cancel(false);
-    exit_hook();
+    last_hook();
     fb_env_allow_cancel(allowed);
     fb_drop_kept_streams();
 }
@@ -82,8 +82,8 @@ int __cxa_atexit(void (*handler)(void *), void *argument, void *object);
 
 /* The earlier way, which also puts the drop-in after any other copy of the library. */
 void fb_env_at_exit(void (*hook)(void)) {
-    exit_hook = hook;
-    __cxa_atexit(run_exit_hook, NULL, NULL);
+    last_hook = hook;
+    __cxa_atexit(run_last_hook, NULL, NULL);
 }
 
 #else
@@ -92,10 +92,10 @@ void fb_env_at_exit(void (*hook)(void)) {
 static bool defers;
 
 #ifdef __GLIBC__
-typedef struct search {
+typedef struct name_search {
     size_t objects;
     bool found, stays;
-} search;
+} name_search;
 
 static bool holds_us(const struct dl_phdr_info *object) {
     for (int i = 0; i < object->dlpi_phnum; i++) {
@@ -126,7 +126,7 @@ static bool is_nodelete(const struct dl_phdr_info *object) {
  * program, and cannot be unloaded. */
 static int find_whether_we_stay(struct dl_phdr_info *object, size_t size, void *context) {
     (void)size;
-    search *so_far = context;
+    name_search *so_far = context;
     bool first = so_far->objects++ == 0;
     if (first && *object->dlpi_name != '\0') {
         return 1;
@@ -142,17 +142,17 @@ static int find_whether_we_stay(struct dl_phdr_info *object, size_t size, void *
 #endif
 
 void fb_env_at_exit(void (*hook)(void)) {
-    exit_hook = hook;
+    last_hook = hook;
 #ifdef __GLIBC__
-    search result = {0};
+    name_search result = {0};
     dl_iterate_phdr(find_whether_we_stay, &result);
     defers = result.stays;
 #endif
 }
 
-__attribute__((destructor(101))) static void finish(void) {
-    if (exit_hook != NULL && !(defers && __cxa_atexit(run_exit_hook, NULL, NULL) == 0)) {
-        run_exit_hook(NULL);
+__attribute__((destructor(101))) static void at_unload(void) {
+    if (last_hook != NULL && !(defers && __cxa_atexit(run_last_hook, NULL, NULL) == 0)) {
+        run_last_hook(NULL);
     }
 }
 

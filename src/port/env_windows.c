@@ -53,10 +53,10 @@ bool fb_env_repeat(void (*chore)(void), unsigned seconds) {
 }
 
 static HANDLE kept_stderr, kept_plan;
-static void (*exit_hook)(void);
+static void (*last_hook)(void);
 
 /* NULL if there is no such stream. */
-static HANDLE keep(DWORD stream) {
+static HANDLE keep_handle(DWORD stream) {
     HANDLE self = GetCurrentProcess();
     HANDLE original = GetStdHandle(stream);
     HANDLE copy;
@@ -66,7 +66,7 @@ static HANDLE keep(DWORD stream) {
 }
 
 void fb_env_keep_stderr(void) {
-    kept_stderr = keep(STD_ERROR_HANDLE);
+    kept_stderr = keep_handle(STD_ERROR_HANDLE);
 }
 
 /* A write to a file or a blocking pipe takes all the bytes, or fails. */
@@ -95,12 +95,12 @@ bool fb_env_write_stderr(void *unused, const char *bytes, size_t length) {
 }
 
 void fb_env_at_exit(void (*hook)(void)) {
-    exit_hook = hook;
+    last_hook = hook;
 }
 
-__attribute__((destructor(101))) static void finish(void) {
-    if (exit_hook != NULL) {
-        exit_hook();
+__attribute__((destructor(101))) static void at_unload(void) {
+    if (last_hook != NULL) {
+        last_hook();
     }
     if (kept_stderr != NULL) {
         CloseHandle(kept_stderr);
@@ -147,7 +147,7 @@ const char *fb_env_prepare_plan(const char *path) {
     bool to_stdout = path == NULL || leads_to(STD_OUTPUT_HANDLE, path);
     plan_is_stream = to_stdout || leads_to(STD_ERROR_HANDLE, path);
     if (plan_is_stream) {
-        kept_plan = keep(to_stdout ? STD_OUTPUT_HANDLE : STD_ERROR_HANDLE);
+        kept_plan = keep_handle(to_stdout ? STD_OUTPUT_HANDLE : STD_ERROR_HANDLE);
         return kept_plan != NULL ? NULL : NO_STREAM;
     }
     DWORD attributes = GetFileAttributesA(path);

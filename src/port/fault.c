@@ -78,7 +78,7 @@ bool fb_fault_exhausted(const char *name, size_t size) {
 }
 
 /* What does not fit before `end` is left out, and up to three bytes past it say so. */
-static char *append(char *at, const char *end, const char *text) {
+static char *append_text(char *at, const char *end, const char *text) {
     while (*text != '\0') {
         fb_escaped next = fb_escape_next(&text, FB_ESCAPE_PLAIN);
         if (next.length > (size_t)(end - at)) {
@@ -95,18 +95,18 @@ static char *append(char *at, const char *end, const char *text) {
 /* Without stdio, which may allocate, and which a signal handler may not call. Only the name can
  * reach the end of the line. */
 static void print_misuse(fb_status what, uintptr_t block, const char *name) {
-    char line[256];
+    char line[256] = "";
     const char *end = line + sizeof line - strlen("...\n");
-    char *at = append(line, end, "libfbmt: ");
-    at = append(at, end, fb_status_text(what));
-    at = append(at, end, ": 0x");
+    char *at = append_text(line, end, "libfbmt: ");
+    at = append_text(at, end, fb_status_text(what));
+    at = append_text(at, end, ": 0x");
     for (int shift = FB_WORD_BITS - 4; shift >= 0; shift -= 4) {
         if (block >> shift != 0 || shift == 0) {
             *at++ = "0123456789abcdef"[block >> shift & 15];
         }
     }
-    at = append(at, end, " in ");
-    at = append(at, end, *name != '\0' ? name : "(no name)");
+    at = append_text(at, end, " in ");
+    at = append_text(at, end, *name != '\0' ? name : "(no name)");
     *at++ = '\n';
     fb_os_write_error(line, (size_t)(at - line));
 }

@@ -51,7 +51,7 @@ static bool writes_to(int descriptor, const struct stat *file) {
     return leads_to(descriptor, file) && (fcntl(descriptor, F_GETFL) & O_ACCMODE) != O_RDONLY;
 }
 
-static void keep(kept_stream *stream, int descriptor) {
+static void keep_stream(kept_stream *stream, int descriptor) {
     stream->known = examine(descriptor, &stream->file);
     stream->original = descriptor;
     stream->copy = fcntl(descriptor, F_DUPFD_CLOEXEC, HIGH_DESCRIPTOR);
@@ -79,7 +79,7 @@ void fb_drop_kept_streams(void) {
 void fb_env_keep_stderr(void) {
     standard_files[0] = stdout;
     standard_files[1] = stderr;
-    keep(&kept_stderr, STDERR_FILENO);
+    keep_stream(&kept_stderr, STDERR_FILENO);
     /* A daemon that held them would keep the readers of its parent's output waiting. */
     pthread_atfork(NULL, NULL, fb_drop_kept_streams);
 }
@@ -264,7 +264,7 @@ const char *fb_env_prepare_plan(const char *path) {
         (named >= 0 && named == kept_stderr.copy)) {
         return NOT_WRITABLE;
     }
-    keep(&kept_plan, descriptor);
+    keep_stream(&kept_plan, descriptor);
     return NULL;
 }
 

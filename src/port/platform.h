@@ -34,13 +34,13 @@ typedef uint32_t fb_count;
 
 /* A variable is declared with FB_THREAD_LOCAL, and reached only through FB_OWN_COPY. Initial-exec
  * makes that one load, and never calls malloc. Only glibc keeps room for it in libraries that are
- * loaded late, and it then needs room for all of a library's thread-local data. So the archive,
- * which may go into a plugin with plenty of its own, must do without. */
+ * loaded late, and it then needs room for all of a library's thread-local data. So the archive
+ * and the single file, which may go into a plugin with plenty of its own, must do without. */
 #if !FB_HOSTED
 #define FB_THREAD_LOCAL
 #elif defined(_WIN32)
 #include "port/windows_tls.h"
-#elif defined(__GLIBC__) && !defined(FB_ARCHIVE)
+#elif defined(__GLIBC__) && !defined(FB_ARCHIVE) && !defined(FB_SINGLE_FILE)
 #define FB_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
 #else
 #define FB_THREAD_LOCAL _Thread_local
@@ -70,7 +70,21 @@ typedef uint32_t fb_count;
 #define FB_RESIDENT
 #endif
 
-#define FB_INLINE static inline __attribute__((always_inline))
+/* In the single file, cmake/amalgamate.cmake puts one of these before all that a header declares.
+ * What a platform lacks is weak: without the optimiser, calls that never run are still linked. */
+#define FB_LOCAL static __attribute__((unused))
+#if FB_HOSTED
+#define FB_LOCAL_IF_HOSTED FB_LOCAL
+#else
+#define FB_LOCAL_IF_HOSTED extern __attribute__((weak))
+#endif
+#ifdef __linux__
+#define FB_LOCAL_IF_LINUX FB_LOCAL
+#else
+#define FB_LOCAL_IF_LINUX extern __attribute__((weak))
+#endif
+
+#define FB_INLINE static inline __attribute__((always_inline, unused))
 #define FB_NOINLINE __attribute__((noinline))
 #define FB_COLD __attribute__((noinline, cold))
 #define FB_LIKELY(condition) __builtin_expect(!!(condition), 1)

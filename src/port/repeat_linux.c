@@ -142,7 +142,7 @@ static void *run(void *unused) {
     return unused;
 }
 
-static bool start(void) {
+static bool start_repeating(void) {
     pthread_attr_t attributes;
     sigset_t all;
     process = 0;
@@ -170,9 +170,9 @@ static void starter_has_gone(void *unused) {
 }
 
 /* A daemon and a forked worker need one too. ThreadSanitizer would end a child that made it. */
-static void in_child(void) {
+static void repeat_in_child(void) {
     if (process != 0 && !fb_sanitizer_is_present()) {
-        start();
+        start_repeating();
     }
 }
 
@@ -192,7 +192,7 @@ bool fb_env_repeat(void (*chore)(void), unsigned seconds) {
     work = chore;
     period = seconds;
     dl_iterate_phdr(add_thread_data, NULL);
-    return pthread_atfork(NULL, NULL, in_child) == 0 && start();
+    return pthread_atfork(NULL, NULL, repeat_in_child) == 0 && start_repeating();
 }
 
 /* The thread's code may be about to be unloaded. It holds nothing that an exit could wait for. */

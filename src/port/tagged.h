@@ -16,9 +16,9 @@
 
 #include "port/atomic.h"
 
-#if defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
+#if !FB_CRITICAL_ && defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
 #include "port/cortex_m.h"
-#elif !defined(__GCC_HAVE_SYNC_COMPARE_AND_SWAP_8)
+#elif !FB_CRITICAL_ && !defined(__GCC_HAVE_SYNC_COMPARE_AND_SWAP_8)
 #error "libfbmt needs a 64-bit compare-and-swap, or a port of this header: see docs/ports.md"
 #else
 
@@ -30,13 +30,21 @@ FB_INLINE uint32_t fb_tagged_index(fb_tagged word) {
 }
 
 FB_INLINE fb_tagged fb_top_read(fb_top *top) {
+#if FB_CRITICAL_
+    return fb_critical_load_pair((volatile uint64_t *)top);
+#else
     return fb_load(top, seq_cst);
+#endif
 }
 
 /* `seen` comes from this thread's latest fb_top_read. After a failure, read again. */
 FB_INLINE bool fb_top_swap(fb_top *top, fb_tagged seen, uint32_t index) {
     fb_tagged next = (((seen >> 32) + 1) << 32) | index;
+#if FB_CRITICAL_
+    return fb_critical_swap_pair((volatile uint64_t *)top, seen, next);
+#else
     return fb_cas(top, &seen, next, seq_cst);
+#endif
 }
 
 /* The swap for a push, which has stored a link since the read. It is enough for a push that the

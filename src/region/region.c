@@ -27,11 +27,11 @@ FB_INLINE const indexing *indexing_of(const fb_region *region) {
     return (const void *)fb_get(region->span.bitmap) != after ? after : NULL;
 }
 
-FB_INLINE fb_index index_of(fb_region *region) {
+FB_INLINE fb_index region_index(fb_region *region) {
     return (fb_index){&region->span, (indexing *)(region + 1) + 1};
 }
 
-static size_t shift_for(size_t size) {
+static size_t region_shift(size_t size) {
     size_t shift = SMALLEST_SHIFT;
     while (size >> shift > MOST_GRANULES) {
         shift++;
@@ -51,7 +51,7 @@ static fb_status create(void *memory, size_t size, size_t index_size, fb_region 
     if (size > FB_LARGEST || size > UINTPTR_MAX - (uintptr_t)memory) {
         return FB_BAD_SIZE;
     }
-    size_t shift = shift_for(size);
+    size_t shift = region_shift(size);
     size_t granule = (size_t)1 << shift;
     size_t tables = index_size + fb_span_bitmap_size(size >> shift);
     if (size < _Alignof(fb_region) + sizeof(fb_region) + tables + 2 * granule) {
@@ -78,11 +78,11 @@ fb_status fb_region_create(void *memory, size_t size, fb_region **region) {
 }
 
 fb_status fb_region_create_indexed(void *memory, size_t size, fb_region **region) {
-    size_t index_size = sizeof(indexing) + fb_index_size(size >> shift_for(size), false);
+    size_t index_size = sizeof(indexing) + fb_index_size(size >> region_shift(size), false);
     fb_status status = create(memory, size, index_size, region);
     if (status == FB_OK) {
         *(indexing *)(*region + 1) = (indexing){fb_index_find, fb_index_release};
-        fb_index_open(index_of(*region), false);
+        fb_index_open(region_index(*region), false);
     }
     return status;
 }
@@ -106,7 +106,7 @@ FB_INLINE void *take(fb_region *region, size_t size, size_t alignment) {
     size_t count = ((size - (size != 0)) >> fb_get(region->span.shift)) + 1;
     const indexing *indexed = indexing_of(region);
     fb_claim claim;
-    if (indexed != NULL ? !indexed->find(index_of(region), count, alignment, FB_FREE, &claim)
+    if (indexed != NULL ? !indexed->find(region_index(region), count, alignment, FB_FREE, &claim)
                         : !fb_span_find(&region->span, count, alignment, FB_FREE, &claim)) {
         return NULL;
     }
@@ -115,7 +115,7 @@ FB_INLINE void *take(fb_region *region, size_t size, size_t alignment) {
     return block;
 }
 
-static FB_SLOW_PATH void *take_again(fb_region *region, size_t size, size_t alignment) {
+static FB_SLOW_PATH void *take_once_more(fb_region *region, size_t size, size_t alignment) {
     void *block = NULL;
     while (block == NULL && size <= FB_LARGEST && fb_fault_exhausted(NAME, size)) {
         block = take(region, size, alignment);
@@ -129,7 +129,7 @@ void *fb_region_alloc(fb_region *region, size_t size, size_t alignment) {
         return NULL;
     }
     void *block = take(region, size, alignment);
-    return FB_LIKELY(block != NULL) ? block : take_again(region, size, alignment);
+    return FB_LIKELY(block != NULL) ? block : take_once_more(region, size, alignment);
 }
 
 FB_INLINE bool starts_granule(const fb_region *region, const void *address, fb_granule kind) {
@@ -153,7 +153,7 @@ void fb_region_free(fb_region *region, void *block) {
     size_t count = fb_span_end_of(span, first) - first;
     fb_tool_reclaim(region, block, count << fb_get(span->shift));
     if (indexing_of(region) != NULL) {
-        indexing_of(region)->release(index_of(region), first, count, true);
+        indexing_of(region)->release(region_index(region), first, count, true);
     } else {
         fb_span_release(span, first, count, true);
     }

@@ -39,7 +39,7 @@ void fb_planner_watch(const fb_settings *settings) {
     }
 }
 
-static void complain(const char *reason) {
+static void complain_of_plan(const char *reason) {
     if (complained) {
         return;
     }
@@ -107,7 +107,7 @@ void fb_planner_claim(const fb_settings *settings, bool quietly) {
         failure = fb_env_prepare_plan(destination);
     }
     if (failure != NULL && !quietly) {
-        complain(failure);
+        complain_of_plan(failure);
     }
 }
 
@@ -124,6 +124,6 @@ void fb_planner_finish(const fb_settings *settings) {
         failure = fb_env_write_plan(destination, fb_planner_fill, &choice);
     }
     if (failure != NULL) {
-        complain(failure);
+        complain_of_plan(failure);
     }
 }

@@ -5,7 +5,7 @@
 #include "shm/view.h"
 
 /* Past the capacity for an address at which no block starts. */
-FB_INLINE size_t index_of(const fb_shm *view, const void *block) {
+FB_INLINE size_t shared_index(const fb_shm *view, const void *block) {
     return fb_exact_quotient((uintptr_t)block - (uintptr_t)view->blocks, view->inverse, view->twos);
 }
 
@@ -14,7 +14,7 @@ FB_INLINE bool is_watched(const fb_shm *view) {
     return FB_TOOL && view->stride % FB_TOOL_GRAIN == 0;
 }
 
-FB_INLINE void *lend(const fb_shm *view, uint32_t index) {
+FB_INLINE void *lend_shared(const fb_shm *view, uint32_t index) {
     char *block = view->blocks + index * view->stride;
     if (is_watched(view)) {
         fb_tool_show(block, view->block_size);
@@ -38,11 +38,11 @@ FB_ENTRY void *fb_shm_alloc(fb_shm *pool) {
     }
     fb_set(pool->rover, rover);
     fb_rmw(add, &pool->gained, 1, relaxed);
-    return lend(pool, index);
+    return lend_shared(pool, index);
 }
 
 FB_ENTRY void fb_shm_free(fb_shm *pool, void *block) {
-    size_t index = index_of(pool, block);
+    size_t index = shared_index(pool, block);
     uint32_t mark = pool->presence.mark;
     if (FB_UNLIKELY(index >= pool->table.capacity) || !fb_shm_is_ours(pool)) {
         if (block != NULL) {
@@ -60,7 +60,7 @@ FB_ENTRY void fb_shm_free(fb_shm *pool, void *block) {
 }
 
 FB_ENTRY fb_shm_handle fb_shm_handle_of(fb_shm *pool, const void *block) {
-    size_t index = index_of(pool, block);
+    size_t index = shared_index(pool, block);
     return index < pool->table.capacity && fb_shm_is_ours(pool)
                ? fb_shm_table_handle(&pool->table, pool->presence.mark, (uint32_t)index)
                : 0;
@@ -74,5 +74,5 @@ FB_ENTRY void *fb_shm_adopt(fb_shm *pool, fb_shm_handle handle) {
         return NULL;
     }
     fb_rmw(add, &pool->gained, 1, relaxed);
-    return lend(pool, index);
+    return lend_shared(pool, index);
 }

@@ -101,7 +101,7 @@ static void leave(fb_shm *view) {
     fb_env_allow_cancel(allowed);
 }
 
-static fb_status start(fb_shm *view, unsigned flags) {
+static fb_status start_view(fb_shm *view, unsigned flags) {
     size_t windows = (view->table.capacity - 1) / view->table.window + 1;
     fb_set(view->rover, (uint32_t)(view->presence.place % windows * view->table.window));
     view->flags = flags;
@@ -138,7 +138,8 @@ fb_status fb_shm_open(const char *name, const fb_shm_config *config, fb_shm **po
     bool allowed = fb_env_allow_cancel(false);
     fb_status status = join_or_create(view, config);
     fb_env_allow_cancel(allowed);
-    if (status != FB_OK || (status = start(view, config != NULL ? config->flags : 0)) != FB_OK) {
+    if (status != FB_OK ||
+        (status = start_view(view, config != NULL ? config->flags : 0)) != FB_OK) {
         fb_os_unmap(view, view_size());
         return status;
     }

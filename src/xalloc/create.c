@@ -163,33 +163,33 @@ fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
 }
 
 /* At run time the storage is one piece: [metadata][name][blocks][the heap's metadata][its data]. */
-static size_t metadata_size(const design *all) {
+static size_t design_metadata(const design *all) {
     return FB_LINE + all->metadata + fb_group_name_size(all->config->name);
 }
 
-static size_t total_size(const design *all) {
-    return metadata_size(all) + all->blocks + FB_LINE + FB_HEAP_METADATA;
+static size_t design_size(const design *all) {
+    return design_metadata(all) + all->blocks + FB_LINE + FB_HEAP_METADATA;
 }
 
-static size_t memory_size(const fb_xalloc_config *config, bool full) {
+static size_t design_memory(const fb_xalloc_config *config, bool full) {
     design all;
-    return make_design(config, FB_TOOL_GUARD, 1, full, &all) == FB_OK ? total_size(&all) : 0;
+    return make_design(config, FB_TOOL_GUARD, 1, full, &all) == FB_OK ? design_size(&all) : 0;
 }
 
 size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
-    return memory_size(config, false);
+    return design_memory(config, false);
 }
 
 /* What a buffer has over the least size belongs to growth and large sizes, and programs rely on how
  * much that holds. So only one of just the full size is taken to ask for it; and that is an odd
  * number of bytes more, which no round margin is. */
 size_t fb_xalloc_full_memory_size(const fb_xalloc_config *config) {
-    size_t full = memory_size(config, true);
-    size_t least = memory_size(config, false);
+    size_t full = design_memory(config, true);
+    size_t least = design_memory(config, false);
     return full == 0 || full == least ? full : least + ((fb_max(full, least) - least) | 1);
 }
 
-static bool has_full_size(const fb_xalloc_config *config) {
+static bool is_full_sized(const fb_xalloc_config *config) {
     size_t full = FB_HOSTED ? fb_xalloc_full_memory_size(config) : 0;
     return full != 0 && (config->memory == NULL || config->memory_size == full);
 }
@@ -222,15 +222,15 @@ fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
     design all;
     fb_storage storage;
     size_t stripes = config->memory == NULL ? fb_spec_stripes() : 1;
-    fb_status status = make_design(config, FB_TOOL_GUARD, stripes, has_full_size(config), &all);
+    fb_status status = make_design(config, FB_TOOL_GUARD, stripes, is_full_sized(config), &all);
     if (status != FB_OK ||
-        (status = fb_storage_get(config->memory, config->memory_size, total_size(&all),
-                                 metadata_size(&all), &storage)) != FB_OK) {
+        (status = fb_storage_get(config->memory, config->memory_size, design_size(&all),
+                                 design_metadata(&all), &storage)) != FB_OK) {
         return status;
     }
     fb_xalloc *made = (fb_xalloc *)fb_align(storage.metadata, FB_LINE);
     const char *name = fb_group_copy_name((char *)made + all.metadata, config->name);
-    char *blocks = storage.metadata + metadata_size(&all);
+    char *blocks = storage.metadata + design_metadata(&all);
     fb_group_open(&made->group, &storage, made, name,
                   open_stock(&all, &storage, blocks + all.blocks));
     open_classes(made, &all, blocks);

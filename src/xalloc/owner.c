@@ -30,11 +30,11 @@ static bool read_header(const char *block, fb_owner *owner) {
 
 /* ---- Where any address lies, found without reading there ---- */
 
-typedef struct search {
+typedef struct holder_search {
     const void *address;
     const char *name; /* of the xalloc that has it, or NULL */
     bool was_block;   /* a block starts there, or could have */
-} search;
+} holder_search;
 
 static bool holds(const fb_group *group, const void *address) {
     for (size_t i = 0; i < fb_get(group->count); i++) {
@@ -58,20 +58,20 @@ bool fb_xalloc_owns(const fb_xalloc *xalloc, const void *address) {
 }
 
 static void find_holder(fb_group *group, void *context) {
-    search *state = context;
+    holder_search *state = context;
     if (state->name == NULL && fb_group_is_xalloc(group) && holds(group, state->address)) {
         state->name = fb_get(group->name);
     }
 }
 
 bool fb_owns(const void *address) {
-    search state = {address, NULL, false};
+    holder_search state = {address, NULL, false};
     fb_registry_visit(find_holder, &state);
     return state.name != NULL;
 }
 
 static void find_block(fb_group *group, void *context) {
-    search *state = context;
+    holder_search *state = context;
     if (!fb_group_is_xalloc(group) || !holds(group, state->address)) {
         return;
     }
@@ -95,7 +95,7 @@ static void find_block(fb_group *group, void *context) {
 
 /* The header has said only that the block is not out. Naming the fault may take its time. */
 static FB_COLD void report(const void *block) {
-    search state = {block, NULL, false};
+    holder_search state = {block, NULL, false};
     fb_registry_visit(find_block, &state);
     if (state.name != NULL && fb_has_header(block)) {
         uintptr_t word = fb_header_owner((const char *)block - FB_HEADER);

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Iterator
 
 RANKS = {"port": 0, "heap": 1, "region": 2, "depot": 2, "magazine": 3, "pool": 4, "xalloc": 5,
-         "shm": 5, "report": 6, "preload": 7}
+         "shm": 5, "report": 6, "preload": 7, "newlib": 7}
 LONGEST_FILE = 500
 C_SUFFIXES = {".c", ".h", ".cpp", ".hpp"}
 CODE_SUFFIXES = C_SUFFIXES | {".py", ".sh", ".cmake"}
 
 INCLUDE = re.compile(r'\s*#\s*include\s*["<]([^">]+)[">]')
 CONDITIONAL = re.compile(r"\s*#\s*(if|elif)")
+STATIC_VARIABLES = re.compile(r"(FB_\w+ )?static [^(=;]*[;=]")
 OS_MACRO = re.compile(
     r"\b(_WIN(32|64)|WIN32|_MSC_VER|__MINGW\w+|__CYGWIN__|__linux(__)?|__gnu_linux__|__unix(__)?"
     r"|__APPLE__|__MACH__|__ANDROID__|__\w+BSD__|__sun|__GLIBC\w*|__NEWLIB\w*|_POSIX_VERSION)\b")
@@ -53,7 +54,22 @@ def layer_faults(src: Path, source: Path) -> Iterator[tuple[int, str]]:
             yield number, f"tests {macro[0]} outside src/port"
 
 
+def shared_statics(src: Path) -> Iterator[str]:
+    """In the single file, two such variables of one name would become one, with no warning."""
+    seen: dict[str, list[str]] = {}
+    for path in sorted(src.rglob("*.c")):
+        for number, line in logical_lines(path):
+            plain = re.sub(r"_Atomic\([^)]*\)|\[.*\]|/\*.*|\(\*|\)\(.*\)", " ", line)
+            found = STATIC_VARIABLES.match(plain)
+            for name in re.findall(r"(\w+)\s*[,;=]", found[0]) if found else []:
+                for other in seen.setdefault(name, []):
+                    if not all(word in other + path.name for word in ("linux", "windows")):
+                        yield f"{path.relative_to(src.parent)}:{number}: {other} has {name} too"
+                seen[name].append(path.name)
+
+
 def faults(root: Path) -> Iterator[str]:
+    yield from shared_statics(root / "src")
     for folder in ("include", "src", "tests", "bench", "cmake", "docs"):
         for path in sorted((root / folder).rglob("*")):
             if path.suffix not in CODE_SUFFIXES or not path.is_file():

@@ -11,6 +11,7 @@ def faults_with(name: str, text: str) -> list[str]:
     """The faults of a tree that has one header in each layer, and this file."""
     with tempfile.TemporaryDirectory() as folder:
         files = {f"src/{layer}/{layer}.h": "" for layer in structure.RANKS} | {name: text}
+        files["src/heap/first.c"] = "static _Atomic(char *) one, two[3];"
         for path, content in files.items():
             Path(folder, path).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, path).write_text(content, encoding="utf-8")
@@ -35,6 +36,11 @@ class StructureTest(unittest.TestCase):
 
     def test_every_source_has_a_layer(self) -> None:
         self.assertEqual(len(faults_with("src/stray.c", "")), 1)
+
+    def test_no_two_static_variables_share_a_name(self) -> None:
+        self.assertEqual(faults_with("src/pool/a.c", "static int two(void);"), [])
+        self.assertEqual(faults_with("src/pool/a.c", "FB_RESIDENT static int two = 2;"),
+                         ["src/pool/a.c:1: first.c has two too"])
 
     def test_files_stay_short(self) -> None:
         self.assertEqual(faults_with("tests/a.c", "\n" * 500), [])

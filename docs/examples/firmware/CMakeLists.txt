@@ -9,7 +9,7 @@ add_subdirectory(../../.. fbmt)
 add_library(board OBJECT board.c)
 target_include_directories(board PUBLIC .)
 target_link_options(board INTERFACE
-  -nostartfiles -T${CMAKE_CURRENT_SOURCE_DIR}/mps2-an386.ld LINKER:--gc-sections)
+  -nostartfiles -T${CMAKE_CURRENT_SOURCE_DIR}/cortex-m.ld LINKER:--gc-sections)
 
 add_executable(firmware main.c)
 target_link_libraries(firmware PRIVATE board fbmt::static)

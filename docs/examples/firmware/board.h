@@ -15,6 +15,6 @@ void board_print(const char *text);
 void board_print_number(uint32_t number);
 
 /* Ends the program, as a return from main does. */
-_Noreturn void board_exit(int status);
+__attribute__((noreturn)) void board_exit(int status);
 
 #endif

@@ -3,8 +3,8 @@
 #define FBMT_COMPAT_CLASSIC_H
 
 #if defined(__cplusplus) ? __cplusplus < 201103L && !defined(_MSVC_LANG)                           \
-                         : !defined(__STDC_VERSION__) || __STDC_VERSION__ < 201112L
-#error "libfbmt's classic headers need C11 or C++11: compile with -std=c11, -std=c++11 or later"
+                         : !defined(__STDC_VERSION__) || __STDC_VERSION__ < 199901L
+#error "libfbmt's classic headers need C99 or C++11: compile with -std=c99, -std=c++11 or later"
 #endif
 
 #include <fbmt/base.h>

@@ -7,7 +7,17 @@
 /* Programs read the counters as plain fields, so only the accesses here are atomic. Relaxed is
  * enough: a block's free is counted before it is handed back, and its next use after it is taken.
  */
-#ifdef __GNUC__
+#if FB_CRITICAL_
+FB_CLASSIC_ unsigned fb_count_add_(unsigned *at, unsigned n) {
+    unsigned seen = 0;
+    while (!fb_swap_word_(at, &seen, seen + n)) {
+    }
+    return seen;
+}
+#define FB_COUNT_READ_(at) (*FB_HANDLE_(volatile unsigned, at))
+#define FB_COUNT_ADD_(at, n) fb_count_add_(at, n)
+#define FB_COUNT_SWAP_(at, seen, n) fb_swap_word_(at, seen, n)
+#elif defined(__GNUC__)
 #define FB_COUNT_READ_(at) __atomic_load_n(at, __ATOMIC_RELAXED)
 #define FB_COUNT_ADD_(at, n) __atomic_fetch_add(at, n, __ATOMIC_RELAXED)
 #define FB_COUNT_SWAP_(at, seen, n)                                                                \

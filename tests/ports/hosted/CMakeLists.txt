@@ -30,6 +30,12 @@ foreach(kind IN ITEMS static shared)
            -P ${CMAKE_CURRENT_SOURCE_DIR}/reports.cmake)
 endforeach()
 
+include(../single.cmake)
+single_object(O2)
+add_executable(runner_single runner.c)
+target_link_libraries(runner_single PRIVATE scenarios single_O2 -static -pthread)
+add_test(NAME scenarios_single COMMAND runner_single)
+
 if(NOT WIN32)
   add_executable(shm_format ${root}/tests/shm/common.c ${root}/tests/shm/format.c)
   target_link_libraries(shm_format PRIVATE scenarios ${link_static})

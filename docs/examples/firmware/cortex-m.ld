@@ -1,7 +1,8 @@
-/* QEMU's MPS2 board with a Cortex-M4. For another chip, change the two lines of MEMORY. */
+/* QEMU's MPS2 board; or its micro:bit, with --defsym=board_ram=16K ahead of this script.
+ * For another chip, change the two lines of MEMORY. */
 MEMORY {
     FLASH (rx) : ORIGIN = 0x00000000, LENGTH = 4M
-    RAM (rw) : ORIGIN = 0x20000000, LENGTH = 4M
+    RAM (rw) : ORIGIN = 0x20000000, LENGTH = DEFINED(board_ram) ? board_ram : 4M
 }
 
 ENTRY(board_reset)

@@ -1,13 +1,17 @@
 /*
  * Interrupts a few calls at every one of their instructions in turn. The handler takes two blocks
  * and returns the first, which restores the top of the stack over another link: the ABA case.
- * An instruction lasts 3.2 clock cycles here, so steps of 3 miss no place.
+ * An instruction lasts at least CYCLES ticks of the timer, so steps of that miss no place.
  */
 #include "board.h"
 #include "portable/scenarios.h"
 #include "support/check.h"
 
 #include <fbmt/fbmt.h>
+
+#ifndef CYCLES
+#define CYCLES 3 /* of 3.2, on the Cortex-M4 */
+#endif
 
 enum { CAPACITY = 6, SIZE = 200 };
 
@@ -116,7 +120,7 @@ int main(void) {
     for (tested = POOL; tested <= LAST_SUBJECT; tested++) {
         for (int warm = 1; warm >= 0; warm--) {
             uint32_t cycles = 2;
-            for (; interrupt_after(cycles, warm); cycles += 3) {
+            for (; interrupt_after(cycles, warm); cycles += CYCLES) {
                 runs++;
             }
             CHECK(cycles > 100);

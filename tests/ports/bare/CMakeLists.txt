@@ -28,6 +28,22 @@ program(scenarios "fbmt::static;fbmt::classic" runner.c ${root}/tests/compat/fir
         ${root}/tests/portable/anywhere.c ${root}/tests/support/stamp.c)
 program(interrupts fbmt::static interrupts.c)
 
+if(CMAKE_BUILD_TYPE STREQUAL MinSizeRel AND NOT FBMT_BOUNDED_ONLY)
+  include(../single.cmake)
+  foreach(level IN ITEMS O0 Os)
+    single_object(${level})
+    target_compile_options(single_${level} PRIVATE -ffunction-sections -fdata-sections)
+    program(scenarios_single_${level} "single_${level};fbmt::classic" runner.c
+            ${root}/tests/compat/firmware.c ${root}/tests/portable/anywhere.c
+            ${root}/tests/support/stamp.c)
+  endforeach()
+endif()
+
+foreach(libc IN ITEMS newlib newlib-nano)
+  program(malloc_on_${libc} fbmt::static newlib.c ${root}/src/newlib/fbmt_newlib.c)
+  target_compile_options(malloc_on_${libc} PRIVATE -fno-builtin)
+endforeach()
+
 # The classic Allocator, with the reserve as it comes and with a larger one. No heap is linked.
 foreach(name IN ITEMS allocator allocator_larger)
   program(${name} "fbmt::static;fbmt::classic" allocator.cpp)
