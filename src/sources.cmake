@@ -2,19 +2,21 @@
 set(core_sources
   port/fault.c port/version.c
   heap/area.c heap/heap.c heap/index.c heap/span.c heap/tags.c heap/tree.c
-  region/region.c
+  region/region.c)
+# Everywhere but with FB_BOUNDED_ONLY, which has bounded_sources in their place.
+set(growing_sources
   depot/growing.c depot/node.c depot/plain.c depot/refill.c depot/shape.c depot/shed.c depot/slab.c
-  pool/attach.c pool/bulk.c pool/calls.c pool/create.c pool/find.c pool/group.c pool/pool.c
-  pool/registry.c pool/reuse.c pool/spec.c pool/stats.c pool/stock.c pool/trim.c
-  pool/visit.c
+  pool/attach.c pool/group.c pool/pool.c pool/registry.c pool/reuse.c pool/spec.c pool/stats.c
+  pool/stock.c pool/trim.c pool/visit.c
   xalloc/block.c xalloc/create.c xalloc/large.c xalloc/malloc.c xalloc/owner.c xalloc/serve.c
   xalloc/spare.c xalloc/stats.c xalloc/visit.c xalloc/vouch.c)
+set(bounded_sources lean/classes.c lean/malloc.c)
 set(hosted_sources
   port/escape.c
   heap/arena.c heap/direct.c heap/idle.c heap/map.c
   depot/bounded.c
   magazine/table.c magazine/cache.c magazine/thread.c
-  pool/ageing.c pool/allowance.c pool/hint.c
+  pool/ageing.c pool/allowance.c pool/bulk.c pool/calls.c pool/create.c pool/find.c pool/hint.c
   xalloc/built_in.c
   report/choose.c report/header.c report/history.c report/planner.c report/print.c
   report/profile.c report/settings.c report/start.c report/table.c report/text.c)
@@ -23,4 +25,4 @@ set(linux_sources
   port/write_linux.c port/shared_linux.c
   shm/calls.c shm/layout.c shm/table.c shm/view.c)
 set(windows_sources port/env_windows.c port/windows.c)
-set(bare_sources port/bare.c port/critical.c)
+set(bare_sources port/bare.c port/critical.c lean/list.c lean/pool.c)

@@ -57,9 +57,15 @@ typedef struct fb_max_align_ {
 /* NOLINTEND(bugprone-macro-parentheses) */
 /* clang-format on */
 
+#if defined(__linux__) || defined(_WIN32) || defined(__unix__) || defined(__APPLE__)
+#define FB_BARE_ 0
+#else
+#define FB_BARE_ 1
+#endif
+
 /* With no OS, a core either has the atomics that the library needs, or each of its atomic steps is
  * a critical section. The classic headers then count through the library too. */
-#if defined(__linux__) || defined(_WIN32) || defined(__unix__) || defined(__APPLE__)
+#if !FB_BARE_
 #define FB_CRITICAL_ 0
 #elif defined(FB_CRITICAL_ENTER) || defined(FB_CRITICAL_LEAVE)
 #define FB_CRITICAL_ 1
@@ -102,10 +108,11 @@ FB_END_
 
 /*
  * Storage sizes for the static macros. They are compiled into programs, so they are frozen for each
- * version of the descriptor. Version 1 gave the least size, and 2 gives the full size. The library
- * serves both.
+ * version of the descriptor. Version 1 gave the least size, and 2 gives the full size. Version 3 is
+ * for a pool with no OS, and gives it smaller books. The library serves them all.
  */
 #define FB_STATIC_VERSION_ 2U
+#define FB_POOL_VERSION_ (FB_STATIC_VERSION_ + FB_BARE_)
 #define FB_WORDS_(n) (FB_SIZE_(n) * sizeof(void *))
 #define FB_MIN_(a, b) ((a) < (b) ? (a) : (b))
 #define FB_MAX_(a, b) ((a) > (b) ? (a) : (b))

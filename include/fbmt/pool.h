@@ -166,7 +166,7 @@ FB_END_
     FB_ALIGNAS_(FB_ALIGNMENT_(alignment))                                                          \
     static unsigned char                                                                           \
         fb_blocks_of_##name[FB_POOL_BYTES_(block_size, capacity, threads, alignment)] placement;   \
-    FB_ALIGNAS_(FB_WORDS_(8))                                                                      \
+    FB_ALIGNAS_(FB_WORDS_(FB_BARE_ ? 2 : 8))                                                       \
     static unsigned char fb_books_of_##name[FB_POOL_BOOKS_(block_size, capacity, threads)];        \
     static fb_static_pool_ fb_descriptor_of_##name =                                               \
         FB_POOL_DESCRIPTOR_(#name, block_size, capacity, threads, alignment, flags,                \
@@ -176,9 +176,8 @@ FB_END_
 
 #define FB_POOL_DESCRIPTOR_(text, block_size, capacity, threads, alignment, flags, books, blocks)  \
     {                                                                                              \
-        FB_NULL_, FB_STATIC_VERSION_,                                                              \
-            {(text),  (block_size), (alignment),   (capacity), (threads),                          \
-             (flags), (books),      sizeof(books), (blocks),   {0}},                               \
+        FB_NULL_, FB_POOL_VERSION_, {(text),  (block_size), (alignment),   (capacity), (threads),  \
+                                     (flags), (books),      sizeof(books), (blocks),   {0}},       \
             sizeof(blocks), {0},                                                                   \
     }
 #define FB_POOL_VALID_(block_size, capacity, threads, alignment)                                   \
@@ -191,8 +190,12 @@ FB_END_
 #define FB_POOL_BYTES_(block_size, capacity, threads, alignment)                                   \
     (FB_POOL_COUNT_(block_size, capacity, threads) *                                               \
      FB_ROUND_(block_size, FB_ALIGNMENT_(alignment)))
+#if FB_BARE_
+#define FB_POOL_BOOKS_(block_size, capacity, threads) (40 + 4 * FB_SIZE_(capacity))
+#else
 #define FB_POOL_BOOKS_(block_size, capacity, threads)                                              \
     (FB_WORDS_(72) + FB_SEATING_(threads) +                                                        \
      (4 + 4 * FB_SIZE_((threads) != 0)) * FB_POOL_COUNT_(block_size, capacity, threads))
+#endif
 
 #endif

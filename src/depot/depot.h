@@ -58,7 +58,7 @@ typedef struct fb_visitor {
 } fb_visitor;
 
 FB_INLINE bool fb_depot_grows(const fb_depot *depot) {
-    return FB_GROWS && fb_get(depot->growth) != NULL;
+    return fb_get(depot->growth) != NULL;
 }
 
 /* Whether its cells are entries. */

@@ -76,7 +76,7 @@ static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
     return true;
 }
 
-static FB_SLOW_PATH bool bulk_alloc_slowly(fb_pool *pool, void **blocks, size_t count) {
+static FB_NOINLINE bool bulk_alloc_slowly(fb_pool *pool, void **blocks, size_t count) {
     pool = fb_public_pool(pool);
     if (pool == NULL || count == 0) {
         return count == 0;
@@ -95,7 +95,7 @@ static FB_SLOW_PATH bool bulk_alloc_slowly(fb_pool *pool, void **blocks, size_t 
 }
 
 FB_ENTRY bool fb_pool_alloc_bulk(fb_pool *pool, void **blocks, size_t count) {
-    fb_pool *state = FB_HOSTED ? fb_handle_state(pool) : NULL;
+    fb_pool *state = fb_handle_state(pool);
     fb_cache *cache;
     if (state == NULL || !fb_pool_home(state, &cache) || count > fb_cache_loaded(cache) ||
         FB_UNDER_MSAN) {

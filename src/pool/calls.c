@@ -9,7 +9,7 @@ FB_INLINE void *lend(const fb_pool *pool, fb_link link, bool numbered) {
 }
 
 /* `link` is what a first try gave. */
-static FB_SLOW_PATH void *alloc_retrying(fb_pool *pool, fb_link link) {
+static FB_NOINLINE void *alloc_retrying(fb_pool *pool, fb_link link) {
     for (; link == 0; link = fb_entry_take(pool)) {
         if (!fb_pool_retries(pool, fb_get(pool->size))) {
             return NULL;
@@ -18,7 +18,7 @@ static FB_SLOW_PATH void *alloc_retrying(fb_pool *pool, fb_link link) {
     return fb_entry_is_numbered(pool) ? lend(pool, link, true) : lend(pool, link, false);
 }
 
-static FB_SLOW_PATH void *alloc_slowly(fb_pool *handle) {
+static FB_NOINLINE void *alloc_slowly(fb_pool *handle) {
     fb_pool *pool = fb_public_pool(handle);
     return pool != NULL ? alloc_retrying(pool, fb_entry_take(pool)) : NULL;
 }
@@ -35,7 +35,7 @@ static FB_NOINLINE void *alloc_growing(fb_pool *pool, fb_cache *at_home) {
 
 FB_ENTRY void *fb_pool_alloc(fb_pool *pool) {
     void *ready;
-    if (!FB_HOSTED || !fb_handle_ready(pool, &ready)) {
+    if (!fb_handle_ready(pool, &ready)) {
         return alloc_slowly(pool);
     }
     fb_pool *state = ready;
@@ -108,7 +108,7 @@ FB_NOINLINE bool fb_pool_attach(fb_pool *pool) {
 
 size_t fb_pool_step_bound(const fb_pool *pool) {
     pool = fb_public_pool(pool);
-    if (!FB_HOSTED || pool == NULL || fb_get(pool->depot.notes) == 0) {
+    if (pool == NULL || fb_get(pool->depot.notes) == 0) {
         return 0;
     }
     return fb_bounded_steps(&pool->depot);

@@ -14,14 +14,14 @@ static fb_status make_spec(const fb_pool_config *config, bool full, fb_spec *spe
                       .capacity = config->capacity,
                       .threads = config->threads,
                       .flags = config->flags,
-                      .full = FB_HOSTED && full};
+                      .full = full};
     return fb_spec_finish(spec);
 }
 
 static fb_pool *open_pool(const fb_spec *spec, const fb_storage *storage, void *handle,
                           const char *name, char *blocks) {
     lone_pool *lone = (lone_pool *)fb_align(storage->metadata, FB_LINE);
-    fb_stock *stock = FB_HOSTED && spec->capacity == 0 ? &fb_shared_stock : NULL;
+    fb_stock *stock = spec->capacity == 0 ? &fb_shared_stock : NULL;
     fb_group_open(&lone->group, storage, handle != NULL ? handle : lone, name, stock);
     fb_set(lone->group.pools, &lone->pool);
     fb_set(lone->group.count, 1);
@@ -109,7 +109,7 @@ size_t fb_pool_full_memory_size(const fb_pool_config *config) {
 }
 
 static bool has_full_size(const fb_pool_config *config) {
-    size_t full = FB_HOSTED ? fb_pool_full_memory_size(config) : 0;
+    size_t full = fb_pool_full_memory_size(config);
     return full != 0 && (config->memory == NULL || config->memory_size >= full);
 }
 
@@ -117,7 +117,7 @@ static fb_status get_storage(const fb_pool_config *config, fb_spec *spec, fb_sto
     if (spec->capacity == 0) {
         spec->stripes = fb_spec_stripes();
         size_t size = metadata_size(config, spec);
-        char *metadata = FB_HOSTED ? fb_heap_take_metadata(&fb_shared_heap, size) : NULL;
+        char *metadata = fb_heap_take_metadata(&fb_shared_heap, size);
         *storage = (fb_storage){FB_FROM_HEAP, metadata, NULL, size, 0};
         return metadata != NULL ? FB_OK : FB_NO_MEMORY;
     }

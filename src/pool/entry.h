@@ -14,7 +14,7 @@ FB_INLINE fb_pool *fb_public_pool(const fb_pool *handle) {
 
 /* Whether the pool is bounded. The calls below take that as a constant. */
 FB_INLINE bool fb_entry_is_numbered(const fb_pool *pool) {
-    return !FB_HOSTED || FB_LIKELY(fb_get(pool->depot.layout.origin_mask) == 0);
+    return FB_LIKELY(fb_get(pool->depot.layout.origin_mask) == 0);
 }
 
 /* Plain copies of what a layout says about each direction, which a loop can keep in registers. */
@@ -62,8 +62,7 @@ FB_INLINE bool fb_entry_of(const fb_pool *pool, const void *block, bool numbered
 }
 
 /* Taking and giving a block, by any way. A public pool without caches is bounded, and goes straight
- * to its one stack. Without an OS all are so, and firmware that uses only pools links none of the
- * rest. */
+ * to its one stack. */
 FB_INLINE fb_link fb_entry_take(fb_pool *pool) {
     return fb_pool_has_caches(pool) ? fb_pool_take(pool) : fb_pool_take_plain(pool, false);
 }
@@ -72,9 +71,7 @@ void fb_entry_give_slowly(fb_pool *pool, fb_link link);
 
 FB_INLINE void fb_entry_give(fb_pool *pool, fb_link link, bool numbered) {
     fb_cache *cache;
-    if (!FB_HOSTED) {
-        fb_pool_give_plain(pool, link, false);
-    } else if (!fb_pool_home(pool, &cache)) {
+    if (!fb_pool_home(pool, &cache)) {
         fb_entry_give_slowly(pool, link);
     } else if (!fb_cache_push(cache, numbered ? &pool->depot.layout : NULL, link, numbered)) {
         (numbered ? fb_pool_give : fb_pool_give_growing)(pool, link, cache);

@@ -7,8 +7,8 @@
  * spared the walk. Stretches share bits, and none is ever cleared: a stray one costs only time.
  * Relaxed is enough, since whatever hands a block to another thread shows it the note as well.
  */
-#define STRETCH (FB_HOSTED ? 64 * FB_KIB : 256)
-#define WORDS (FB_HOSTED ? 1024 : 4)
+#define STRETCH (64 * FB_KIB)
+#define WORDS 1024
 
 static _Atomic uintptr_t noted[WORDS];
 

@@ -50,6 +50,7 @@ void fb_pool_measure(const fb_pool *pool, fb_stats *stats) {
                         .failures = fb_get(pool->failures)};
 }
 
+#if FB_HOSTED /* see lean/pool.c */
 void fb_pool_stats(const fb_pool *pool, fb_stats *stats) {
     const fb_pool *state = fb_handle_state(pool);
     fb_sanitizer_wrote(stats, sizeof *stats);
@@ -62,3 +63,4 @@ void fb_pool_stats(const fb_pool *pool, fb_stats *stats) {
                         .block_size = config->block_size,
                         .capacity = config->capacity};
 }
+#endif

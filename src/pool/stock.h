@@ -13,7 +13,7 @@ typedef struct fb_stock {
 FB_INTERNAL fb_stock fb_shared_stock;
 
 FB_INLINE fb_heap *fb_stock_heap(const fb_stock *stock) {
-    return FB_GROWS && stock != NULL ? fb_get(stock->supply.heap) : NULL;
+    return stock != NULL ? fb_get(stock->supply.heap) : NULL;
 }
 
 /* These make one in zeroed metadata, aligned to FB_LINE: for a heap that draws on the OS, which

@@ -12,7 +12,7 @@ typedef struct sweep {
 } sweep;
 
 static void sweep_pools(fb_group *group, sweep *state) {
-    for (size_t i = 0; FB_GROWS && i < fb_get(group->count); i++) {
+    for (size_t i = 0; i < fb_get(group->count); i++) {
         fb_pool *pool = fb_get(group->pools) + i;
         if (!fb_pool_is_open(pool) || !fb_depot_grows(&pool->depot)) {
             continue;

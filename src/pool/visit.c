@@ -64,11 +64,12 @@ char *fb_pool_find_if_out(const fb_pool *pool, fb_link cell, char *block) {
     return fb_link_is_out(&pool->depot.layout, cell, fb_entry_is_numbered(pool)) ? block : NULL;
 }
 
+#if FB_HOSTED /* see lean/pool.c */
 size_t fb_pool_visit(fb_pool *pool, fb_block_visitor *visit, void *context) {
     fb_visit state = {visit, context, 0, false};
     pool = fb_handle_state(pool);
     if (pool != NULL) {
-        (FB_HOSTED ? fb_pool_walk : walk_bounded)(pool, fb_pool_find_if_out, &state);
+        fb_pool_walk(pool, fb_pool_find_if_out, &state);
     }
     return state.seen;
 }
@@ -87,3 +88,4 @@ void *fb_pool_block_at(const fb_pool *pool, size_t index) {
                ? block_at(&pool->depot.layout, 0, index)
                : NULL;
 }
+#endif

@@ -18,14 +18,6 @@ typedef uint64_t fb_count;
 typedef uint32_t fb_count;
 #endif
 
-/* FB_GROWS: an xalloc may have a heap, for growing classes and large sizes. That is half of its
- * code, which firmware can leave out. */
-#if !FB_HOSTED && defined(FB_BOUNDED_ONLY)
-#define FB_GROWS 0
-#else
-#define FB_GROWS 1
-#endif
-
 #ifdef __linux__
 #define FB_HAS_HUGE_PAGES 1
 #else

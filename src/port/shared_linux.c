@@ -7,7 +7,7 @@
  * from a child. A process id would mean nothing in another namespace, or after it has been reused.
  */
 #define _GNU_SOURCE
-#define _FILE_OFFSET_BITS 64
+#define _FILE_OFFSET_BITS 64 /* NOLINT(bugprone-reserved-identifier) */
 #include "port/atomic.h"
 #include "port/bits.h"
 #include "port/os.h"

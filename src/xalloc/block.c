@@ -32,7 +32,7 @@ static void release(const fb_owner *owner, char *block) {
         fb_header_write(block, owner->xalloc, FB_FREED);
         fb_tool_hide(owner->outer, (size_t)(block - owner->outer));
     }
-    if (FB_GROWS && owner->pool == NULL) {
+    if (owner->pool == NULL) {
         fb_large_give(owner->xalloc, owner->outer);
         return;
     }
@@ -127,7 +127,7 @@ FB_NOINLINE void *fb_xalloc_realloc(void *block, size_t size) {
     }
     char *moved = NULL;
     unsigned how = size > usable ? FB_AS_RUN : 0;
-    if (FB_GROWS && owner.pool == NULL && fb_xalloc_open_class(owner.xalloc, size, false) == NULL) {
+    if (owner.pool == NULL && fb_xalloc_open_class(owner.xalloc, size, false) == NULL) {
         /* Growth by at least a quarter keeps the total of copies and remaps linear. Pages that
          * are not touched cost nothing, but in a caller's buffer the room is taken only to move. */
         size_t room = size > usable ? fb_max(size, usable + usable / 4) : size;

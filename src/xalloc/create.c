@@ -20,8 +20,7 @@ typedef struct design {
 
 static fb_size_class class_at(const design *all, size_t index) {
     const fb_size_class *classes = all->config->classes;
-    return !FB_GROWS || classes != NULL ? classes[index]
-                                        : (fb_size_class){fb_headed_size(index), 0};
+    return classes != NULL ? classes[index] : (fb_size_class){fb_headed_size(index), 0};
 }
 
 static fb_status specify_class(const design *all, size_t index, fb_spec *spec) {
@@ -57,7 +56,7 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
     }
     const size_t *reserved = config->reserved;
     if ((config->classes != NULL) != (config->class_count != 0) ||
-        config->class_count > FB_MAX_CLASSES || (!FB_GROWS && config->classes == NULL) ||
+        config->class_count > FB_MAX_CLASSES ||
         (reserved[0] | reserved[1] | reserved[2] | reserved[3]) != 0) {
         return FB_BAD_CONFIG;
     }
@@ -75,7 +74,7 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
     for (size_t i = 0; i < all->count; i++) {
         fb_spec spec;
         fb_status status = specify_class(all, i, &spec);
-        if (status != FB_OK || rank_of(all, i) == all->count || (!FB_GROWS && spec.capacity == 0)) {
+        if (status != FB_OK || rank_of(all, i) == all->count) {
             return status != FB_OK ? status : FB_BAD_CONFIG;
         }
         all->metadata = fb_sum(all->metadata, fb_spec_metadata(&spec));
@@ -97,7 +96,7 @@ void fb_xalloc_open(fb_xalloc *xalloc, fb_pool *pools, size_t count, size_t alig
 }
 
 static void index_classes(fb_xalloc *xalloc, const fb_pool *pools, size_t count) {
-    for (size_t i = 0, first = 0; FB_GROWS && i < FB_DEFAULT_CLASSES; i++) {
+    for (size_t i = 0, first = 0; i < FB_DEFAULT_CLASSES; i++) {
         while (first < count && fb_get(pools[first].size) <= fb_headed_size(i)) {
             first++;
         }
@@ -116,7 +115,7 @@ static void open_classes(fb_xalloc *xalloc, const design *all, char *blocks) {
         fb_pool *pool = &pools[rank_of(all, i)];
         fb_set(pool->self, pool);
         fb_pool_open(pool, &spec, &xalloc->group, metadata, blocks);
-        if (FB_GROWS && spec.capacity == 0) {
+        if (spec.capacity == 0) {
             fb_pool_open_growth(pool, &spec, metadata);
         }
         metadata += fb_spec_metadata(&spec);
@@ -137,7 +136,7 @@ fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
     size_t bounded = descriptor->blocks_size - descriptor->extra_size;
     bool full = descriptor->version > 1;
     design all;
-    *status = fb_is_known_version(descriptor->version) && (FB_GROWS || descriptor->extra_size == 0)
+    *status = fb_is_known_version(descriptor->version)
                   ? make_design(config, FB_TOOL_GUARD, 1, full, &all)
                   : FB_BAD_CONFIG;
     if (FB_TOOL && *status == FB_OK && all.blocks > bounded) {
@@ -149,7 +148,7 @@ fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
     fb_storage storage = {FB_FROM_STATIC, config->memory, descriptor->blocks, config->memory_size,
                           descriptor->blocks_size};
     fb_stock *stock = NULL;
-    if (FB_GROWS && (all.grows != 0 || descriptor->extra_size != 0)) {
+    if (all.grows != 0 || descriptor->extra_size != 0) {
         stock = fb_stock_open_fixed(storage.metadata + all.metadata,
                                     storage.metadata_size - all.metadata, storage.blocks + bounded,
                                     descriptor->extra_size, all.grows != 0);
@@ -196,8 +195,8 @@ static bool is_full_sized(const fb_xalloc_config *config) {
 
 static fb_stock *open_stock(const design *all, const fb_storage *storage, char *rest) {
     char *metadata = fb_align(rest, FB_LINE);
-    if (!FB_GROWS || storage->source == FB_FROM_OS) {
-        return FB_GROWS && all->grows != 0 ? fb_stock_open(metadata) : NULL;
+    if (storage->source == FB_FROM_OS) {
+        return all->grows != 0 ? fb_stock_open(metadata) : NULL;
     }
     size_t size = (size_t)(storage->metadata + storage->metadata_size - metadata);
     size_t data = size - FB_HEAP_METADATA;

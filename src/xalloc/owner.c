@@ -24,8 +24,7 @@ static bool read_header(const char *block, fb_owner *owner) {
         return fb_get(owner->pool->depot.layout.mark) == word + FB_MARK_KEY;
     }
     owner->xalloc = (fb_xalloc *)(word - FB_LARGE);
-    return FB_GROWS && fb_could_be_owner(word - FB_LARGE) &&
-           fb_get(owner->xalloc->self) == owner->xalloc;
+    return fb_could_be_owner(word - FB_LARGE) && fb_get(owner->xalloc->self) == owner->xalloc;
 }
 
 /* ---- Where any address lies, found without reading there ---- */
@@ -85,7 +84,7 @@ static void find_block(fb_group *group, void *context) {
             continue;
         }
         fb_depot *depot = &pool->depot;
-        bool grows = FB_GROWS && fb_get(depot->growth) != NULL;
+        bool grows = fb_get(depot->growth) != NULL;
         uintptr_t origin = grows ? fb_slab_at(depot, (const char *)state->address - FB_HEADER) : 0;
         state->was_block |= (origin != 0 || !grows) &&
                             fb_block_index(&depot->layout, (uintptr_t)state->address - origin) <

@@ -25,7 +25,7 @@ static FB_SLOW_PATH char *take_elsewhere(fb_xalloc *xalloc, fb_pool *pool, size_
             return (char *)cell + FB_HEADER;
         }
     }
-    char *block = FB_GROWS ? fb_large_take(xalloc, size, *how) : NULL;
+    char *block = fb_large_take(xalloc, size, *how);
     if (block != NULL) {
         *how &= ~(unsigned)FB_ZEROED; /* it has seen to that, sparing the fresh pages */
     }

@@ -2,6 +2,10 @@
 #include "pool/registry.h"
 #include "xalloc/xalloc.h"
 
+#if !FB_HOSTED
+#include "lean/list.h"
+#endif
+
 typedef struct visitor {
     void (*visit)(const fb_stats *stats, void *context);
     void *context;
@@ -53,5 +57,8 @@ static void visit_group(fb_group *group, void *user) {
 
 void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *context) {
     visitor user = {visit, context};
+#if !FB_HOSTED
+    fb_lean_show_pools(visit, context);
+#endif
     fb_registry_visit(visit_group, &user);
 }

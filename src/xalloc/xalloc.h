@@ -93,7 +93,7 @@ void fb_xalloc_open(fb_xalloc *xalloc, fb_pool *pools, size_t count, size_t alig
 FB_INLINE fb_pool *fb_xalloc_class(const fb_xalloc *xalloc, size_t size) {
     fb_pool *pools = fb_get(xalloc->group.pools);
     size_t count = fb_get(xalloc->group.count);
-    size_t index = FB_GROWS ? fb_get(xalloc->first_class[fb_default_class(size)]) : 0;
+    size_t index = fb_get(xalloc->first_class[fb_default_class(size)]);
     for (; FB_LIKELY(index < count); index++) {
         fb_pool *pool = &pools[index];
         if (FB_LIKELY(fb_get(pool->size) >= size)) {

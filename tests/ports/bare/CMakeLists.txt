@@ -21,14 +21,23 @@ function(program name library)
 endfunction()
 
 if(FBMT_BOUNDED_ONLY)
-  add_compile_definitions(BOUNDED_ONLY)
+  add_compile_definitions(FB_BOUNDED_ONLY)
 endif()
 
 program(scenarios "fbmt::static;fbmt::classic" runner.c ${root}/tests/compat/firmware.c
         ${root}/tests/portable/anywhere.c ${root}/tests/support/stamp.c)
 program(interrupts fbmt::static interrupts.c)
+program(model fbmt::static model.c)
 
-if(CMAKE_BUILD_TYPE STREQUAL MinSizeRel AND NOT FBMT_BOUNDED_ONLY)
+# Programs that were compiled against the first release's headers.
+foreach(use IN ITEMS pool classes classic)
+  string(TOUPPER USE_${use} macro)
+  program(released_${use} fbmt::static footprint.c)
+  target_compile_definitions(released_${use} PRIVATE ${macro})
+  target_include_directories(released_${use} BEFORE PRIVATE ${root}/tests/released/include)
+endforeach()
+
+if(CMAKE_BUILD_TYPE STREQUAL MinSizeRel)
   include(../single.cmake)
   foreach(level IN ITEMS O0 Os)
     single_object(${level})
@@ -59,9 +68,9 @@ set(whole_library -Wl,--whole-archive fbmt::static -Wl,--no-whole-archive,--no-g
 program(everything "${whole_library}" footprint.c)
 
 # The bounded stack again, without its defence, ahead of the library's own.
-program(untagged fbmt::static interrupts.c ${root}/src/depot/plain.c)
+program(untagged fbmt::static interrupts.c ${root}/src/lean/pool.c)
 target_include_directories(untagged BEFORE PRIVATE untagged ${root}/src)
-set_tests_properties(untagged PROPERTIES PASS_REGULAR_EXPRESSION "check failed")
+set_tests_properties(untagged PROPERTIES PASS_REGULAR_EXPRESSION "check failed|unexpected exception")
 
 foreach(use IN ITEMS nothing pool classes classic region)
   string(TOUPPER USE_${use} macro)

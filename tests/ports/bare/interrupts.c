@@ -30,7 +30,7 @@ typedef enum subject {
     GROWING_CLASS,
     LARGE_SIZE
 } subject;
-#ifdef BOUNDED_ONLY
+#ifdef FB_BOUNDED_ONLY
 #define LAST_SUBJECT REGION
 #else
 #define LAST_SUBJECT LARGE_SIZE

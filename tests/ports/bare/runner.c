@@ -26,7 +26,7 @@ static void nothing_comes_from_an_os(void) {
     CHECK(fb_pool_prefault(victim, FB_LOCK_PAGES) == FB_OK);
 }
 
-#ifdef BOUNDED_ONLY
+#ifdef FB_BOUNDED_ONLY
 #define GROWING(X) X(8, 0)
 #define BOUNDED(X) X(8, 1)
 FB_XALLOC_DEFINE(growing, GROWING);
@@ -56,7 +56,7 @@ static void misuse_faults_by_default(void) {
 int main(void) {
 #define RUN(name) board_print(#name "\n"), name();
     SCENARIOS_BOUNDED(RUN)
-#ifdef BOUNDED_ONLY
+#ifdef FB_BOUNDED_ONLY
     RUN(growth_is_refused)
 #else
     SCENARIOS_GROWING(RUN)

@@ -11,6 +11,10 @@ include(../single.cmake)
 set(example ${root}/docs/examples/firmware)
 include_directories(${root}/tests ${root}/include ${example})
 
+if(FBMT_BOUNDED_ONLY)
+  add_compile_definitions(FB_BOUNDED_ONLY)
+endif()
+
 # CYCLES is the most ticks of the timer that fit in one instruction.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL riscv32)
   add_library(board OBJECT board_riscv.c ../bare/check.c)
@@ -35,6 +39,8 @@ add_library(parts OBJECT ../bare/runner.c ${root}/tests/compat/firmware.c
 target_link_libraries(parts PRIVATE fbmt::classic)
 program(scenarios $<TARGET_OBJECTS:parts>)
 program(interrupts ../bare/interrupts.c)
+program(model ../bare/model.c)
+target_link_libraries(model PRIVATE fbmt::static)
 target_link_libraries(scenarios PRIVATE fbmt::static)
 target_link_libraries(interrupts PRIVATE fbmt::static)
 
@@ -52,4 +58,4 @@ add_dependencies(own_macros single)
 program(unmasked ../bare/interrupts.c unmasked.c)
 target_include_directories(unmasked PRIVATE ${root}/src)
 target_link_libraries(unmasked PRIVATE fbmt::static)
-set_tests_properties(unmasked PROPERTIES PASS_REGULAR_EXPRESSION "check failed")
+set_tests_properties(unmasked PROPERTIES PASS_REGULAR_EXPRESSION "check failed|unexpected exception")

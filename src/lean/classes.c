@@ -1,0 +1,247 @@
+/* A lean xalloc's life cycle, and the calls that go through all its classes. */
+#include "lean/classes.h"
+#include "lean/list.h"
+
+#include <fbmt/malloc.h>
+#include <string.h>
+
+_Static_assert(sizeof(fb_lean_xalloc) <= FB_WORDS_(64) && sizeof(fb_lean_class) <= FB_WORDS_(48),
+               "an xalloc outgrew its books");
+
+_Atomic size_t fb_lean_limit;
+
+FB_INLINE size_t alignment_of(const fb_xalloc_config *config) {
+    return fb_max(config->alignment, FB_MAX_ALIGN_);
+}
+
+/* A class's place in order of size; or `class_count` if it grows, or another has its size. Nothing
+ * is sorted in place, since racing first users must all write the same values. */
+static size_t place_of(const fb_xalloc_config *config, const fb_size_class *one) {
+    size_t place = 0;
+    for (const fb_size_class *other = config->classes;
+         other != config->classes + config->class_count; other++) {
+        if (other->capacity == 0 || (other != one && other->size == one->size)) {
+            return config->class_count;
+        }
+        place += other->size < one->size;
+    }
+    return place;
+}
+
+/* The macros have checked the sizes and the alignment. */
+fb_lean_xalloc *fb_lean_open(const fb_xalloc *handle) {
+    const fb_static_xalloc_ *descriptor = (const fb_static_xalloc_ *)handle;
+    const fb_xalloc_config *config = &descriptor->config;
+    fb_lean_xalloc *xalloc = fb_lean_if_open(handle);
+    if (xalloc != NULL || descriptor->version - 1 >= FB_STATIC_VERSION_ ||
+        (descriptor->extra_size | (config->flags & ~FB_LEAN_FLAGS)) != 0) {
+        return xalloc;
+    }
+    xalloc = config->memory;
+    size_t alignment = alignment_of(config);
+    char *cells = fb_align((char *)descriptor->blocks + FB_HEADER, alignment) - FB_HEADER;
+    for (const fb_size_class *one = config->classes; one != config->classes + config->class_count;
+         one++) {
+        size_t place = place_of(config, one);
+        if (place == config->class_count) {
+            return NULL;
+        }
+        fb_lean_class *made = &xalloc->classes[place];
+        size_t stride = fb_round(one->size + FB_HEADER, alignment);
+        fb_set(made->size, one->size);
+        fb_set(made->stride, stride);
+        fb_set(made->count, one->capacity);
+        fb_set(made->cells, cells);
+        fb_set(made->self, made);
+        fb_set(made->handle, (fb_xalloc *)handle);
+        cells += stride * one->capacity;
+    }
+    fb_raise(&fb_lean_limit, (uintptr_t)(xalloc->classes + config->class_count - 1));
+    fb_lean_publish((void *)handle, FB_LEAN_XALLOC, xalloc);
+    return xalloc;
+}
+
+fb_status fb_xalloc_prefault(fb_xalloc *xalloc, unsigned flags) {
+    return fb_lean_open(xalloc) != NULL && (flags & ~FB_LEAN_PAGE_FLAGS) == 0 ? FB_OK
+                                                                              : FB_BAD_CONFIG;
+}
+
+/* ---- A caller's buffer is [name][fb_lean_xalloc][descriptor][its list of classes][blocks]. ----
+ */
+
+static size_t state_size(const fb_xalloc_config *config) {
+    return sizeof(fb_lean_xalloc) + config->class_count * sizeof(fb_lean_class);
+}
+
+static fb_status check_xalloc(const fb_xalloc_config *config, size_t *bytes) {
+    if (config == NULL || config->classes == NULL || config->class_count - 1 >= FB_MAX_CLASSES ||
+        (config->reserved[0] | config->reserved[1] | config->reserved[2] | config->reserved[3]) !=
+            0) {
+        return FB_BAD_CONFIG;
+    }
+    if (!FB_VALID_ALIGNMENT_(config->alignment)) {
+        return FB_BAD_ALIGNMENT;
+    }
+    *bytes = fb_lean_name_size(config->name) + FB_LINE + state_size(config) +
+             sizeof(fb_static_xalloc_) + FB_HEADER + alignment_of(config);
+    for (size_t i = 0; i < config->class_count; i++) {
+        const fb_size_class *one = &config->classes[i];
+        if (one->size - 1 >= FB_MAX_BLOCK_SIZE || one->capacity > FB_MAX_CAPACITY) {
+            return FB_BAD_SIZE;
+        }
+        if (config->threads > FB_MAX_THREADS || (config->flags & ~FB_LEAN_FLAGS) != 0 ||
+            place_of(config, one) == config->class_count) {
+            return FB_BAD_CONFIG;
+        }
+        size_t stride = fb_round(one->size + FB_HEADER, alignment_of(config));
+        *bytes = fb_sum(fb_sum(*bytes, sizeof *one), fb_product(stride, one->capacity));
+    }
+    return *bytes <= FB_LARGEST - FB_MIB ? FB_OK : FB_BAD_SIZE;
+}
+
+size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
+    size_t bytes;
+    return check_xalloc(config, &bytes) == FB_OK ? bytes : 0;
+}
+
+size_t fb_xalloc_full_memory_size(const fb_xalloc_config *config) {
+    return fb_xalloc_memory_size(config);
+}
+
+fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
+    if (xalloc == NULL) {
+        return FB_BAD_CONFIG;
+    }
+    *xalloc = NULL;
+    size_t bytes;
+    fb_status status = check_xalloc(config, &bytes);
+    if (status != FB_OK) {
+        return status;
+    }
+    fb_static_xalloc_ made = {.version = FB_STATIC_VERSION_, .config = *config};
+    char *start;
+    status = fb_lean_carve(config->memory, config->memory_size, bytes, &made.config.name,
+                           state_size(config), &start);
+    if (status == FB_OK) {
+        char *descriptor = start + state_size(config);
+        size_t list = config->class_count * sizeof(fb_size_class);
+        made.config.memory = start;
+        made.config.classes = memcpy(descriptor + sizeof made, config->classes, list);
+        made.blocks = descriptor + sizeof made + list;
+        *xalloc = memcpy(descriptor, &made, sizeof made);
+        fb_lean_open(*xalloc);
+    }
+    return status;
+}
+
+/* It clears the headers, or those left out would pass for blocks of a later xalloc in that place.
+ */
+size_t fb_xalloc_destroy(fb_xalloc *xalloc) {
+    if (xalloc == fb_get(fb_lean_default)) {
+        fb_set_default(NULL);
+    }
+    fb_lean_xalloc *state = xalloc != NULL ? fb_lean_if_open(xalloc) : NULL;
+    if (state == NULL) {
+        return 0;
+    }
+    fb_lean_withdraw(xalloc, FB_LEAN_XALLOC);
+    size_t out = 0;
+    for (size_t i = 0; i < fb_lean_config(xalloc)->class_count; i++) {
+        const fb_lean_class *one = &state->classes[i];
+        fb_stats stats;
+        fb_lean_measure(&one->stack, &stats);
+        out += stats.in_use;
+        for (size_t place = 0; stats.in_use != 0 && place < stats.created; place++) {
+            fb_cell_link(fb_get(one->cells) + place * fb_get(one->stride), 0);
+        }
+    }
+    memset(state, 0, state_size(fb_lean_config(xalloc)));
+    return out;
+}
+
+/* ---- Questions ---- */
+
+fb_lean_class *fb_lean_class_at(const fb_xalloc *handle, const void *address) {
+    const fb_xalloc_config *config = fb_lean_config(handle);
+    fb_lean_class *one = ((fb_lean_xalloc *)config->memory)->classes;
+    for (size_t left = config->class_count; left != 0; left--, one++) {
+        if ((uintptr_t)address - (uintptr_t)fb_get(one->cells) <
+            fb_get(one->count) * fb_get(one->stride)) {
+            return one;
+        }
+    }
+    return NULL;
+}
+
+bool fb_xalloc_owns(const fb_xalloc *xalloc, const void *address) {
+    return fb_lean_open(xalloc) != NULL && fb_lean_class_at(xalloc, address) != NULL;
+}
+
+static void drop_if_owned(void *handle, void *address) {
+    if (fb_lean_class_at(handle, *(const void **)address) != NULL) {
+        *(const void **)address = NULL;
+    }
+}
+
+bool fb_owns(const void *address) {
+    const void *sought = address;
+    fb_lean_walk(FB_LEAN_XALLOC, drop_if_owned, (void *)&sought);
+    return sought != address;
+}
+
+size_t fb_xalloc_visit(fb_xalloc *xalloc, fb_block_visitor *visit, void *context) {
+    const fb_lean_xalloc *state = xalloc != NULL ? fb_lean_if_open(xalloc) : NULL;
+    size_t seen = 0;
+    for (size_t i = 0; state != NULL && i < fb_lean_config(xalloc)->class_count; i++) {
+        const fb_lean_class *one = &state->classes[i];
+        for (size_t place = 0, created = fb_get(one->stack.fresh); place < created; place++) {
+            char *outer = fb_get(one->cells) + place * fb_get(one->stride) + FB_HEADER;
+            size_t number = fb_header_owner(outer - FB_HEADER) - (uintptr_t)one;
+            if (number >= FB_LEAN_FREED) {
+                continue;
+            }
+            char *block = fb_align(outer, (size_t)1 << number);
+            seen++;
+            if (!visit(block, fb_get(one->size) - (size_t)(block - outer), context)) {
+                return seen;
+            }
+        }
+    }
+    return seen;
+}
+
+typedef struct class_reader {
+    void (*visit)(const fb_stats *stats, void *context);
+    void *context;
+} class_reader;
+
+/* A row for each class that was used, and one for the sizes that had none. */
+static void show_classes(void *handle, void *context) {
+    const class_reader *reader = context;
+    const fb_xalloc_config *config = fb_lean_config(handle);
+    const fb_lean_xalloc *xalloc = config->memory;
+    for (size_t i = 0; i <= config->class_count; i++) {
+        fb_stats stats = {.name = config->name, .failures = fb_get(xalloc->failures)};
+        if (i < config->class_count) {
+            stats.block_size = fb_get(xalloc->classes[i].size);
+            stats.capacity = fb_get(xalloc->classes[i].count);
+            fb_lean_measure(&xalloc->classes[i].stack, &stats);
+        }
+        if (stats.created != 0 || stats.failures != 0) {
+            reader->visit(&stats, reader->context);
+        }
+    }
+}
+
+void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *context) {
+    fb_lean_show_pools(visit, context);
+    fb_lean_walk(FB_LEAN_XALLOC, show_classes, &(class_reader){visit, context});
+}
+
+/* Only the built-in xalloc's classes are counted: see compat/fbmt_counts.h. */
+unsigned *fb_class_spare_(const void *block, const fb_stats *row) {
+    static unsigned never_counted = ~0U;
+    (void)block;
+    (void)row;
+    return &never_counted;
+}

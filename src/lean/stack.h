@@ -1,0 +1,76 @@
+/*
+ * The lean layer serves firmware: every pool, and with FB_BOUNDED_ONLY the classes too. There are
+ * no magazines and no growth, so it works straight from a static descriptor, and a pool that is
+ * made at run time gets one in its buffer.
+ *
+ * This is what the two share: one Treiber stack of cells. An address fits in a top here, so a free
+ * cell holds that of the next. Cells that were never out are on no stack, so zeroes are a full
+ * pool.
+ */
+#ifndef FB_LEAN_STACK_H
+#define FB_LEAN_STACK_H
+
+#include "depot/cell.h"
+#include "port/tagged.h"
+
+#include <fbmt/stats.h>
+
+_Static_assert(sizeof(void *) == sizeof(uint32_t), "with no OS, addresses must have 32 bits");
+
+#define FB_LEAN_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES | FB_SPILL | FB_NO_OOM_HANDLER))
+#define FB_LEAN_PAGE_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES))
+
+typedef struct fb_lean_stack {
+    fb_top top;
+    _Atomic size_t fresh; /* how many cells were ever out */
+    _Atomic fb_count allocations, frees, failures;
+} fb_lean_stack;
+
+/* One of `count` cells that lie `step` apart; or NULL if at some instant of the call none was free.
+ */
+FB_INLINE char *fb_lean_take(fb_lean_stack *stack, char *cells, size_t step, size_t count) {
+    char *cell;
+    for (;;) {
+        /* Fresh cells never come back. So if they were gone before the stack was seen empty, there
+         * was then no cell at all. Acquire keeps the two reads in that order. */
+        size_t taken = fb_load(&stack->fresh, acquire);
+        fb_tagged seen = fb_top_read(&stack->top);
+        cell = (char *)(uintptr_t)fb_tagged_index(seen);
+        if (cell != NULL) {
+            /* The cell may have been taken meanwhile, and hold anything. Then the swap fails. */
+            if (fb_top_swap(&stack->top, seen, (uint32_t)fb_cell_next(cell))) {
+                break;
+            }
+        } else if (taken == count) {
+            return NULL;
+        } else if (fb_cas(&stack->fresh, &taken, taken + 1, relaxed)) {
+            cell = cells + taken * step;
+            break;
+        }
+    }
+    fb_rmw(add, &stack->allocations, 1, relaxed);
+    return cell;
+}
+
+FB_INLINE void fb_lean_give(fb_lean_stack *stack, char *cell) {
+    fb_tagged seen;
+    fb_rmw(add, &stack->frees, 1, relaxed);
+    do {
+        seen = fb_top_read(&stack->top);
+        fb_cell_link(cell, fb_tagged_index(seen));
+    } while (!fb_top_push(&stack->top, seen, (uint32_t)(uintptr_t)cell));
+}
+
+/* Fills in a row's counters. While calls are under way, their difference can be out. */
+FB_INLINE void fb_lean_measure(const fb_lean_stack *stack, fb_stats *stats) {
+    fb_count allocations = fb_get(stack->allocations);
+    fb_count frees = fb_get(stack->frees);
+    stats->created = stats->peak = fb_get(stack->fresh);
+    stats->in_use =
+        (int32_t)(allocations - frees) < 0 ? 0 : fb_min(allocations - frees, stats->peak);
+    stats->allocations = allocations;
+    stats->frees = frees;
+    stats->failures = fb_get(stack->failures);
+}
+
+#endif
