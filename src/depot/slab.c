@@ -14,8 +14,10 @@ uint32_t fb_slab_make(fb_depot *depot, char *run) {
         fb_heap_give(heap, run, size);
         return 0;
     }
-    if (!fb_heap_is_mapped(heap)) { /* or a visit might find an old large block's header there */
-        fb_clear(run, fb_get(layout->blocks));
+    /* In a caller's buffer a visit may be reading here, and must find no old large block's header.
+     */
+    for (size_t at = 0; !fb_heap_is_mapped(heap) && at < fb_get(layout->blocks); at += FB_HEADER) {
+        fb_cell_link(run + at, 0);
     }
     _Atomic uintptr_t *bits = fb_slab_bits(growth, run);
     for (size_t i = 0; i < count / FB_WORD_BITS; i++) {
