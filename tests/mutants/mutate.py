@@ -25,7 +25,7 @@ MOST_TEST_S = 600.0
 @dataclass(frozen=True)
 class Mutant:
     """In `file`, the one place that holds `text` is changed to `becomes`, and `test` must then
-    fail, or with `hangs`, never end. A test is interleave/SCENARIO, or AREA/SUITE/TEST for
+    fail, or with `hangs`, never end. A test is interleave/SCENARIO, or PROGRAM/SUITE/TEST for
     Criterion's. Those that are `quick` run in CI."""
 
     name: str
@@ -39,6 +39,10 @@ class Mutant:
     @property
     def program(self) -> str:
         return self.test.split("/")[0]
+
+    @property
+    def area(self) -> str:
+        return self.program.split("_")[0]
 
 
 def misfit(mutant: Mutant) -> str | None:
@@ -72,7 +76,7 @@ def cmake(*arguments: str | Path) -> None:
 def run_test(mutant: Mutant, seconds: float) -> tuple[str, str]:
     """Builds and runs it. Gives "passes", "fails", "hangs" or "does not run", and the output."""
     cmake("--build", BUILD, "--target", mutant.program)
-    program, name = f"tests/{mutant.program}/{mutant.program}", mutant.test.split("/", 1)[1]
+    program, name = f"tests/{mutant.area}/{mutant.program}", mutant.test.split("/", 1)[1]
     if mutant.program == "interleave":
         command, passed, failed = [program, name], " schedules, ", " FAILED in thread "
     else:
@@ -147,7 +151,7 @@ def main() -> int:
               if options.all or (mutant.name in options.names if options.names else mutant.quick)]
 
     update_copy()
-    areas = ";".join(sorted({mutant.program for mutant in chosen}))
+    areas = ";".join(sorted({mutant.area for mutant in chosen}))
     cmake("-S", COPY, "-B", BUILD, "-G", "Ninja", "-DFBMT_BUILD_TESTS=ON", "-DFBMT_INSTALL=OFF",
           f"-DFBMT_TEST_AREAS={areas}", "-DCMAKE_C_FLAGS=")
     seconds = time_without_faults(chosen)

@@ -18,7 +18,7 @@ static void write_pool(void) {
     static char *blocks[TAKEN];
     for (int i = 0; i < TAKEN; i++) {
         blocks[i] = fb_shm_alloc(first);
-        (void)snprintf(blocks[i], SIZE, "block %d", i);
+        (void)snprintf(blocks[i], SIZE, "block %u", (unsigned)i % 1000);
     }
     fb_shm_free(first, blocks[3]);
     CHECK(fb_shm_adopt(join_pool(), fb_shm_handle_of(first, blocks[0])) != NULL);
