@@ -49,7 +49,8 @@ typedef struct fb_max_align_ {
 } fb_max_align_;
 #define FB_ALIGNAS_(n) __attribute__((aligned(n)))
 #define FB_MAX_ALIGN_ __alignof__(fb_max_align_)
-#define FB_CHECK_(condition, text) extern char fb_bad_pool_or_xalloc_[(condition) ? 1 : -1]
+#define FB_APART_ /* so that glibc's macro of this name, which drops the text, is not called */
+#define FB_CHECK_(condition, text) __extension__ _Static_assert FB_APART_(condition, text)
 #endif
 #define FB_SIZE_(n) ((size_t)(n))
 #define FB_HANDLE_(type, pointer) ((type *)(void *)(pointer))

@@ -197,6 +197,16 @@ private:
     fb_static_pool_ descriptor_;
 };
 
+// compare_exchange_strong on a std::atomic pointer, even on a core that has no such instruction.
+template <class Atomic, class Pointer>
+bool swap_if(Atomic &at, Pointer &expected, Pointer desired) noexcept {
+#if FB_CRITICAL_
+    return fb_swap_word_(&at, &expected, reinterpret_cast<uintptr_t>(desired));
+#else
+    return at.compare_exchange_strong(expected, desired);
+#endif
+}
+
 } // namespace detail
 } // namespace fbmt
 

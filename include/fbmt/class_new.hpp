@@ -103,7 +103,7 @@ struct own_pool<Name, Size, Alignment, 0> {
         if (fb_pool_create(&config, &made) != FB_OK) {
             return nullptr;
         }
-        if (shared.compare_exchange_strong(pool, made, std::memory_order_acq_rel)) {
+        if (swap_if(shared, pool, made)) {
             return made;
         }
         fb_pool_destroy(made);

@@ -191,7 +191,7 @@ FB_END_
     (FB_POOL_COUNT_(block_size, capacity, threads) *                                               \
      FB_ROUND_(block_size, FB_ALIGNMENT_(alignment)))
 #if FB_BARE_
-#define FB_POOL_BOOKS_(block_size, capacity, threads) (40 + 4 * FB_SIZE_(capacity))
+#define FB_POOL_BOOKS_(block_size, capacity, threads) (FB_WORDS_(10) + 4 * FB_SIZE_(capacity))
 #else
 #define FB_POOL_BOOKS_(block_size, capacity, threads)                                              \
     (FB_WORDS_(72) + FB_SEATING_(threads) +                                                        \

@@ -109,28 +109,28 @@ void fb_span_release(fb_span *span, size_t first, size_t count, bool dirty);
 /* The first granule of the last run that starts no later than this one, or 0. */
 size_t fb_span_start_of(const fb_span *span, size_t granule);
 
-static inline bool fb_span_is(const fb_span *span, size_t granule, fb_granule kind) {
+FB_LOCAL inline bool fb_span_is(const fb_span *span, size_t granule, fb_granule kind) {
     uintptr_t word = fb_load(&fb_get(span->bitmap)[granule / FB_SPAN_HALF], relaxed);
     return (fb_span_of_kind(word, kind) >> granule % FB_SPAN_HALF & 1) != 0;
 }
 
 /* The granule of any address. It is below `granules` only if the span holds the address. */
-static inline size_t fb_span_granule(const fb_span *span, const void *address) {
+FB_LOCAL inline size_t fb_span_granule(const fb_span *span, const void *address) {
     return ((uintptr_t)address - (uintptr_t)fb_get(span->base)) >> fb_get(span->shift);
 }
 
-static inline char *fb_span_address(const fb_span *span, size_t granule) {
+FB_LOCAL inline char *fb_span_address(const fb_span *span, size_t granule) {
     return fb_get(span->base) + (granule << fb_get(span->shift));
 }
 
 /* How many granules lie between this one and the next aligned address. */
-static inline size_t fb_span_padding(const fb_span *span, size_t granule, size_t alignment) {
+FB_LOCAL inline size_t fb_span_padding(const fb_span *span, size_t granule, size_t alignment) {
     size_t shift = fb_get(span->shift);
     return (-((uintptr_t)fb_get(span->base) + (granule << shift)) & (alignment - 1)) >> shift;
 }
 
 /* How many granules hold `size` bytes, which is at most FB_LARGEST. */
-static inline size_t fb_span_count(const fb_span *span, size_t size) {
+FB_LOCAL inline size_t fb_span_count(const fb_span *span, size_t size) {
     size_t shift = fb_get(span->shift);
     return fb_round(size, (size_t)1 << shift) >> shift;
 }

@@ -28,7 +28,16 @@ static size_t place_of(const fb_xalloc_config *config, const fb_size_class *one)
     return place;
 }
 
-/* The macros have checked the sizes and the alignment. */
+FB_INLINE size_t stride_for(const fb_xalloc_config *config, const fb_size_class *one) {
+    return fb_round(one->size + FB_HEADER, alignment_of(config));
+}
+
+/* Whether a link can name every cell of a class so large. */
+FB_INLINE bool is_in_reach(size_t bytes) {
+    return bytes / FB_LEAN_UNIT < fb_min(SIZE_MAX, UINT32_MAX);
+}
+
+/* The macros have checked each size and the alignment, but their sum may have wrapped. */
 fb_lean_xalloc *fb_lean_open(const fb_xalloc *handle) {
     const fb_static_xalloc_ *descriptor = (const fb_static_xalloc_ *)handle;
     const fb_xalloc_config *config = &descriptor->config;
@@ -38,32 +47,30 @@ fb_lean_xalloc *fb_lean_open(const fb_xalloc *handle) {
         return xalloc;
     }
     xalloc = config->memory;
-    size_t alignment = alignment_of(config);
-    char *cells = fb_align((char *)descriptor->blocks + FB_HEADER, alignment) - FB_HEADER;
+    char *cells =
+        fb_align((char *)descriptor->blocks + FB_HEADER, alignment_of(config)) - FB_HEADER;
+    size_t room = descriptor->blocks_size;
     for (const fb_size_class *one = config->classes; one != config->classes + config->class_count;
          one++) {
         size_t place = place_of(config, one);
-        if (place == config->class_count) {
+        size_t stride = stride_for(config, one);
+        size_t bytes = fb_product(stride, one->capacity);
+        if (place == config->class_count || bytes > room || !is_in_reach(bytes)) {
             return NULL;
         }
         fb_lean_class *made = &xalloc->classes[place];
-        size_t stride = fb_round(one->size + FB_HEADER, alignment);
         fb_set(made->size, one->size);
         fb_set(made->stride, stride);
         fb_set(made->count, one->capacity);
         fb_set(made->cells, cells);
         fb_set(made->self, made);
         fb_set(made->handle, (fb_xalloc *)handle);
-        cells += stride * one->capacity;
+        cells += bytes;
+        room -= bytes;
     }
     fb_raise(&fb_lean_limit, (uintptr_t)(xalloc->classes + config->class_count - 1));
-    fb_lean_publish((void *)handle, FB_LEAN_XALLOC, xalloc);
+    fb_lean_publish((void *)handle, FB_LEAN_XALLOC, xalloc, &xalloc->slot);
     return xalloc;
-}
-
-fb_status fb_xalloc_prefault(fb_xalloc *xalloc, unsigned flags) {
-    return fb_lean_open(xalloc) != NULL && (flags & ~FB_LEAN_PAGE_FLAGS) == 0 ? FB_OK
-                                                                              : FB_BAD_CONFIG;
 }
 
 /* ---- A caller's buffer is [name][fb_lean_xalloc][descriptor][its list of classes][blocks]. ----
@@ -86,17 +93,27 @@ static fb_status check_xalloc(const fb_xalloc_config *config, size_t *bytes) {
              sizeof(fb_static_xalloc_) + FB_HEADER + alignment_of(config);
     for (size_t i = 0; i < config->class_count; i++) {
         const fb_size_class *one = &config->classes[i];
-        if (one->size - 1 >= FB_MAX_BLOCK_SIZE || one->capacity > FB_MAX_CAPACITY) {
+        if (one->size - 1 >= FB_MAX_BLOCK_SIZE || one->capacity > FB_MAX_CAPACITY ||
+            !is_in_reach(fb_product(stride_for(config, one), one->capacity))) {
             return FB_BAD_SIZE;
         }
         if (config->threads > FB_MAX_THREADS || (config->flags & ~FB_LEAN_FLAGS) != 0 ||
             place_of(config, one) == config->class_count) {
             return FB_BAD_CONFIG;
         }
-        size_t stride = fb_round(one->size + FB_HEADER, alignment_of(config));
-        *bytes = fb_sum(fb_sum(*bytes, sizeof *one), fb_product(stride, one->capacity));
+        *bytes =
+            fb_sum(fb_sum(*bytes, sizeof *one), fb_product(stride_for(config, one), one->capacity));
     }
     return *bytes <= FB_LARGEST - FB_MIB ? FB_OK : FB_BAD_SIZE;
+}
+
+fb_status fb_xalloc_prefault(fb_xalloc *xalloc, unsigned flags) {
+    size_t bytes;
+    if (fb_lean_open(xalloc) == NULL) {
+        return check_xalloc(fb_lean_config(xalloc), &bytes) == FB_BAD_SIZE ? FB_BAD_SIZE
+                                                                           : FB_BAD_CONFIG;
+    }
+    return (flags & ~FB_LEAN_PAGE_FLAGS) == 0 ? FB_OK : FB_BAD_CONFIG;
 }
 
 size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
@@ -128,6 +145,7 @@ fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
         made.config.memory = start;
         made.config.classes = memcpy(descriptor + sizeof made, config->classes, list);
         made.blocks = descriptor + sizeof made + list;
+        made.blocks_size = bytes;
         *xalloc = memcpy(descriptor, &made, sizeof made);
         fb_lean_open(*xalloc);
     }
@@ -144,7 +162,7 @@ size_t fb_xalloc_destroy(fb_xalloc *xalloc) {
     if (state == NULL) {
         return 0;
     }
-    fb_lean_withdraw(xalloc, FB_LEAN_XALLOC);
+    fb_lean_withdraw(xalloc, fb_get(state->slot));
     size_t out = 0;
     for (size_t i = 0; i < fb_lean_config(xalloc)->class_count; i++) {
         const fb_lean_class *one = &state->classes[i];

@@ -25,6 +25,7 @@ typedef struct fb_lean_class {
 /* It lies at the descriptor's `memory`. */
 typedef struct fb_lean_xalloc {
     _Atomic fb_count failures; /* of sizes that have no class */
+    _Atomic size_t slot;       /* see fb_lean_publish */
     fb_lean_class classes[];   /* in order of size */
 } fb_lean_xalloc;
 

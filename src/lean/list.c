@@ -6,45 +6,66 @@
 #include <string.h>
 
 #define ENTRIES 32
+#define CHANGING ((uintptr_t)1) /* a descriptor is coming or going */
 
-/* A walker counts itself and then reads the entries; a destroy clears one and then reads the count.
+/* A walker raises `pins` and then reads `entry`; a destroy changes `entry` and then reads `pins`.
  * All four are sequentially consistent, so one of them sees the other. */
-static _Atomic uintptr_t listed[ENTRIES];
-static _Atomic size_t walkers;
+static struct listing {
+    _Atomic uintptr_t entry;
+    _Atomic size_t pins;
+} listed[ENTRIES];
 
-void fb_lean_publish(void *descriptor, fb_lean_kind kind, void *state) {
-    uintptr_t entry = (uintptr_t)descriptor + kind;
-    for (size_t i = 0; i < ENTRIES; i++) {
-        uintptr_t seen = 0;
-        if (fb_cas(&listed[i], &seen, entry, seq_cst) || seen == entry) {
-            break;
+/* A late walker may have pinned an empty slot, and must not hold up the next destroy there. Each
+ * racing caller fills the slot that they agree on, so none depends on another. */
+void fb_lean_publish(void *descriptor, fb_lean_kind kind, void *state, _Atomic size_t *slot) {
+    size_t held = 0;
+    for (size_t i = 0; i < ENTRIES && held == 0; i++) {
+        uintptr_t none = 0;
+        if (fb_get(listed[i].pins) == 0 && fb_cas(&listed[i].entry, &none, CHANGING, seq_cst)) {
+            held = i + 1;
         }
+    }
+    size_t agreed = 0;
+    if (fb_cas(slot, &agreed, held, seq_cst)) {
+        agreed = held;
+    } else if (held != 0) {
+        fb_store(&listed[held - 1].entry, 0, seq_cst);
+    }
+    if (agreed != 0) {
+        fb_store(&listed[agreed - 1].entry, (uintptr_t)descriptor + kind, seq_cst);
     }
     fb_store((_Atomic(void *) *)descriptor, state, release); /* pairs with each call's first load */
 }
 
-void fb_lean_withdraw(void *descriptor, fb_lean_kind kind) {
-    for (size_t i = 0; i < ENTRIES; i++) {
-        if (fb_get(listed[i]) == (uintptr_t)descriptor + kind) {
-            fb_store(&listed[i], 0, seq_cst);
+void fb_lean_withdraw(void *descriptor, size_t slot) {
+    if (slot != 0) {
+        struct listing *at = &listed[slot - 1];
+        fb_store(&at->entry, CHANGING, seq_cst);
+        while (fb_load(&at->pins, seq_cst) != 0) {
+            fb_os_nap();
         }
-    }
-    while (fb_load(&walkers, seq_cst) != 0) {
-        fb_os_nap();
+        fb_store(&at->entry, 0, seq_cst);
     }
     fb_store((_Atomic(void *) *)descriptor, NULL, relaxed);
 }
 
+FB_INLINE bool is_of_kind(uintptr_t entry, fb_lean_kind kind) {
+    return entry > CHANGING && entry % 2 == kind;
+}
+
 void fb_lean_walk(fb_lean_kind kind, void (*visit)(void *descriptor, void *context),
                   void *context) {
-    fb_rmw(add, &walkers, 1, seq_cst);
-    for (size_t i = 0; i < ENTRIES; i++) {
-        uintptr_t entry = fb_load(&listed[i], seq_cst);
-        if (entry != 0 && entry % 2 == kind) {
-            visit((void *)(entry - kind), context);
+    for (struct listing *at = listed; at != listed + ENTRIES; at++) {
+        /* Looking first keeps new walkers from holding a destroy up for ever. */
+        if (is_of_kind(fb_get(at->entry), kind)) {
+            fb_rmw(add, &at->pins, 1, seq_cst);
+            uintptr_t entry = fb_load(&at->entry, seq_cst);
+            if (is_of_kind(entry, kind)) {
+                visit((void *)(entry - kind), context);
+            }
+            fb_rmw(sub, &at->pins, 1, seq_cst);
         }
     }
-    fb_rmw(sub, &walkers, 1, seq_cst);
 }
 
 size_t fb_lean_name_size(const char *name) {

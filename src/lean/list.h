@@ -10,11 +10,11 @@
 typedef enum fb_lean_kind { FB_LEAN_POOL, FB_LEAN_XALLOC } fb_lean_kind;
 
 /* Ends a descriptor's set-up: lists it if there is room, and stores its state. Several callers may
- * make the same call. */
-void fb_lean_publish(void *descriptor, fb_lean_kind kind, void *state);
+ * make the same call. They agree on its place in *slot, which stays 0 if it has none. */
+void fb_lean_publish(void *descriptor, fb_lean_kind kind, void *state, _Atomic size_t *slot);
 
-/* Undoes that, and waits for the walks that are under way. */
-void fb_lean_withdraw(void *descriptor, fb_lean_kind kind);
+/* Undoes that, and waits for the walks that are at that slot. */
+void fb_lean_withdraw(void *descriptor, size_t slot);
 
 void fb_lean_walk(fb_lean_kind kind, void (*visit)(void *descriptor, void *context), void *context);
 

@@ -19,8 +19,8 @@ FB_INLINE void set_header(char *block, const fb_lean_class *from, size_t number)
 }
 
 static char *take_from(fb_lean_class *from) {
-    char *cell =
-        fb_lean_take(&from->stack, fb_get(from->cells), fb_get(from->stride), fb_get(from->count));
+    char *cell = fb_lean_take(&from->stack, fb_get(from->cells), fb_get(from->stride),
+                              fb_get(from->count), true);
     if (cell == NULL) {
         return NULL;
     }
@@ -157,7 +157,7 @@ void fb_free(void *block) {
         if (outer != block) {
             set_header(block, from, FB_LEAN_FREED);
         }
-        fb_lean_give(&from->stack, outer - FB_HEADER);
+        fb_lean_give(&from->stack, fb_get(from->cells), outer - FB_HEADER, true);
     }
 }
 

@@ -9,6 +9,7 @@
 typedef struct lean_pool {
     fb_lean_stack stack;
     _Atomic size_t stride, inverse, twos; /* the last two for fb_exact_quotient */
+    _Atomic size_t slot;                  /* see fb_lean_publish */
     fb_table_entry cells[];
 } lean_pool;
 
@@ -41,7 +42,7 @@ static FB_NOINLINE lean_pool *open_lean_pool(const fb_pool *handle) {
     fb_set(pool->stride, stride);
     fb_set(pool->twos, twos);
     fb_set(pool->inverse, fb_odd_inverse(stride >> twos));
-    fb_lean_publish((void *)handle, FB_LEAN_POOL, pool);
+    fb_lean_publish((void *)handle, FB_LEAN_POOL, pool, &pool->slot);
     return pool;
 }
 
@@ -65,7 +66,7 @@ FB_INLINE bool cell_is_out(fb_table_entry *cell) {
 
 FB_INLINE void *take_block(const fb_pool *handle, lean_pool *pool) {
     fb_table_entry *cell = (fb_table_entry *)fb_lean_take(
-        &pool->stack, (char *)pool->cells, sizeof *cell, config_of(handle)->capacity);
+        &pool->stack, (char *)pool->cells, sizeof *cell, config_of(handle)->capacity, false);
     if (cell == NULL) {
         return NULL;
     }
@@ -109,7 +110,7 @@ void fb_pool_free(fb_pool *pool, void *block) {
     lean_pool *state = pool_if_open(pool);
     fb_table_entry *cell = cell_of(pool, state, block);
     if (cell_is_out(cell)) {
-        fb_lean_give(&state->stack, (char *)cell);
+        fb_lean_give(&state->stack, (char *)state->cells, (char *)cell, false);
     } else if (block != NULL) {
         refuse_block(pool, block, cell);
     }
@@ -130,7 +131,7 @@ void fb_pool_free_bulk(fb_pool *pool, void *const *blocks, size_t count) {
     for (size_t i = 0; i < good; i++) {
         fb_table_entry *cell = cell_of(pool, state, blocks[i]);
         if (cell != NULL && good == count) {
-            fb_lean_give(&state->stack, (char *)cell);
+            fb_lean_give(&state->stack, (char *)state->cells, (char *)cell, false);
         } else if (cell != NULL) {
             fb_store(cell, FB_ENTRY_OUT, relaxed);
         }
@@ -351,7 +352,7 @@ size_t fb_pool_destroy(fb_pool *pool) {
     }
     fb_stats stats;
     fb_pool_stats(pool, &stats);
-    fb_lean_withdraw(pool, FB_LEAN_POOL);
+    fb_lean_withdraw(pool, fb_get(state->slot));
     memset(state, 0, offsetof(lean_pool, cells) + stats.created * sizeof(fb_table_entry));
     return stats.in_use;
 }

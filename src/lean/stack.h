@@ -3,9 +3,9 @@
  * no magazines and no growth, so it works straight from a static descriptor, and a pool that is
  * made at run time gets one in its buffer.
  *
- * This is what the two share: one Treiber stack of cells. An address fits in a top here, so a free
- * cell holds that of the next. Cells that were never out are on no stack, so zeroes are a full
- * pool.
+ * This is what the two share: one Treiber stack of cells. A cell's link is its distance from the
+ * first in units of 4 bytes, plus one, so that no call divides. Cells that were never out are on no
+ * stack, so zeroes are a full pool.
  */
 #ifndef FB_LEAN_STACK_H
 #define FB_LEAN_STACK_H
@@ -15,7 +15,7 @@
 
 #include <fbmt/stats.h>
 
-_Static_assert(sizeof(void *) == sizeof(uint32_t), "with no OS, addresses must have 32 bits");
+#define FB_LEAN_UNIT sizeof(fb_table_entry)
 
 #define FB_LEAN_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES | FB_SPILL | FB_NO_OOM_HANDLER))
 #define FB_LEAN_PAGE_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES))
@@ -28,17 +28,20 @@ typedef struct fb_lean_stack {
 
 /* One of `count` cells that lie `step` apart; or NULL if at some instant of the call none was free.
  */
-FB_INLINE char *fb_lean_take(fb_lean_stack *stack, char *cells, size_t step, size_t count) {
+FB_INLINE char *fb_lean_take(fb_lean_stack *stack, char *cells, size_t step, size_t count,
+                             bool headers) {
     char *cell;
     for (;;) {
         /* Fresh cells never come back. So if they were gone before the stack was seen empty, there
          * was then no cell at all. Acquire keeps the two reads in that order. */
         size_t taken = fb_load(&stack->fresh, acquire);
         fb_tagged seen = fb_top_read(&stack->top);
-        cell = (char *)(uintptr_t)fb_tagged_index(seen);
-        if (cell != NULL) {
+        if (fb_tagged_index(seen) != 0) {
+            cell = cells + (fb_tagged_index(seen) - 1) * FB_LEAN_UNIT;
             /* The cell may have been taken meanwhile, and hold anything. Then the swap fails. */
-            if (fb_top_swap(&stack->top, seen, (uint32_t)fb_cell_next(cell))) {
+            uint32_t next =
+                headers ? (uint32_t)fb_cell_next(cell) : fb_load((fb_table_entry *)cell, relaxed);
+            if (fb_top_swap(&stack->top, seen, next)) {
                 break;
             }
         } else if (taken == count) {
@@ -52,13 +55,18 @@ FB_INLINE char *fb_lean_take(fb_lean_stack *stack, char *cells, size_t step, siz
     return cell;
 }
 
-FB_INLINE void fb_lean_give(fb_lean_stack *stack, char *cell) {
+FB_INLINE void fb_lean_give(fb_lean_stack *stack, const char *cells, char *cell, bool headers) {
+    uint32_t link = (uint32_t)((size_t)(cell - cells) / FB_LEAN_UNIT) + 1;
     fb_tagged seen;
     fb_rmw(add, &stack->frees, 1, relaxed);
     do {
         seen = fb_top_read(&stack->top);
-        fb_cell_link(cell, fb_tagged_index(seen));
-    } while (!fb_top_push(&stack->top, seen, (uint32_t)(uintptr_t)cell));
+        if (headers) {
+            fb_cell_link(cell, fb_tagged_index(seen));
+        } else {
+            fb_store((fb_table_entry *)cell, fb_tagged_index(seen), relaxed);
+        }
+    } while (!fb_top_push(&stack->top, seen, link));
 }
 
 /* Fills in a row's counters. While calls are under way, their difference can be out. */

@@ -20,33 +20,36 @@
 /* NOLINTBEGIN(bugprone-reserved-identifier,readability-inconsistent-declaration-parameter-name) */
 FB_XALLOC_DECLARE(fb_newlib_heap);
 
+/* Link-time optimisation does not see the calls from inside libc. */
+#define KEPT __attribute__((used))
+
 int posix_memalign(void **block, size_t alignment, size_t size);
 
-void *malloc(size_t size) {
+KEPT void *malloc(size_t size) {
     return fb_xalloc_malloc(fb_newlib_heap, size);
 }
 
-void free(void *block) {
+KEPT void free(void *block) {
     fb_free(block);
 }
 
-void *calloc(size_t count, size_t size) {
+KEPT void *calloc(size_t count, size_t size) {
     return fb_xalloc_calloc(fb_newlib_heap, count, size);
 }
 
-void *realloc(void *block, size_t size) {
+KEPT void *realloc(void *block, size_t size) {
     return block != NULL ? fb_realloc(block, size) : fb_xalloc_malloc(fb_newlib_heap, size);
 }
 
-void *aligned_alloc(size_t alignment, size_t size) {
+KEPT void *aligned_alloc(size_t alignment, size_t size) {
     return fb_xalloc_aligned_alloc(fb_newlib_heap, alignment, size);
 }
 
-void *memalign(size_t alignment, size_t size) {
+KEPT void *memalign(size_t alignment, size_t size) {
     return fb_xalloc_aligned_alloc(fb_newlib_heap, alignment, size);
 }
 
-int posix_memalign(void **block, size_t alignment, size_t size) {
+KEPT int posix_memalign(void **block, size_t alignment, size_t size) {
     if (alignment < sizeof(void *) || (alignment & (alignment - 1)) != 0) {
         return EINVAL;
     }
@@ -58,7 +61,7 @@ int posix_memalign(void **block, size_t alignment, size_t size) {
     return 0;
 }
 
-size_t malloc_usable_size(void *block) {
+KEPT size_t malloc_usable_size(void *block) {
     return fb_usable_size(block);
 }
 
@@ -70,29 +73,29 @@ static void *noted(struct _reent *context, void *block) {
     return block;
 }
 
-void *_malloc_r(struct _reent *context, size_t size) {
+KEPT void *_malloc_r(struct _reent *context, size_t size) {
     return noted(context, fb_xalloc_malloc(fb_newlib_heap, size));
 }
 
-void _free_r(struct _reent *context, void *block) {
+KEPT void _free_r(struct _reent *context, void *block) {
     (void)context;
     fb_free(block);
 }
 
-void *_calloc_r(struct _reent *context, size_t count, size_t size) {
+KEPT void *_calloc_r(struct _reent *context, size_t count, size_t size) {
     return noted(context, fb_xalloc_calloc(fb_newlib_heap, count, size));
 }
 
-void *_realloc_r(struct _reent *context, void *block, size_t size) {
+KEPT void *_realloc_r(struct _reent *context, void *block, size_t size) {
     void *moved = realloc(block, size);
     return size != 0 ? noted(context, moved) : moved;
 }
 
-void *_memalign_r(struct _reent *context, size_t alignment, size_t size) {
+KEPT void *_memalign_r(struct _reent *context, size_t alignment, size_t size) {
     return noted(context, fb_xalloc_aligned_alloc(fb_newlib_heap, alignment, size));
 }
 
-size_t _malloc_usable_size_r(struct _reent *context, void *block) {
+KEPT size_t _malloc_usable_size_r(struct _reent *context, void *block) {
     (void)context;
     return fb_usable_size(block);
 }

@@ -35,7 +35,7 @@ FB_INLINE size_t fb_array_used(const fb_array *array) {
 }
 
 /* Acq_rel pairs with the acquires of `room`, and shows the chunks up to it. */
-static inline void fb_array_raise_room(fb_array *array, size_t count) {
+FB_LOCAL inline void fb_array_raise_room(fb_array *array, size_t count) {
     size_t room = fb_load(&array->room, acquire);
     while (room < count && !fb_cas(&array->room, &room, count, acq_rel)) {
     }
@@ -43,7 +43,7 @@ static inline void fb_array_raise_room(fb_array *array, size_t count) {
 
 /* Gives the array its first `count` items, unless it has them. If it is to grow, that is one less
  * than a power of two. Several threads may make the same call. */
-static inline void fb_array_open(fb_array *array, size_t size, void *zeroes, size_t count) {
+FB_LOCAL inline void fb_array_open(fb_array *array, size_t size, void *zeroes, size_t count) {
     if (fb_load(&array->room, acquire) == 0) {
         for (size_t chunk = 0; chunk < FB_ARRAY_CHUNKS && count >> chunk != 0; chunk++) {
             fb_set(array->origins[chunk], (uintptr_t)zeroes - size + 1);
@@ -53,7 +53,7 @@ static inline void fb_array_open(fb_array *array, size_t size, void *zeroes, siz
 }
 
 /* Maps chunks until an open array has room for `count` items. It touches none of them. */
-static inline bool fb_array_provide(fb_array *array, size_t size, size_t count) {
+FB_LOCAL inline bool fb_array_provide(fb_array *array, size_t size, size_t count) {
     for (size_t room; (room = fb_load(&array->room, acquire)) < count;) {
         size_t first = room + 1;
         if (!FB_HOSTED || room > INT32_MAX || fb_product(first, size) > FB_LARGEST) {
@@ -101,7 +101,7 @@ FB_INLINE uint32_t fb_array_pop(const fb_array *array, size_t size, fb_top *top)
 }
 
 /* A vacant item, as its last holder left it, or else an unused one; or 0. It never asks the OS. */
-static inline uint32_t fb_array_take(fb_array *array, size_t size) {
+FB_LOCAL inline uint32_t fb_array_take(fb_array *array, size_t size) {
     uint32_t number = fb_array_pop(array, size, &array->vacant);
     size_t used = number == 0 ? fb_array_used(array) : SIZE_MAX;
     while (number == 0 && used < fb_load(&array->room, acquire)) {
@@ -111,7 +111,7 @@ static inline uint32_t fb_array_take(fb_array *array, size_t size) {
 }
 
 /* The same, but it maps a chunk if need be. */
-static inline uint32_t fb_array_take_or_grow(fb_array *array, size_t size) {
+FB_LOCAL inline uint32_t fb_array_take_or_grow(fb_array *array, size_t size) {
     uint32_t number;
     while ((number = fb_array_take(array, size)) == 0 &&
            fb_array_provide(array, size, fb_array_used(array) + 1)) {
@@ -119,7 +119,7 @@ static inline uint32_t fb_array_take_or_grow(fb_array *array, size_t size) {
     return number;
 }
 
-static inline void fb_array_put(fb_array *array, size_t size, uint32_t number) {
+FB_LOCAL inline void fb_array_put(fb_array *array, size_t size, uint32_t number) {
     fb_array_push(array, size, &array->vacant, number);
 }
 

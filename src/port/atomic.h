@@ -57,7 +57,7 @@
 #endif
 
 /* Raises a high-water mark. */
-static inline void fb_raise(_Atomic size_t *mark, size_t value) {
+FB_LOCAL inline void fb_raise(_Atomic size_t *mark, size_t value) {
     size_t seen = fb_load(mark, relaxed);
     while (seen < value && !fb_cas(mark, &seen, value, relaxed)) {
     }

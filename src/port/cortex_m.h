@@ -5,8 +5,8 @@
  * monitor, so the swap fails if any handler or other task ran in between, whatever it did.
  *
  * Only loads lie between the two: were a store to clear the monitor on some core, the loop would
- * never end. There are no barriers, as a pool belongs to one core, which sees its own accesses in
- * order.
+ * never end. (At -O0 there are stores to the stack, which the Cortex-M4 allows.) There are no
+ * barriers, as a pool belongs to one core, which sees its own accesses in order.
  */
 #ifndef FB_PORT_CORTEX_M_H
 #define FB_PORT_CORTEX_M_H

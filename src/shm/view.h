@@ -18,10 +18,10 @@ struct fb_shm {
     fb_presence presence; /* its mark is the view's name as an owner */
     fb_object object;
     fb_group group;
+    char name[258]; /* it also keeps what the calls write off the lines above */
 
-    _Alignas(FB_CACHE_LINE) _Atomic uint32_t rover;
+    _Atomic uint32_t rover;
     _Atomic fb_count gained, failures;
-    char name[258];
 };
 
 /* Otherwise this is a forked child, which may not act for it. */

@@ -26,7 +26,7 @@ public:
         size_t first = 0;
         for (size_t next = 0; next < units; next++) {
             const void *none = nullptr;
-            if (!owners_[next].compare_exchange_strong(none, owner)) {
+            if (!swap_if(owners_[next], none, owner)) {
                 give(owner, first, next);
                 first = next + 1;
             } else if (next + 1 - first == wanted) {

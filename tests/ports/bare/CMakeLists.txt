@@ -28,6 +28,7 @@ program(scenarios "fbmt::static;fbmt::classic" runner.c ${root}/tests/compat/fir
         ${root}/tests/portable/anywhere.c ${root}/tests/support/stamp.c)
 program(interrupts fbmt::static interrupts.c)
 program(model fbmt::static model.c)
+program(listing fbmt::static listing.c)
 
 # Programs that were compiled against the first release's headers.
 foreach(use IN ITEMS pool classes classic)
@@ -50,7 +51,8 @@ endif()
 
 foreach(libc IN ITEMS newlib newlib-nano)
   program(malloc_on_${libc} fbmt::static newlib.c ${root}/src/newlib/fbmt_newlib.c)
-  target_compile_options(malloc_on_${libc} PRIVATE -fno-builtin)
+  target_compile_options(malloc_on_${libc} PRIVATE -fno-builtin -flto)
+  target_link_options(malloc_on_${libc} PRIVATE -flto)
 endforeach()
 
 # The classic Allocator, with the reserve as it comes and with a larger one. No heap is linked.

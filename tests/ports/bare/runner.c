@@ -14,6 +14,13 @@ void on_fault(void) {
     board_exit(0);
 }
 
+#define WRAPS(X) X(1016, 1 << 22) X(8, 2)
+FB_XALLOC_DEFINE(wrapped, WRAPS);
+
+static void a_size_that_wraps_is_refused(void) {
+    CHECK(fb_xalloc_prefault(wrapped, 0) == FB_BAD_SIZE && fb_xalloc_malloc(wrapped, 8) == NULL);
+}
+
 static void nothing_comes_from_an_os(void) {
     fb_pool *pool;
     fb_xalloc *xalloc;
@@ -61,6 +68,7 @@ int main(void) {
 #else
     SCENARIOS_GROWING(RUN)
 #endif
+    RUN(a_size_that_wraps_is_refused)
     RUN(nothing_comes_from_an_os)
     RUN(misuse_faults_by_default)
     return 1;

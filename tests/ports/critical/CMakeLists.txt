@@ -44,6 +44,13 @@ target_link_libraries(model PRIVATE fbmt::static)
 target_link_libraries(scenarios PRIVATE fbmt::static)
 target_link_libraries(interrupts PRIVATE fbmt::static)
 
+if(CMAKE_CXX_COMPILER)
+  enable_language(CXX)
+  program(allocator ../bare/allocator.cpp)
+  target_link_libraries(allocator PRIVATE fbmt::static)
+  target_compile_options(allocator PRIVATE -fno-exceptions -fno-rtti)
+endif()
+
 foreach(level IN ITEMS O0 Os)
   single_object(${level})
   program(scenarios_single_${level} $<TARGET_OBJECTS:parts> $<TARGET_OBJECTS:single_${level}>)
