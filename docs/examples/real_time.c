@@ -38,8 +38,8 @@ static void one_period(unsigned period) {
 }
 
 static void *real_time_thread(void *unused) {
-    /* This is the last call that may enter the kernel. */
-    if (fb_thread_init() == FB_OK) {
+    /* These are the last calls that may enter the kernel. */
+    if (fb_thread_init() == FB_OK && fb_pool_attach(messages)) {
         for (unsigned period = 0; period < PERIODS; period++) {
             one_period(period);
         }

@@ -110,7 +110,7 @@ FB_END_
 /*
  * Storage sizes for the static macros. They are compiled into programs, so they are frozen for each
  * version of the descriptor. Version 1 gave the least size, and 2 gives the full size. Version 3 is
- * for a pool with no OS, and gives it smaller books. The library serves them all.
+ * for a pool with no OS, and gives it less metadata. The library serves them all.
  */
 #define FB_STATIC_VERSION_ 2U
 #define FB_POOL_VERSION_ (FB_STATIC_VERSION_ + FB_BARE_)

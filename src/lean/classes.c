@@ -6,7 +6,7 @@
 #include <string.h>
 
 _Static_assert(sizeof(fb_lean_xalloc) <= FB_WORDS_(64) && sizeof(fb_lean_class) <= FB_WORDS_(48),
-               "an xalloc outgrew its books");
+               "an xalloc outgrew its metadata");
 
 _Atomic size_t fb_lean_limit;
 

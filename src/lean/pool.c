@@ -13,7 +13,8 @@ typedef struct lean_pool {
     fb_table_entry cells[];
 } lean_pool;
 
-_Static_assert(offsetof(lean_pool, cells) <= FB_POOL_BOOKS_(1, 0, 0), "a pool outgrew its books");
+_Static_assert(offsetof(lean_pool, cells) <= FB_POOL_BOOKS_(1, 0, 0),
+               "a pool outgrew its metadata");
 
 FB_INLINE const fb_pool_config *config_of(const fb_pool *handle) {
     return &((const fb_static_pool_ *)handle)->config;
@@ -27,8 +28,8 @@ static size_t stride_of(const fb_pool_config *config) {
     return fb_round(config->block_size, FB_ALIGNMENT_(config->alignment));
 }
 
-/* NULL if it cannot be. The macros have checked the rest. Each version has at least the books that
- * the latest has. Several callers may do this at once, and all write the same values. */
+/* NULL if it cannot be. The macros have checked the rest. Each version has at least the metadata
+ * that the latest has. Several callers may do this at once, and all write the same values. */
 static FB_NOINLINE lean_pool *open_lean_pool(const fb_pool *handle) {
     const fb_pool_config *config = config_of(handle);
     lean_pool *pool = pool_if_open(handle);

@@ -68,13 +68,13 @@ Test(pool, any_alignment_holds) {
 Test(pool, an_array_of_blocks_is_used_exactly_and_never_touched) {
     enum { COUNT = 100, SIZE = 20, STRIDE = 24 };
     char *array = mmap(NULL, (size_t)COUNT * STRIDE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    static char books[4096];
+    static char metadata[4096];
     fb_pool *pool = make_pool((fb_pool_config){.block_size = SIZE,
                                                .alignment = 8,
                                                .capacity = COUNT,
                                                .blocks = array,
-                                               .memory = books,
-                                               .memory_size = sizeof books});
+                                               .memory = metadata,
+                                               .memory_size = sizeof metadata});
     for (size_t i = 0; i < COUNT; i++) {
         cr_assert_not_null(fb_pool_alloc(pool));
     }

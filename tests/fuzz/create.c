@@ -157,13 +157,13 @@ void define_pool(input *in, owner *made) {
     choices chosen = choose(in, false);
     fb_size_class class = choose_class(in, flawless);
     class.capacity += class.capacity == 0;
-    size_t books = FB_POOL_BOOKS_(class.size, class.capacity, chosen.threads);
+    size_t metadata = FB_POOL_BOOKS_(class.size, class.capacity, chosen.threads);
     size_t bytes = FB_POOL_BYTES_(class.size, class.capacity, chosen.threads, chosen.alignment);
     *made = (owner){.alignment = FB_ALIGNMENT_(chosen.alignment),
                     .cached = chosen.threads != 0,
                     .classes = {class},
                     .class_count = 1};
-    made->is.buffer = zeroes(books, FB_WORDS_(8));
+    made->is.buffer = zeroes(metadata, FB_WORDS_(8));
     made->apart = zeroes(bytes, made->alignment);
     made->descriptor.pool = (fb_static_pool_){.version = FB_STATIC_VERSION_,
                                               .config = {.block_size = class.size,
@@ -172,7 +172,7 @@ void define_pool(input *in, owner *made) {
                                                          .threads = chosen.threads,
                                                          .flags = chosen.flags,
                                                          .memory = made->is.buffer,
-                                                         .memory_size = books,
+                                                         .memory_size = metadata,
                                                          .blocks = made->apart},
                                               .blocks_size = bytes};
     made->is.pool = (fb_pool *)&made->descriptor;
@@ -186,12 +186,12 @@ void define_xalloc(input *in, owner *made) {
     fb_size_class high = choose_class(in, flawless);
     high.size += high.size == low.size;
     size_t extra = one_in(in, 2) ? pick_size(in, 21) : 0;
-    size_t books = FB_XALLOC_BOOKS_(TWO_CLASSES, chosen.threads, extra);
+    size_t metadata = FB_XALLOC_BOOKS_(TWO_CLASSES, chosen.threads, extra);
     size_t bytes = FB_XALLOC_BYTES_(TWO_CLASSES, chosen.threads, chosen.alignment) + extra;
     *made = (owner){.alignment = FB_MAX_(chosen.alignment, FB_MAX_ALIGN_),
                     .classes = {low, high},
                     .class_count = 2};
-    made->is.buffer = zeroes(books, FB_WORDS_(8));
+    made->is.buffer = zeroes(metadata, FB_WORDS_(8));
     made->apart = zeroes(bytes, FB_MAX_ALIGN_);
     made->descriptor.xalloc = (fb_static_xalloc_){.version = FB_STATIC_VERSION_,
                                                   .config = {.classes = made->classes,
@@ -199,7 +199,7 @@ void define_xalloc(input *in, owner *made) {
                                                              .threads = chosen.threads,
                                                              .flags = chosen.flags,
                                                              .memory = made->is.buffer,
-                                                             .memory_size = books,
+                                                             .memory_size = metadata,
                                                              .alignment = chosen.alignment},
                                                   .blocks = made->apart,
                                                   .blocks_size = bytes,

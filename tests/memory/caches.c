@@ -167,16 +167,27 @@ Test(caches, reserved_blocks_of_the_padded_size_serve_aligned_calls) {
 
 /* The heap goes on past a gap, until blocks with headers lie 4 GiB from the aligned ones. */
 Test(caches, the_free_of_an_aligned_block_never_reads_its_neighbour) {
+    enum { PAIRS = 400, HEADED = 16000 };
     size_t page = page_size() <= 32 * KIB ? page_size() : 4 * KIB;
-    char *guard = fb_aligned_alloc(page, page);
-    char *block = fb_aligned_alloc(page, page);
-    cr_assert_eq(block, guard + page);
-    CHECK(page != page_size() || mprotect(guard, page, PROT_NONE) == 0);
-    CHECK(mmap(NULL, 4 * GIB - 32 * MIB, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) !=
-          MAP_FAILED);
-    for (size_t i = 0; i < 8000; i++) {
-        CHECK(fb_malloc(16000) != NULL);
+    char *blocks[PAIRS];
+    for (size_t i = 0; i < PAIRS; i++) {
+        char *guard = fb_aligned_alloc(page, page);
+        blocks[i] = fb_aligned_alloc(page, page);
+        CHECK(page != page_size() || mprotect(guard, page, PROT_NONE) == 0);
     }
-    cr_assert_eq(fb_usable_size(block), page);
-    fb_free(block);
+    char *gap = mmap(NULL, 4 * GIB + 64 * MIB, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    CHECK(gap != MAP_FAILED);
+    munmap(gap, (uint32_t)((uintptr_t)blocks[PAIRS / 2] - (uintptr_t)gap) + 32 * MIB);
+    size_t met = 0;
+    for (size_t taken = 0; taken < 40000 && met < PAIRS / 4; taken++) {
+        uintptr_t headed = (uintptr_t)fb_malloc(HEADED);
+        for (size_t i = 0; i < PAIRS; i++) {
+            met += (uint32_t)((uintptr_t)blocks[i] - headed) < HEADED;
+        }
+    }
+    cr_assert_gt(met, 0);
+    for (size_t i = 0; i < PAIRS; i++) {
+        cr_assert_eq(fb_usable_size(blocks[i]), page);
+        fb_free(blocks[i]);
+    }
 }

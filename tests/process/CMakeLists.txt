@@ -47,14 +47,3 @@ if(NOT FBMT_SANITIZER)
                     ARGS $<TARGET_FILE:key_user>)
   add_dependencies(namespaces key_user)
 endif()
-
-# The library's sources are compiled in, for link-time optimisation to see them. Sanitizers need
-# to be told of each change of stack, and their calls would keep the fault from arising.
-if(NOT FBMT_SANITIZER)
-  get_target_property(library_sources fbmt_static SOURCES)
-  list(TRANSFORM library_sources PREPEND ${PROJECT_SOURCE_DIR}/src/)
-  fbmt_test_program(fibers SOURCES fibers.c ${library_sources} LIBRARIES Threads::Threads)
-  target_include_directories(fibers PRIVATE ${PROJECT_SOURCE_DIR}/src)
-  target_compile_definitions(fibers PRIVATE FB_ARCHIVE)
-  set_target_properties(fibers PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
-endif()

@@ -60,7 +60,7 @@ _Static_assert(FB_STATIC_VERSION_ == 1, "these are the release's headers");
 POOLS(DEFINE_POOL)
 XALLOCS(DEFINE_XALLOC)
 
-/* The macros promise the books no more alignment than this. */
+/* The macros promise the metadata no more alignment than this. */
 #define BOOKS_OFFSET FB_WORDS_(8)
 
 static void try_pool(fb_static_pool_ *descriptor) {
@@ -78,12 +78,12 @@ void try_static_pools(void) {
         begin_case("static pool %s", copy.config.name);
         try_pool(all[i]);
 
-        fenced books = fence_open(copy.config.memory_size, BOOKS_OFFSET, 0);
+        fenced metadata = fence_open(copy.config.memory_size, BOOKS_OFFSET, 0);
         fenced blocks = fence_open(copy.blocks_size, FB_ALIGNMENT_(copy.config.alignment), 0xEE);
-        copy.config.memory = books.bytes;
+        copy.config.memory = metadata.bytes;
         copy.config.blocks = blocks.bytes;
         try_pool(&copy);
-        fence_close(books);
+        fence_close(metadata);
         fence_close(blocks);
     }
 }
@@ -112,15 +112,15 @@ void try_static_xallocs(void) {
         begin_case("static xalloc %s", copy.config.name);
         try_xalloc(all[i]);
 
-        fenced books = fence_open(copy.config.memory_size, BOOKS_OFFSET, 0);
+        fenced metadata = fence_open(copy.config.memory_size, BOOKS_OFFSET, 0);
         fenced blocks = fence_open(copy.blocks_size, FB_MAX_ALIGN_, 0xEE);
-        copy.config.memory = books.bytes;
+        copy.config.memory = metadata.bytes;
         copy.blocks = blocks.bytes;
         try_xalloc(&copy);
         if (copy.extra_size != 0) {
             try_extra_bytes(&copy);
         }
-        fence_close(books);
+        fence_close(metadata);
         fence_close(blocks);
     }
 }
