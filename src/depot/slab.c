@@ -1,6 +1,15 @@
 #include "depot/slab.h"
 #include "port/tools.h"
 
+/* In a caller's buffer a visit looks in each run for a large block, and may be reading now. One
+ * would start within the first line, or at the next multiple of some power of two. */
+static void clear_old_headers(char *run, size_t size) {
+    for (size_t end = FB_HEADER; end <= size;) {
+        fb_cell_link(run + end - FB_HEADER, 0);
+        end += end < FB_CACHE_LINE ? FB_HEADER : (size_t)1 << fb_lowest_bit((uintptr_t)run + end);
+    }
+}
+
 uint32_t fb_slab_make(fb_depot *depot, char *run) {
     fb_growth *growth = fb_get(depot->growth);
     fb_heap *heap = fb_growth_heap(growth);
@@ -14,10 +23,8 @@ uint32_t fb_slab_make(fb_depot *depot, char *run) {
         fb_heap_give(heap, run, size);
         return 0;
     }
-    /* In a caller's buffer a visit may be reading here, and must find no old large block's header.
-     */
-    for (size_t at = 0; !fb_heap_is_mapped(heap) && at < fb_get(layout->blocks); at += FB_HEADER) {
-        fb_cell_link(run + at, 0);
+    if (!fb_heap_is_mapped(heap)) {
+        clear_old_headers(run, fb_get(layout->blocks));
     }
     _Atomic uintptr_t *bits = fb_slab_bits(growth, run);
     for (size_t i = 0; i < count / FB_WORD_BITS; i++) {
