@@ -286,12 +286,12 @@ static FB_NOINLINE void *aligned_indirectly(size_t size, size_t alignment) {
 }
 
 FB_ENTRY void *fb_aligned_alloc(size_t alignment, size_t size) {
-    if (FB_UNLIKELY((alignment & (alignment - 1)) != 0) ||
-        FB_UNLIKELY(alignment <= FB_MAX_ALIGN_)) {
-        return fb_is_power(alignment) ? fb_malloc(size) : fb_xalloc_refuse(EINVAL);
+    size_t mask = fb_opaque(alignment - 1); /* or clang counts the bits, in 18 instructions */
+    if (FB_UNLIKELY((alignment & mask) != 0) || FB_UNLIKELY(alignment <= FB_MAX_ALIGN_)) {
+        return alignment != 0 && (alignment & mask) == 0 ? fb_malloc(size)
+                                                         : fb_xalloc_refuse(EINVAL);
     }
-    size_t last =
-        (size - 1 + FB_TOOL_GUARD) | (alignment - 1); /* of the size, once it is rounded */
+    size_t last = (size - 1 + FB_TOOL_GUARD) | mask; /* of the size, once it is rounded */
     if (!FB_HOSTED || FB_UNLIKELY(last >= fb_get(direct_limit))) {
         return aligned_indirectly(size, alignment);
     }
