@@ -92,7 +92,8 @@ static bool claim_if_open(fb_heap *heap, fb_area *arena, size_t first, size_t en
 void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count) {
     size_t size = count * FB_ARENA_GRANULE;
     size_t unmapped = 0;
-    size_t cached = size <= FB_LONG_RUN ? size : 0; /* the thread keeps one such block besides */
+    /* The default covers the one such block that the thread keeps. A user's limit is the heap's. */
+    size_t cached = size <= FB_LONG_RUN && fb_get(heap->base) == 0 ? size : 0;
     if (fb_heap_dirty(heap) + size + cached <= allowed(heap)) {
         fb_area_release(heap, arena, first, count, true);
         return;

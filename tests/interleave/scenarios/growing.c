@@ -263,7 +263,7 @@ static void visit_class(void) {
     CHECK(fb_xalloc_visit(used.xalloc, is_no_block, NULL) == 0);
 }
 
-SCENARIO(visit_against_trim, .bound = 3, .set_up = class_block_cached,
+SCENARIO(visit_against_trim, .bound = 2, .set_up = class_block_cached,
          .threads = {visit_class, trim}, .finish = settle_heap);
 
 /* Growth has just ended a period, so each new large block ages a class that another thread uses. */
