@@ -228,14 +228,9 @@ size_t fb_xalloc_visit(fb_xalloc *xalloc, fb_block_visitor *visit, void *context
     return seen;
 }
 
-typedef struct class_reader {
-    void (*visit)(const fb_stats *stats, void *context);
-    void *context;
-} class_reader;
-
 /* A row for each class that was used, and one for the sizes that had none. */
 static void show_classes(void *handle, void *context) {
-    const class_reader *reader = context;
+    const fb_lean_reader *reader = context;
     const fb_xalloc_config *config = fb_lean_config(handle);
     const fb_lean_xalloc *xalloc = config->memory;
     for (size_t i = 0; i <= config->class_count; i++) {
@@ -253,7 +248,7 @@ static void show_classes(void *handle, void *context) {
 
 void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *context) {
     fb_lean_show_pools(visit, context);
-    fb_lean_walk(FB_LEAN_XALLOC, show_classes, &(class_reader){visit, context});
+    fb_lean_walk(FB_LEAN_XALLOC, show_classes, &(fb_lean_reader){visit, context});
 }
 
 /* Only the built-in xalloc's classes are counted: see compat/fbmt_counts.h. */

@@ -230,20 +230,15 @@ void fb_pool_stats(const fb_pool *pool, fb_stats *stats) {
     }
 }
 
-typedef struct row_reader {
-    void (*visit)(const fb_stats *stats, void *context);
-    void *context;
-} row_reader;
-
 static void show_pool(void *pool, void *context) {
-    const row_reader *reader = context;
+    const fb_lean_reader *reader = context;
     fb_stats stats;
     fb_pool_stats(pool, &stats);
     reader->visit(&stats, reader->context);
 }
 
 void fb_lean_show_pools(void (*visit)(const fb_stats *stats, void *context), void *context) {
-    fb_lean_walk(FB_LEAN_POOL, show_pool, &(row_reader){visit, context});
+    fb_lean_walk(FB_LEAN_POOL, show_pool, &(fb_lean_reader){visit, context});
 }
 
 /* The list is so short that a note would save nothing. */

@@ -16,12 +16,7 @@
 static uint64_t longest;
 
 static void *counted(routine function, uintptr_t first, uintptr_t second) {
-    uint64_t steps;
-    stepper_start();
-    void *result =
-        stepper_call((struct stepped_call){function, {first, second}}, MOST_STEPS, &steps);
-    longest = steps > longest ? steps : longest;
-    return result;
+    return call_and_raise(&longest, function, first, second);
 }
 
 /* Stepping is slow, so it is done for the last calls of each phase. bench/ counts them all. */

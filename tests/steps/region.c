@@ -19,12 +19,7 @@ static void *take(size_t size) {
 }
 
 static void *counted(routine function, uintptr_t first, uintptr_t second) {
-    uint64_t steps;
-    stepper_start();
-    void *result =
-        stepper_call((struct stepped_call){function, {first, second}}, MOST_STEPS, &steps);
-    longest = steps > longest ? steps : longest;
-    return result;
+    return call_and_raise(&longest, function, first, second);
 }
 
 static void open_region(size_t size) {
