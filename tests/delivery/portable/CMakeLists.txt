@@ -1,0 +1,3 @@
+# The scenarios that tests/delivery/ports runs on the other platforms, here under Criterion.
+fbmt_criterion_test(portable SOURCES anywhere.c criterion.c hosted.c ../../interface/compat/firmware.c
+                    LIBRARIES fbmt::fbmt fbmt::classic)

@@ -1,0 +1,87 @@
+# The tests and the measurements for the Cortex-M4, on the firmware example's board.
+cmake_minimum_required(VERSION 3.16)
+project(fbmt_cortex_m4 C CXX)
+enable_testing()
+
+get_filename_component(root ../../../.. ABSOLUTE)
+set(FBMT_WERROR ON CACHE BOOL "")
+add_compile_options(-Wall -Wextra -Werror)
+add_subdirectory(${root}/docs/examples/firmware firmware)
+include_directories(${root}/tests ${root}/include)
+
+# program(NAME LIBRARY SOURCE...). It gets newlib-nano, unless its name ends in "newlib".
+function(program name library)
+  add_executable(${name} check.c ${ARGN})
+  target_link_libraries(${name} PRIVATE board ${library})
+  target_compile_options(${name} PRIVATE -ffunction-sections -fdata-sections)
+  if(NOT name MATCHES "newlib$")
+    target_link_options(${name} PRIVATE --specs=nano.specs)
+  endif()
+  add_test(NAME ${name} COMMAND ${name})
+endfunction()
+
+if(FBMT_BOUNDED_ONLY)
+  add_compile_definitions(FB_BOUNDED_ONLY)
+endif()
+
+program(scenarios "fbmt::static;fbmt::classic" runner.c ${root}/tests/interface/compat/firmware.c
+        ${root}/tests/delivery/portable/anywhere.c ${root}/tests/support/stamp.c)
+program(interrupts fbmt::static interrupts.c)
+program(model fbmt::static model.c)
+program(listing fbmt::static listing.c)
+
+# Programs that were compiled against the first release's headers.
+foreach(use IN ITEMS pool classes classic)
+  string(TOUPPER USE_${use} macro)
+  program(released_${use} fbmt::static footprint.c)
+  target_compile_definitions(released_${use} PRIVATE ${macro})
+  target_include_directories(released_${use} BEFORE PRIVATE ${root}/tests/delivery/released/include)
+endforeach()
+
+if(CMAKE_BUILD_TYPE STREQUAL MinSizeRel)
+  include(../single.cmake)
+  foreach(level IN ITEMS O0 Os)
+    single_object(${level})
+    target_compile_options(single_${level} PRIVATE -ffunction-sections -fdata-sections)
+    program(scenarios_single_${level} "single_${level};fbmt::classic" runner.c
+            ${root}/tests/interface/compat/firmware.c ${root}/tests/delivery/portable/anywhere.c
+            ${root}/tests/support/stamp.c)
+  endforeach()
+endif()
+
+foreach(libc IN ITEMS newlib newlib-nano)
+  program(malloc_on_${libc} fbmt::static newlib.c ${root}/src/newlib/fbmt_newlib.c)
+  target_compile_options(malloc_on_${libc} PRIVATE -fno-builtin -flto)
+  target_link_options(malloc_on_${libc} PRIVATE -flto)
+endforeach()
+
+# The classic Allocator, with the reserve as it comes and with a larger one. No heap is linked.
+foreach(name IN ITEMS allocator allocator_larger)
+  program(${name} "fbmt::static;fbmt::classic" allocator.cpp)
+  set_target_properties(${name} PROPERTIES CXX_STANDARD 11)
+  target_compile_options(${name} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-fno-exceptions -fno-rtti>)
+endforeach()
+target_compile_definitions(allocator_larger PRIVATE FB_CLASSIC_RESERVE=50000)
+program(allocator_throwing_newlib "fbmt::static;fbmt::classic" allocator.cpp sbrk.c)
+target_link_options(allocator_throwing_newlib PRIVATE --specs=nosys.specs)
+
+# No part of the library, used or not, may refer to an OS.
+set(whole_library -Wl,--whole-archive fbmt::static -Wl,--no-whole-archive,--no-gc-sections)
+program(everything "${whole_library}" footprint.c)
+
+# The bounded stack again, without its defence, ahead of the library's own.
+program(untagged fbmt::static interrupts.c ${root}/src/lean/pool.c)
+target_include_directories(untagged BEFORE PRIVATE untagged ${root}/src)
+set_tests_properties(untagged PROPERTIES PASS_REGULAR_EXPRESSION "check failed|unexpected exception")
+
+foreach(use IN ITEMS nothing pool classes classic region)
+  string(TOUPPER USE_${use} macro)
+  program(footprint_${use} fbmt::static footprint.c)
+  target_compile_definitions(footprint_${use} PRIVATE ${macro})
+endforeach()
+foreach(libc IN ITEMS newlib newlib-nano)
+  program(footprint_${libc} fbmt::static footprint.c sbrk.c)
+  target_compile_definitions(footprint_${libc} PRIVATE USE_NEWLIB)
+  program(fragmented_${libc} fbmt::static fragmented.c sbrk.c)
+  target_compile_definitions(fragmented_${libc} PRIVATE NEWLIB_NAME="${libc}")
+endforeach()

@@ -1,3 +1,0 @@
-# The scenarios that tests/ports runs on the other platforms, here under Criterion.
-fbmt_criterion_test(portable SOURCES anywhere.c criterion.c hosted.c ../compat/firmware.c
-                    LIBRARIES fbmt::fbmt fbmt::classic)

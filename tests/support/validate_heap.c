@@ -1,0 +1,127 @@
+#include "support/validate_heap.h"
+
+#include "support/validate.h"
+#include "support/check.h"
+
+/* Returns the runs, and adds up the bytes in them. */
+static size_t check_span(const fb_span *span, size_t *used) {
+    size_t granules = span->granules;
+    size_t runs = 0;
+    for (size_t at = 0; (at = fb_span_seek(span, at, granules, FB_FREE, false)) < granules;) {
+        CHECK(fb_span_is(span, at, FB_START));
+        size_t end = fb_span_seek(span, at + 1, granules, FB_LATER, false);
+        *used += (end - at) << span->shift;
+        runs++;
+        at = end;
+    }
+    return runs;
+}
+
+/* Each leaf has the code of the longest run that starts in its word. Returns the highest code, and
+ * adds up the bytes of that kind. */
+static unsigned check_index(fb_index index, fb_granule kind, size_t *bytes) {
+    const fb_span *span = index.span;
+    size_t granules = span->granules;
+    fb_tree tree = fb_index_tree(index, kind);
+    unsigned highest = 0;
+    size_t at = fb_span_seek(span, 0, granules, kind, true);
+    for (size_t leaf = 0; leaf < tree.leaves; leaf++) {
+        size_t longest = 0;
+        while (at < granules && at / FB_SPAN_HALF == leaf) {
+            size_t end = fb_span_seek(span, at, granules, kind, false);
+            longest = fb_max(longest, end - at);
+            *bytes += (end - at) << span->shift;
+            at = fb_span_seek(span, end, granules, kind, true);
+        }
+        unsigned code = fb_index_code(longest);
+        CHECK(fb_tree_code(tree, leaf) == code);
+        CHECK(code <= highest || fb_tree_find(&tree, 0, code) == leaf);
+        highest = code > highest ? code : highest;
+    }
+    CHECK(fb_tree_top(fb_tree_slots(tree)) == highest);
+    return highest;
+}
+
+size_t validate_region(const fb_region *region) {
+    fb_span *span = (fb_span *)region;
+    size_t bytes = 0;
+    if ((void *)span->bitmap != span + 1) {
+        check_index((fb_index){span, (void **)(span + 1) + 2}, FB_FREE, &bytes);
+    }
+    return check_span(span, &bytes);
+}
+
+static void check_fixed(const fb_heap *heap, size_t runs) {
+    size_t bytes = 0;
+    CHECK(check_span(&heap->areas[0].span, &bytes) + check_span(&heap->areas[1].span, &bytes) ==
+          runs);
+    if (heap->areas->index != NULL) {
+        check_index((fb_index){&heap->areas->span, heap->areas->index}, FB_FREE, &bytes);
+    }
+}
+
+/* Returns its dirty bytes. */
+static size_t check_listing(const fb_heap *heap, const fb_area *arena) {
+    size_t bytes[2] = {0, 0};
+    for (size_t clean = 0; clean < 2; clean++) {
+        unsigned code = check_index((fb_index){(fb_span *)&arena->span, arena->index},
+                                    clean ? FB_CLEAN : FB_DIRTY, &bytes[clean]);
+        for (fb_use use = 0; use < FB_DIRECT; use++) {
+            fb_tree tree = fb_tree_at(heap->directory->trees[use][clean], FB_MOST_ARENAS);
+            unsigned listed = arena->size != 0 && arena->use == use ? code : 0;
+            CHECK(fb_tree_code(tree, arena->number) == listed &&
+                  fb_tree_top(fb_tree_slots(tree)) >= listed);
+        }
+    }
+    return bytes[0];
+}
+
+/* Returns the bytes that have an owner. */
+static size_t check_map(const fb_area *arena) {
+    size_t owned = 0;
+    for (size_t offset = 0; offset < arena->size; offset += FB_MAP_UNIT) {
+        CHECK(fb_map_arena(arena->span.base + offset) == arena);
+        owned += fb_map_owner(arena->span.base + offset) != NULL ? FB_MAP_UNIT : 0;
+    }
+    return owned;
+}
+
+static size_t count_vacant(const fb_heap *heap) {
+    size_t count = 0;
+    for (size_t i = 0; heap->directory != NULL && i < 2 * FB_ARENA_SIZES; i++) {
+        fb_tagged top = heap->directory->vacant[i / FB_ARENA_SIZES][i % FB_ARENA_SIZES];
+        for (uint32_t next = fb_tagged_index(top); next != 0; count++) {
+            const fb_area *arena = fb_heap_arena(heap, next - 1);
+            CHECK(arena->size == 0 && count < fb_heap_arena_count(heap));
+            next = arena->next_vacant;
+        }
+    }
+    return count;
+}
+
+void validate_heap(const fb_heap *heap, size_t runs, size_t owned_bytes) {
+    if (!fb_heap_is_mapped(heap)) {
+        check_fixed(heap, runs);
+        return;
+    }
+    size_t used = heap->direct_bytes;
+    size_t dirty = 0;
+    size_t mapped = 0;
+    size_t closed = 0;
+    for (size_t number = 0; number < fb_heap_arena_count(heap); number++) {
+        const fb_area *arena = fb_heap_arena(heap, number);
+        size_t bytes = 0;
+        runs -= check_span(&arena->span, &bytes);
+        CHECK(arena->number == number);
+        CHECK(arena->size == 0 ? bytes == 0
+                               : arena->size == arena->span.granules << arena->span.shift);
+        size_t idle = check_listing(heap, arena);
+        owned_bytes -= check_map(arena);
+        used += arena->use != FB_METADATA ? bytes : 0;
+        dirty += arena->use != FB_METADATA ? idle : 0;
+        mapped += arena->size;
+        closed += arena->size == 0;
+    }
+    CHECK(runs == heap->directs && owned_bytes == 0 && closed == count_vacant(heap));
+    CHECK(heap->used == used && heap->dirty == (ptrdiff_t)dirty && heap->mapped == mapped);
+}
