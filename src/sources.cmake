@@ -8,8 +8,8 @@ set(growing_sources
   depot/growing.c depot/node.c depot/plain.c depot/refill.c depot/shape.c depot/shed.c depot/slab.c
   pool/attach.c pool/group.c pool/pool.c pool/registry.c pool/reuse.c pool/spec.c pool/stats.c
   pool/stock.c pool/trim.c pool/visit.c
-  xalloc/block.c xalloc/create.c xalloc/large.c xalloc/malloc.c xalloc/owner.c xalloc/serve.c
-  xalloc/spare.c xalloc/stats.c xalloc/visit.c xalloc/vouch.c)
+  xalloc/block.c xalloc/classic.c xalloc/create.c xalloc/large.c xalloc/malloc.c xalloc/owner.c
+  xalloc/serve.c xalloc/stats.c xalloc/visit.c xalloc/vouch.c)
 set(bounded_sources lean/classes.c lean/malloc.c)
 set(hosted_sources
   port/escape.c

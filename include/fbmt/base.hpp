@@ -176,7 +176,7 @@ public:
     // The blocks are left unwritten, so that their pages stay out of memory until they are used.
     explicit pool_storage(const char *name) noexcept
         : room_(), descriptor_
-          FB_POOL_DESCRIPTOR_(name, Size, Capacity, Threads, Alignment, 0, books(), blocks_) {}
+          FB_POOL_DESCRIPTOR_(name, Size, Capacity, Threads, Alignment, 0, metadata(), blocks_) {}
     pool_storage(const pool_storage &) = delete;
     pool_storage &operator=(const pool_storage &) = delete;
     ~pool_storage() = default;
@@ -184,16 +184,16 @@ public:
     fb_pool *stored_pool() noexcept { return FB_HANDLE_(fb_pool, &descriptor_); }
 
 private:
-    using books_type = unsigned char[FB_POOL_BOOKS_(Size, Capacity, Threads)];
+    using metadata_type = unsigned char[FB_POOL_METADATA_(Size, Capacity, Threads)];
 
     // Aligned here and not by alignas, since new cannot make an over-aligned object before C++17.
-    books_type &books() noexcept {
-        return *FB_HANDLE_(books_type,
+    metadata_type &metadata() noexcept {
+        return *FB_HANDLE_(metadata_type,
                            room_ + (0 - reinterpret_cast<uintptr_t>(room_)) % FB_WORDS_(8));
     }
 
     alignas(Alignment) unsigned char blocks_[FB_POOL_BYTES_(Size, Capacity, Threads, Alignment)];
-    unsigned char room_[sizeof(books_type) + FB_WORDS_(8)];
+    unsigned char room_[sizeof(metadata_type) + FB_WORDS_(8)];
     fb_static_pool_ descriptor_;
 };
 

@@ -81,9 +81,9 @@ struct own_pool {
     static fb_pool *get() noexcept {
         static_assert(FB_POOL_VALID_(Size, Capacity, 0, Alignment), "the capacity is out of range");
         alignas(Alignment) static unsigned char blocks[Size * Capacity];
-        alignas(FB_WORDS_(8)) static unsigned char books[FB_POOL_BOOKS_(Size, Capacity, 0)];
+        alignas(FB_WORDS_(8)) static unsigned char metadata[FB_POOL_METADATA_(Size, Capacity, 0)];
         static fb_static_pool_ descriptor =
-            FB_POOL_DESCRIPTOR_(Name::get(), Size, Capacity, 0, Alignment, 0, books, blocks);
+            FB_POOL_DESCRIPTOR_(Name::get(), Size, Capacity, 0, Alignment, 0, metadata, blocks);
         return FB_HANDLE_(fb_pool, &descriptor);
     }
 };

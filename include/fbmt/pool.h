@@ -35,7 +35,7 @@ typedef struct fb_pool_config {
     void *memory; /* bounded pools: storage at any alignment. NULL: taken from the OS, once. */
     size_t memory_size;
     void *blocks; /* optional, with threads == 0: an aligned array of just the blocks, which only
-                     fb_pool_calloc touches. `memory` then holds only the bookkeeping. */
+                     fb_pool_calloc touches. `memory` then holds only the metadata. */
     size_t reserved[4];
 } fb_pool_config;
 
@@ -51,7 +51,7 @@ typedef struct fb_pool_config {
  */
 FB_API fb_status fb_pool_create(const fb_pool_config *config, fb_pool **pool);
 
-/* The least bytes that `memory` needs, bookkeeping included, however it is aligned and however many
+/* The least bytes that `memory` needs, metadata included, however it is aligned and however many
  * processors there are. 0 for an invalid configuration, and for a growing pool. */
 FB_API size_t fb_pool_memory_size(const fb_pool_config *config);
 
@@ -167,17 +167,19 @@ FB_END_
     static unsigned char                                                                           \
         fb_blocks_of_##name[FB_POOL_BYTES_(block_size, capacity, threads, alignment)] placement;   \
     FB_ALIGNAS_(FB_WORDS_(FB_BARE_ ? 2 : 8))                                                       \
-    static unsigned char fb_books_of_##name[FB_POOL_BOOKS_(block_size, capacity, threads)];        \
+    static unsigned char fb_books_of_##name[FB_POOL_METADATA_(block_size, capacity, threads)];     \
     static fb_static_pool_ fb_descriptor_of_##name =                                               \
         FB_POOL_DESCRIPTOR_(#name, block_size, capacity, threads, alignment, flags,                \
                             fb_books_of_##name, fb_blocks_of_##name);                              \
     linkage fb_pool *const name = FB_HANDLE_(fb_pool, &fb_descriptor_of_##name)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-#define FB_POOL_DESCRIPTOR_(text, block_size, capacity, threads, alignment, flags, books, blocks)  \
+#define FB_POOL_DESCRIPTOR_(text, block_size, capacity, threads, alignment, flags, metadata,       \
+                            blocks)                                                                \
     {                                                                                              \
-        FB_NULL_, FB_POOL_VERSION_, {(text),  (block_size), (alignment),   (capacity), (threads),  \
-                                     (flags), (books),      sizeof(books), (blocks),   {0}},       \
+        FB_NULL_, FB_POOL_VERSION_,                                                                \
+            {(text),  (block_size), (alignment),      (capacity), (threads),                       \
+             (flags), (metadata),   sizeof(metadata), (blocks),   {0}},                            \
             sizeof(blocks), {0},                                                                   \
     }
 #define FB_POOL_VALID_(block_size, capacity, threads, alignment)                                   \
@@ -191,10 +193,10 @@ FB_END_
     (FB_POOL_COUNT_(block_size, capacity, threads) *                                               \
      FB_ROUND_(block_size, FB_ALIGNMENT_(alignment)))
 #if FB_BARE_
-#define FB_POOL_BOOKS_(block_size, capacity, threads) (FB_WORDS_(10) + 4 * FB_SIZE_(capacity))
+#define FB_POOL_METADATA_(block_size, capacity, threads) (FB_WORDS_(10) + 4 * FB_SIZE_(capacity))
 #else
-#define FB_POOL_BOOKS_(block_size, capacity, threads)                                              \
-    (FB_WORDS_(72) + FB_SEATING_(threads) +                                                        \
+#define FB_POOL_METADATA_(block_size, capacity, threads)                                           \
+    (FB_WORDS_(72) + FB_CACHES_ROOM_(threads) +                                                    \
      (4 + 4 * FB_SIZE_((threads) != 0)) * FB_POOL_COUNT_(block_size, capacity, threads))
 #endif
 

@@ -1,5 +1,5 @@
 /*
- * Regions: blocks of any size out of the caller's memory, which also holds the bookkeeping. Every
+ * Regions: blocks of any size out of the caller's memory, which also holds the metadata. Every
  * call is thread-safe, never waits, makes no system call and keeps errno.
  */
 #ifndef FBMT_REGION_H
@@ -13,7 +13,7 @@ typedef struct fb_region fb_region;
 
 /*
  * Makes a region in `memory`, which may have any alignment and contents. Sizes are rounded up to
- * a granule: 16 bytes in spans up to 256 MiB, doubling with the span above that. Bookkeeping is
+ * a granule: 16 bytes in spans up to 256 MiB, doubling with the span above that. Metadata is
  * two bits a granule, an index of under 2% of the memory, and under 200 bytes. On failure *region
  * is NULL, and the status is FB_BAD_CONFIG (a NULL argument), FB_BAD_SIZE (past the end of the
  * address space) or FB_MEMORY_TOO_SMALL.

@@ -35,7 +35,7 @@ FB_API void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), 
 
 /* For the classic xallocator.h: where it counts the free blocks of a size class, which a block
  * names, or with NULL a row. Gives NULL after a misuse report. Constant cost. */
-FB_API unsigned *fb_class_spare_(const void *block, const fb_stats *row);
+FB_API unsigned *fb_class_listed_(const void *block, const fb_stats *row);
 
 #if __STDC_HOSTED__
 typedef enum fb_stats_format { FB_STATS_TABLE, FB_STATS_JSON } fb_stats_format;

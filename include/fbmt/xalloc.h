@@ -44,7 +44,7 @@ typedef struct fb_xalloc_config {
  */
 FB_API fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc);
 
-/* The bytes that `memory` needs for the bookkeeping and the bounded classes, or 0 for an invalid
+/* The bytes that `memory` needs for the metadata and the bounded classes, or 0 for an invalid
  * configuration. Add to it for growing classes and large sizes. */
 FB_API size_t fb_xalloc_memory_size(const fb_xalloc_config *config);
 
@@ -127,7 +127,7 @@ FB_END_
     static unsigned char fb_blocks_of_##name[FB_XALLOC_BYTES_(classes, threads, alignment) +       \
                                              FB_SIZE_(extra)] placement;                           \
     FB_ALIGNAS_(FB_WORDS_(8))                                                                      \
-    static unsigned char fb_books_of_##name[FB_XALLOC_BOOKS_(classes, threads, extra)];            \
+    static unsigned char fb_books_of_##name[FB_XALLOC_METADATA_(classes, threads, extra)];         \
     static fb_static_xalloc_ fb_descriptor_of_##name = {FB_NULL_,                                  \
                                                         FB_STATIC_VERSION_,                        \
                                                         {#name,                                    \
@@ -180,8 +180,8 @@ FB_END_
              FB_X_SUM_(classes, FB_X_BYTES_, FB_X_BLOCKS_, alignment) / 2 +                        \
                  2 * FB_SIZE_(threads) * FB_X_SUM_(classes, FB_X_STRIDE_, FB_X_ONE_, alignment)) + \
      2 * FB_MAX_(FB_SIZE_(alignment), FB_MAX_ALIGN_))
-#define FB_XALLOC_BOOKS_(classes, threads, extra)                                                  \
-    (FB_WORDS_(64) + (0 classes(FB_X_ONE_)) * (FB_WORDS_(48) + FB_SEATING_(threads)) +             \
+#define FB_XALLOC_METADATA_(classes, threads, extra)                                               \
+    (FB_WORDS_(64) + (0 classes(FB_X_ONE_)) * (FB_WORDS_(48) + FB_CACHES_ROOM_(threads)) +         \
      FB_SIZE_((0 classes(FB_X_GROWS_)) + FB_SIZE_(extra) != 0) * FB_WORDS_(256) +                  \
      (0 classes(FB_X_GROWS_)) * FB_WORDS_(64) + FB_SIZE_(extra) / 24)
 /* NOLINTEND(bugprone-macro-parentheses) */

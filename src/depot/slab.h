@@ -155,7 +155,7 @@ typedef enum fb_shedding {
     FB_SHED_AGED   /* the same, for slabs that have not changed since the last such call */
 } fb_shedding;
 
-/* Spares pinned slabs. Gives the bytes purged. */
+/* Leaves pinned slabs alone. Gives the bytes purged. */
 size_t fb_slab_shed(fb_depot *depot, fb_shedding how);
 
 #endif

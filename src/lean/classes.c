@@ -43,7 +43,7 @@ fb_lean_xalloc *fb_lean_open(const fb_xalloc *handle) {
     const fb_xalloc_config *config = &descriptor->config;
     fb_lean_xalloc *xalloc = fb_lean_if_open(handle);
     if (xalloc != NULL || descriptor->version - 1 >= FB_STATIC_VERSION_ ||
-        (descriptor->extra_size | (config->flags & ~FB_LEAN_FLAGS)) != 0) {
+        (descriptor->extra_size | (config->flags & ~FB_ALL_FLAGS)) != 0) {
         return xalloc;
     }
     xalloc = config->memory;
@@ -73,8 +73,7 @@ fb_lean_xalloc *fb_lean_open(const fb_xalloc *handle) {
     return xalloc;
 }
 
-/* ---- A caller's buffer is [name][fb_lean_xalloc][descriptor][its list of classes][blocks]. ----
- */
+/* ---- A caller's buffer is [name][fb_lean_xalloc][descriptor][class list][blocks]. ---- */
 
 static size_t state_size(const fb_xalloc_config *config) {
     return sizeof(fb_lean_xalloc) + config->class_count * sizeof(fb_lean_class);
@@ -82,8 +81,7 @@ static size_t state_size(const fb_xalloc_config *config) {
 
 static fb_status check_xalloc(const fb_xalloc_config *config, size_t *bytes) {
     if (config == NULL || config->classes == NULL || config->class_count - 1 >= FB_MAX_CLASSES ||
-        (config->reserved[0] | config->reserved[1] | config->reserved[2] | config->reserved[3]) !=
-            0) {
+        !fb_reserved_is_zero(config->reserved)) {
         return FB_BAD_CONFIG;
     }
     if (!FB_VALID_ALIGNMENT_(config->alignment)) {
@@ -97,7 +95,7 @@ static fb_status check_xalloc(const fb_xalloc_config *config, size_t *bytes) {
             !is_in_reach(fb_product(stride_for(config, one), one->capacity))) {
             return FB_BAD_SIZE;
         }
-        if (config->threads > FB_MAX_THREADS || (config->flags & ~FB_LEAN_FLAGS) != 0 ||
+        if (config->threads > FB_MAX_THREADS || (config->flags & ~FB_ALL_FLAGS) != 0 ||
             place_of(config, one) == config->class_count) {
             return FB_BAD_CONFIG;
         }
@@ -113,7 +111,7 @@ fb_status fb_xalloc_prefault(fb_xalloc *xalloc, unsigned flags) {
         return check_xalloc(fb_lean_config(xalloc), &bytes) == FB_BAD_SIZE ? FB_BAD_SIZE
                                                                            : FB_BAD_CONFIG;
     }
-    return (flags & ~FB_LEAN_PAGE_FLAGS) == 0 ? FB_OK : FB_BAD_CONFIG;
+    return (flags & ~FB_PAGE_FLAGS) == 0 ? FB_OK : FB_BAD_CONFIG;
 }
 
 size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
@@ -252,7 +250,7 @@ void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *c
 }
 
 /* Only the built-in xalloc's classes are counted: see compat/fbmt_counts.h. */
-unsigned *fb_class_spare_(const void *block, const fb_stats *row) {
+unsigned *fb_class_listed_(const void *block, const fb_stats *row) {
     static unsigned never_counted = ~0U;
     (void)block;
     (void)row;

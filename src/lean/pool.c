@@ -13,7 +13,7 @@ typedef struct lean_pool {
     fb_table_entry cells[];
 } lean_pool;
 
-_Static_assert(offsetof(lean_pool, cells) <= FB_POOL_BOOKS_(1, 0, 0),
+_Static_assert(offsetof(lean_pool, cells) <= FB_POOL_METADATA_(1, 0, 0),
                "a pool outgrew its metadata");
 
 FB_INLINE const fb_pool_config *config_of(const fb_pool *handle) {
@@ -34,7 +34,7 @@ static FB_NOINLINE lean_pool *open_lean_pool(const fb_pool *handle) {
     const fb_pool_config *config = config_of(handle);
     lean_pool *pool = pool_if_open(handle);
     if (pool != NULL || ((const fb_static_pool_ *)handle)->version - 1 >= FB_POOL_VERSION_ ||
-        (config->flags & ~FB_LEAN_FLAGS) != 0) {
+        (config->flags & ~FB_ALL_FLAGS) != 0) {
         return pool;
     }
     pool = config->memory;
@@ -268,7 +268,7 @@ fb_pool *fb_pool_find_(const void *block) {
 
 /* ---- The life cycle. A caller's buffer is [name][descriptor][lean_pool][cells][blocks]. ---- */
 
-static size_t books_of(const fb_pool_config *config) {
+static size_t lean_metadata_size(const fb_pool_config *config) {
     return fb_sum(sizeof(lean_pool), fb_product(config->capacity, sizeof(fb_table_entry)));
 }
 
@@ -276,7 +276,7 @@ static size_t bytes_for(const fb_pool_config *config) {
     size_t blocks = fb_sum(fb_product(config->capacity, stride_of(config)),
                            FB_ALIGNMENT_(config->alignment) - 1);
     return fb_sum(fb_lean_name_size(config->name) + FB_LINE + sizeof(fb_static_pool_),
-                  fb_sum(books_of(config), config->blocks != NULL ? 0 : blocks));
+                  fb_sum(lean_metadata_size(config), config->blocks != NULL ? 0 : blocks));
 }
 
 static fb_status check_pool(const fb_pool_config *config) {
@@ -289,13 +289,8 @@ static fb_status check_pool(const fb_pool_config *config) {
     if (!FB_VALID_ALIGNMENT_(config->alignment)) {
         return FB_BAD_ALIGNMENT;
     }
-    const size_t *reserved = config->reserved;
-    bool needs_capacity = config->memory != NULL || config->blocks != NULL ||
-                          (config->flags & FB_LEAN_PAGE_FLAGS) != 0;
-    if (config->threads > FB_MAX_THREADS || (config->flags & ~FB_LEAN_FLAGS) != 0 ||
-        (reserved[0] | reserved[1] | reserved[2] | reserved[3]) != 0 ||
-        (needs_capacity && config->capacity == 0) ||
-        (config->blocks != NULL && config->threads != 0)) {
+    if (config->threads > FB_MAX_THREADS || (config->flags & ~FB_ALL_FLAGS) != 0 ||
+        !fb_pool_config_agrees(config)) {
         return FB_BAD_CONFIG;
     }
     if (((uintptr_t)config->blocks & (FB_ALIGNMENT_(config->alignment) - 1)) != 0) {
@@ -328,11 +323,11 @@ fb_status fb_pool_create(const fb_pool_config *config, fb_pool **pool) {
     fb_static_pool_ made = {.version = FB_POOL_VERSION_, .config = *config};
     char *start;
     status = fb_lean_carve(config->memory, config->memory_size, bytes_for(config),
-                           &made.config.name, sizeof made + books_of(config), &start);
+                           &made.config.name, sizeof made + lean_metadata_size(config), &start);
     if (status == FB_OK) {
         made.config.memory = start + sizeof made;
         if (made.config.blocks == NULL) {
-            made.config.blocks = fb_align(start + sizeof made + books_of(&made.config),
+            made.config.blocks = fb_align(start + sizeof made + lean_metadata_size(&made.config),
                                           FB_ALIGNMENT_(made.config.alignment));
         }
         *pool = memcpy(start, &made, sizeof made);
@@ -354,6 +349,5 @@ size_t fb_pool_destroy(fb_pool *pool) {
 }
 
 fb_status fb_pool_prefault(fb_pool *pool, unsigned flags) {
-    return open_lean_pool(pool) != NULL && (flags & ~FB_LEAN_PAGE_FLAGS) == 0 ? FB_OK
-                                                                              : FB_BAD_CONFIG;
+    return open_lean_pool(pool) != NULL && (flags & ~FB_PAGE_FLAGS) == 0 ? FB_OK : FB_BAD_CONFIG;
 }

@@ -11,14 +11,12 @@
 #define FB_LEAN_STACK_H
 
 #include "depot/cell.h"
+#include "port/config.h"
 #include "port/tagged.h"
 
 #include <fbmt/stats.h>
 
 #define FB_LEAN_UNIT sizeof(fb_table_entry)
-
-#define FB_LEAN_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES | FB_SPILL | FB_NO_OOM_HANDLER))
-#define FB_LEAN_PAGE_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES))
 
 typedef struct fb_lean_stack {
     fb_top top;
@@ -26,8 +24,7 @@ typedef struct fb_lean_stack {
     _Atomic fb_count allocations, frees, failures;
 } fb_lean_stack;
 
-/* One of `count` cells that lie `step` apart; or NULL if at some instant of the call none was free.
- */
+/* One of `count` cells that lie `step` apart; or NULL if at some instant none was free. */
 FB_INLINE char *fb_lean_take(fb_lean_stack *stack, char *cells, size_t step, size_t count,
                              bool headers) {
     char *cell;

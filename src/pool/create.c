@@ -76,12 +76,7 @@ static fb_status check(const fb_pool_config *config, bool full, fb_spec *spec) {
     if (status != FB_OK) {
         return status;
     }
-    const size_t *reserved = config->reserved;
-    bool needs_capacity =
-        config->memory != NULL || config->blocks != NULL || (config->flags & FB_PAGE_FLAGS) != 0;
-    if ((reserved[0] | reserved[1] | reserved[2] | reserved[3]) != 0 ||
-        (needs_capacity && config->capacity == 0) ||
-        (config->blocks != NULL && config->threads != 0)) {
+    if (!fb_pool_config_agrees(config)) {
         return FB_BAD_CONFIG;
     }
     if ((uintptr_t)config->blocks % spec->alignment != 0) {

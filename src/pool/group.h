@@ -4,6 +4,7 @@
 #define FB_POOL_GROUP_H
 
 #include "pool/stock.h"
+#include "port/config.h"
 
 #include <fbmt/stats.h>
 
@@ -43,9 +44,6 @@ typedef struct fb_group {
 FB_INLINE fb_heap *fb_group_heap(const fb_group *group) {
     return fb_stock_heap(fb_get(group->stock));
 }
-
-#define FB_ALL_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES | FB_SPILL | FB_NO_OOM_HANDLER))
-#define FB_PAGE_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES))
 
 /* The room for a copy of a name: the same for all but very long ones. */
 size_t fb_group_name_size(const char *name);

@@ -8,8 +8,7 @@ static size_t home_of(const fb_pool *pool) {
     return fb_pool_has_caches(pool) ? fb_this_thread.serial : 0;
 }
 
-/* A thread that has run out of allowance may make many such calls, so it has counters of its own.
- */
+/* A thread that is out of allowance may make many such calls, so it has its own counters. */
 static void count_uncached(fb_pool *pool, bool taken) {
     size_t built_in = FB_HOSTED ? fb_get(pool->built_in) : 0;
     if (built_in != 0 && fb_thread_is_attached()) {

@@ -42,7 +42,7 @@ typedef struct fb_spec {
 /* Checks a spec against the limits, and completes it. */
 fb_status fb_spec_finish(fb_spec *spec);
 
-/* The bytes of bookkeeping besides the fb_pool: a multiple of FB_LINE, and aligned to it. */
+/* The bytes of metadata besides the fb_pool: a multiple of FB_LINE, and aligned to it. */
 size_t fb_spec_metadata(const fb_spec *spec);
 
 /* How many stripes a growing pool gets when its metadata comes from the OS. */
@@ -78,8 +78,7 @@ FB_INLINE bool fb_pool_is_open(const fb_pool *pool) {
     return !FB_HOSTED || fb_load(&pool->self, acquire) != NULL;
 }
 
-/* Otherwise it is a public pool, which is open from the start and has no headers; or an outsider.
- */
+/* Otherwise it is an outsider, or a public pool, which is open at once and has no headers. */
 FB_INLINE bool fb_group_is_xalloc(const fb_group *group) {
     const fb_pool *first = fb_get(group->pools);
     return (!FB_HOSTED || first != NULL) &&

@@ -82,7 +82,7 @@ static lines lines_of(const fb_spec *spec) {
     }
     size_t caches = fb_max(fb_power_above(threads), LEAST_FULL_TABLE);
     size_t size = LINE_PADDING + threads * FB_CACHE_LINE + fb_caches_size(caches);
-    FB_ASSERT(size <= FB_SEATING_(threads));
+    FB_ASSERT(size <= FB_CACHES_ROOM_(threads));
     return (lines){threads, caches, size};
 }
 

@@ -102,7 +102,7 @@ typedef uint32_t fb_count;
 #endif
 
 #define FB_CACHE_LINE ((size_t)64)
-#define FB_LINE (8 * sizeof(void *)) /* the alignment of bookkeeping in static storage */
+#define FB_LINE (8 * sizeof(void *)) /* the alignment of metadata in static storage */
 #define FB_WORD_BITS (sizeof(uintptr_t) * CHAR_BIT)
 #define FB_KIB ((size_t)1 << 10)
 #define FB_MIB ((size_t)1 << 20)

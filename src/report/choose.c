@@ -10,8 +10,8 @@
 
 #define NO_CLASS(X)
 #define ONE_CLASS(X) X(1, 1)
-#define FIXED_BYTES (FB_XALLOC_BYTES_(NO_CLASS, 0, 0) + FB_XALLOC_BOOKS_(NO_CLASS, 0, 0))
-#define CLASS_BOOKS (FB_XALLOC_BOOKS_(ONE_CLASS, 0, 0) - FB_XALLOC_BOOKS_(NO_CLASS, 0, 0))
+#define FIXED_BYTES (FB_XALLOC_BYTES_(NO_CLASS, 0, 0) + FB_XALLOC_METADATA_(NO_CLASS, 0, 0))
+#define CLASS_METADATA (FB_XALLOC_METADATA_(ONE_CLASS, 0, 0) - FB_XALLOC_METADATA_(NO_CLASS, 0, 0))
 
 /* More than any address space, yet the costs of all classes add up without overflow. */
 #define TOO_MUCH ((uint64_t)1 << 55)
@@ -34,7 +34,7 @@ static fb_chosen_class class_for(const fb_profile *profile, size_t first, size_t
 static uint64_t cost(fb_chosen_class chosen) {
     uint64_t stride = fb_round(chosen.size + 8, FB_MAX_ALIGN_); /* without a sanitizer's guard */
     bool possible = chosen.capacity <= FB_MAX_CAPACITY && chosen.capacity < TOO_MUCH / stride;
-    return possible ? chosen.capacity * stride + CLASS_BOOKS : TOO_MUCH;
+    return possible ? chosen.capacity * stride + CLASS_METADATA : TOO_MUCH;
 }
 
 static unsigned waste(const fb_profile *profile, size_t first, size_t last, size_t size) {

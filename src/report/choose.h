@@ -13,7 +13,7 @@ typedef struct fb_chosen_class {
 typedef struct fb_choice {
     size_t threads;
     unsigned margin;
-    uint64_t bytes; /* that FB_XALLOC_DEFINE sets aside, bookkeeping included */
+    uint64_t bytes; /* that FB_XALLOC_DEFINE sets aside, metadata included */
     size_t count;
     fb_chosen_class classes[FB_MAX_CLASSES];
 } fb_choice;

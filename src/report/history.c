@@ -113,7 +113,7 @@ static void apply(fb_history *history, const stretch *part) {
     }
 }
 
-static void settle(fb_history *history) {
+static void apply_pending(fb_history *history) {
     for (size_t next = 0; next < history->pending;) {
         stretch part = {0};
         for (size_t end = gather(history, next, &part); next < end; next++) {
@@ -127,12 +127,12 @@ static void settle(fb_history *history) {
 void fb_history_add(fb_history *history, size_t bin, int change) {
     history->events[history->pending++] = (int16_t)(((int)bin + 1) * change);
     if (history->pending == FB_HISTORY_EVENTS) {
-        settle(history);
+        apply_pending(history);
     }
 }
 
 uint64_t fb_history_peak(fb_history *history, size_t low, size_t high) {
-    settle(history);
+    apply_pending(history);
     size_t from = rank(history->bins, history->used, low);
     size_t to = rank(history->bins, history->used, high + 1);
     return from < to ? (uint64_t)*peak_of(history, history->bins[from], history->bins[to - 1]) : 0;

@@ -1,4 +1,5 @@
 #include "shm/layout.h"
+#include "port/config.h"
 
 #include <string.h>
 
@@ -14,7 +15,6 @@ static uint64_t round_up(uint64_t n, uint64_t unit) {
 }
 
 fb_status fb_shm_header_for(const fb_shm_config *config, fb_shm_header *header) {
-    const size_t *reserved = config->reserved;
     *header = (fb_shm_header){.version = FB_SHM_VERSION,
                               .processes = config->processes != 0 ? config->processes : 64,
                               .block_size = config->block_size,
@@ -26,7 +26,7 @@ fb_status fb_shm_header_for(const fb_shm_config *config, fb_shm_header *header) 
     }
     if (config->processes > FB_MAX_THREADS || config->mode > 0777 ||
         (config->flags & ~(unsigned)(FB_PREFAULT | FB_LOCK_PAGES | FB_NO_OOM_HANDLER)) != 0 ||
-        (reserved[0] | reserved[1] | reserved[2] | reserved[3]) != 0) {
+        !fb_reserved_is_zero(config->reserved)) {
         return FB_BAD_CONFIG;
     }
     fb_shm_layout layout;

@@ -54,10 +54,8 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
     if (config == NULL) {
         return FB_BAD_CONFIG;
     }
-    const size_t *reserved = config->reserved;
     if ((config->classes != NULL) != (config->class_count != 0) ||
-        config->class_count > FB_MAX_CLASSES ||
-        (reserved[0] | reserved[1] | reserved[2] | reserved[3]) != 0) {
+        config->class_count > FB_MAX_CLASSES || !fb_reserved_is_zero(config->reserved)) {
         return FB_BAD_CONFIG;
     }
     if (!FB_VALID_ALIGNMENT_(config->alignment)) {

@@ -1,6 +1,9 @@
 /*
  * fb_malloc and its kin. Their fast paths are for the built-in xalloc: a table gives a size's
  * cache, a hint gives a block's, and one comparison checks the header against that cache.
+ *
+ * A cache that cannot serve leads down to magazine/cache.c, and then to pool/reuse.c for a new
+ * slab. Any other request goes through xalloc/serve.c, and any other free through xalloc/block.c.
  */
 #include "depot/node.h"
 #include "pool/hint.h"

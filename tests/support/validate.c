@@ -3,9 +3,9 @@
 #include "depot/fresh.h"
 #include "depot/slab.h"
 #include "depot/stack.h"
-#include "support/validate_heap.h"
 #include "pool/registry.h"
 #include "support/check.h"
+#include "support/validate_heap.h"
 #include "xalloc/xalloc.h"
 
 #include <stdlib.h>

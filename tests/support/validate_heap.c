@@ -1,7 +1,7 @@
 #include "support/validate_heap.h"
 
-#include "support/validate.h"
 #include "support/check.h"
+#include "support/validate.h"
 
 /* Returns the runs, and adds up the bytes in them. */
 static size_t check_span(const fb_span *span, size_t *used) {

@@ -57,7 +57,7 @@ public:
         }
         for (bool progress = true;;) {
             if (void *block = fb_pool_alloc(pool_)) {
-                fb_spare_change_(&spare_, false);
+                fb_listed_change_(&listed_, false);
                 return block;
             }
             const std::new_handler handler = std::get_new_handler();
@@ -88,7 +88,7 @@ public:
     // The most blocks that were ever out. Once calls have overlapped, it may add cached ones.
     unsigned GetBlockCount() const noexcept {
         const fb_stats now = stats();
-        return narrow(fb_block_count_(&spare_, now.in_use, now.peak));
+        return narrow(fb_block_count_(&listed_, now.in_use, now.peak));
     }
 
     // Not in the original: the pool, for the native calls.
@@ -128,7 +128,7 @@ private:
         if (pool_ == nullptr || !fb_pool_is_allocated(pool_, block)) {
             return false;
         }
-        fb_spare_change_(&spare_, true);
+        fb_listed_change_(&listed_, true);
         fb_pool_free(pool_, block);
         return true;
     }
@@ -143,7 +143,7 @@ private:
     size_t block_size_;
     const char *name_;
     Ending ending_;
-    mutable unsigned spare_ = 0;
+    mutable unsigned listed_ = 0;
 };
 
 // Exactly Objects blocks for a T, inside this object: it asks the OS for nothing.

@@ -38,7 +38,7 @@ typedef struct ALLOC_Allocator {
     FB_ALIGNAS_(FB_MAX_ALIGN_)                                                                     \
     static unsigned char name##Memory[FB_POOL_BYTES_(FB_ALLOC_SIZE_(size), count, 0, 0)];          \
     FB_ALIGNAS_(FB_WORDS_(8))                                                                      \
-    static unsigned char fb_books_of_##name[FB_POOL_BOOKS_(FB_ALLOC_SIZE_(size), count, 0)];       \
+    static unsigned char fb_books_of_##name[FB_POOL_METADATA_(FB_ALLOC_SIZE_(size), count, 0)];    \
     static ALLOC_Allocator name##Obj = {#name,                                                     \
                                         (size),                                                    \
                                         FB_ALLOC_SIZE_(size),                                      \

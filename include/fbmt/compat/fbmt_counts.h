@@ -39,25 +39,25 @@ extern "C++" {
 
 /*
  * The originals make a block only when their free list is empty, so their block count is the most
- * that were ever out. A pool makes blocks in batches and cannot tell that. So a "spare" count keeps
- * the length that such a list would have, and the block count is that plus the blocks in use.
+ * that were ever out. A pool makes blocks in batches and cannot tell that. So a "listed" count
+ * keeps the length that such a list would have, and the block count is that plus the blocks in use.
  *
  * Threads that all wrote one counter would lose what their caches gain. So the first calls that
  * collide set it to FB_UNCOUNTED_ for good, and the pool's peak then stands in.
  */
 #define FB_UNCOUNTED_ (~0U)
 
-FB_CLASSIC_ void fb_spare_change_(unsigned *spare, bool freed) {
-    unsigned seen = FB_COUNT_READ_(spare);
+FB_CLASSIC_ void fb_listed_change_(unsigned *listed, bool freed) {
+    unsigned seen = FB_COUNT_READ_(listed);
     if (seen != FB_UNCOUNTED_ && (freed || seen != 0) &&
-        !FB_COUNT_SWAP_(spare, &seen, freed ? seen + 1 : seen - 1)) {
-        while (!FB_COUNT_SWAP_(spare, &seen, FB_UNCOUNTED_)) {
+        !FB_COUNT_SWAP_(listed, &seen, freed ? seen + 1 : seen - 1)) {
+        while (!FB_COUNT_SWAP_(listed, &seen, FB_UNCOUNTED_)) {
         }
     }
 }
 
-FB_CLASSIC_ size_t fb_block_count_(unsigned *spare, size_t in_use, size_t peak) {
-    const size_t idle = FB_COUNT_READ_(spare);
+FB_CLASSIC_ size_t fb_block_count_(unsigned *listed, size_t in_use, size_t peak) {
+    const size_t idle = FB_COUNT_READ_(listed);
     return peak > in_use ? in_use + FB_MIN_(idle, peak - in_use) : in_use;
 }
 

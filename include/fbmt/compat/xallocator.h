@@ -21,7 +21,7 @@ FB_CLASSIC_ void xalloc_destroy(void) {}
 
 FB_CLASSIC_ void *fb_x_counted_(void *block) {
     if (block != FB_NULL_) {
-        fb_spare_change_(fb_class_spare_(block, FB_NULL_), false);
+        fb_listed_change_(fb_class_listed_(block, FB_NULL_), false);
     }
     return block;
 }
@@ -32,9 +32,9 @@ FB_CLASSIC_ void *xmalloc(size_t size) {
 }
 
 FB_CLASSIC_ void xfree(void *block) {
-    unsigned *spare = block != FB_NULL_ ? fb_class_spare_(block, FB_NULL_) : FB_NULL_;
-    if (spare != FB_NULL_) {
-        fb_spare_change_(spare, true);
+    unsigned *listed = block != FB_NULL_ ? fb_class_listed_(block, FB_NULL_) : FB_NULL_;
+    if (listed != FB_NULL_) {
+        fb_listed_change_(listed, true);
         fb_free(block);
     }
 }
@@ -43,14 +43,14 @@ FB_CLASSIC_ void *xrealloc(void *block, size_t size) {
     if (block == FB_NULL_) {
         return xmalloc(size);
     }
-    unsigned *spare = fb_class_spare_(block, FB_NULL_);
-    if (spare == FB_NULL_) {
+    unsigned *listed = fb_class_listed_(block, FB_NULL_);
+    if (listed == FB_NULL_) {
         return FB_NULL_;
     }
     /* One that stays in its class is counted as freed and taken again. */
     void *resized = fb_realloc(block, size);
     if (resized != FB_NULL_ || size == 0) {
-        fb_spare_change_(spare, true);
+        fb_listed_change_(listed, true);
     }
     return fb_x_counted_(resized);
 }
@@ -60,7 +60,7 @@ FB_CLASSIC_ void *xrealloc(void *block, size_t size) {
 FB_CLASSIC_ void fb_xalloc_stats_line_(const fb_stats *stats, void *context) {
     const unsigned long size = stats->block_size & ULONG_MAX;
     const unsigned long count =
-        fb_block_count_(fb_class_spare_(FB_NULL_, stats), stats->in_use, stats->peak) & ULONG_MAX;
+        fb_block_count_(fb_class_listed_(FB_NULL_, stats), stats->in_use, stats->peak) & ULONG_MAX;
     const unsigned long in_use = stats->in_use & ULONG_MAX;
     (void)context;
     printf("%s Block Size: %lu Block Count: %lu Blocks In Use: %lu\n", stats->name, size, count,

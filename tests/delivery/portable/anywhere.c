@@ -1,5 +1,5 @@
-#include "interface/compat/firmware.h"
 #include "delivery/portable/scenarios.h"
+#include "interface/compat/firmware.h"
 #include "support/check.h"
 #include "support/stamp.h"
 

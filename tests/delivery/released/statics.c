@@ -4,11 +4,11 @@
  * No fence can be put around the arrays that a macro defines. So each case runs twice: as defined,
  * and from a copy of its descriptor that points to fenced storage of the same sizes.
  */
-#include "interface/plan/version1.inc"
 #include "delivery/released/cases.h"
 #include "delivery/released/fence.h"
 #include "delivery/released/figures.h"
 #include "delivery/released/promises.h"
+#include "interface/plan/version1.inc"
 #include "support/check.h"
 
 _Static_assert(FB_STATIC_VERSION_ == 1, "these are the release's headers");

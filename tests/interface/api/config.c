@@ -66,7 +66,7 @@ Test(config, pool_limits_can_be_reached) {
     }
 }
 
-Test(config, pool_bookkeeping_is_four_bytes_a_block) {
+Test(config, pool_metadata_is_four_bytes_a_block) {
     fb_pool_config config = {.block_size = 24, .alignment = 8, .capacity = 1000000};
     cr_assert_leq(fb_pool_memory_size(&config), (24 + 4) * config.capacity + KIB);
     config.blocks = buffer;

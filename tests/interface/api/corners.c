@@ -1,4 +1,4 @@
-/* Xallocs where a size, a spill or a destroy meets an edge of their bookkeeping. */
+/* Xallocs where a size, a spill or a destroy meets an edge of their metadata. */
 #include "support/stamp.h"
 #include "support/subject.h"
 #include "support/usage.h"

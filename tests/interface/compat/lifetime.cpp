@@ -1,8 +1,8 @@
 // The classic interfaces before and after main, used by an object that is made before their
 // allocators and so destroyed after them.
 #include "Allocator.h"
-#include "interface/cxx/probes.hpp"
 #include "firmware.h"
+#include "interface/cxx/probes.hpp"
 
 extern "C" {
 #include "x_allocator.h"

@@ -99,7 +99,7 @@ inline void trade_blocks(size_t size, std::function<void *()> take,
         std::function<void(void *)> give;
         std::atomic<uint64_t *> shelves[trade_shelves];
 
-        void settle(uint64_t *block) const {
+        void check_and_free(uint64_t *block) const {
             if (block == nullptr) {
                 return;
             }
@@ -117,12 +117,12 @@ inline void trade_blocks(size_t size, std::function<void *()> take,
                 CHECK(block != nullptr);
                 *block = index * trade_rounds + round;
                 stamp(block + 1, at.size - sizeof(*block), *block);
-                at.settle(at.shelves[(round + index) % trade_shelves].exchange(block));
+                at.check_and_free(at.shelves[(round + index) % trade_shelves].exchange(block));
             }
         },
         &shared);
     for (auto &shelf : shared.shelves) {
-        shared.settle(shelf.load());
+        shared.check_and_free(shelf.load());
     }
 }
 

@@ -1,10 +1,10 @@
 /* A fuzz target: plays its input as public calls, and checks each against the model. */
 #include "interface/fuzz/model.h"
-#include "system/nomemory/refuse.h"
 #include "support/check.h"
 #include "support/stamp.h"
 #include "support/threads.h"
 #include "support/usage.h"
+#include "system/nomemory/refuse.h"
 #include "xalloc/xalloc.h"
 
 #include <errno.h>

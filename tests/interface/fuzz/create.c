@@ -1,7 +1,7 @@
 /* Configurations. The fuzzer chooses at most one flaw for each, and so knows the status due. */
 #include "interface/fuzz/model.h"
-#include "system/nomemory/refuse.h"
 #include "support/check.h"
+#include "system/nomemory/refuse.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -157,7 +157,7 @@ void define_pool(input *in, owner *made) {
     choices chosen = choose(in, false);
     fb_size_class class = choose_class(in, flawless);
     class.capacity += class.capacity == 0;
-    size_t metadata = FB_POOL_BOOKS_(class.size, class.capacity, chosen.threads);
+    size_t metadata = FB_POOL_METADATA_(class.size, class.capacity, chosen.threads);
     size_t bytes = FB_POOL_BYTES_(class.size, class.capacity, chosen.threads, chosen.alignment);
     *made = (owner){.alignment = FB_ALIGNMENT_(chosen.alignment),
                     .cached = chosen.threads != 0,
@@ -186,7 +186,7 @@ void define_xalloc(input *in, owner *made) {
     fb_size_class high = choose_class(in, flawless);
     high.size += high.size == low.size;
     size_t extra = one_in(in, 2) ? pick_size(in, 21) : 0;
-    size_t metadata = FB_XALLOC_BOOKS_(TWO_CLASSES, chosen.threads, extra);
+    size_t metadata = FB_XALLOC_METADATA_(TWO_CLASSES, chosen.threads, extra);
     size_t bytes = FB_XALLOC_BYTES_(TWO_CLASSES, chosen.threads, chosen.alignment) + extra;
     *made = (owner){.alignment = FB_MAX_(chosen.alignment, FB_MAX_ALIGN_),
                     .classes = {low, high},

@@ -1,9 +1,9 @@
 #include "interface/fuzz/model.h"
 
-#include "support/validate.h"
 #include "port/tools.h"
 #include "support/check.h"
 #include "support/stamp.h"
+#include "support/validate.h"
 
 #include <stdlib.h>
 #include <string.h>

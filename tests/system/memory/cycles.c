@@ -1,4 +1,4 @@
-/* A cycle that repeats settles: it then makes no system call, and takes no page fault. */
+/* A cycle that repeats becomes warm: it then makes no system call, and takes no page fault. */
 #include "blocks.h"
 #include "support/check.h"
 #include "support/subject.h"

@@ -1,14 +1,14 @@
 /* Usage: nomemory [SCENE]. Plays each scene with its Nth request to the OS refused, for every N
  * and in every manner, each time in a process that has not used the library yet. */
 #include "depot/node.h"
-#include "support/validate.h"
 #include "heap/heap.h"
 #include "heap/map.h"
-#include "system/nomemory/refuse.h"
-#include "system/nomemory/scenes.h"
 #include "port/tools.h"
 #include "support/check.h"
 #include "support/subject.h"
+#include "support/validate.h"
+#include "system/nomemory/refuse.h"
+#include "system/nomemory/scenes.h"
 
 #include <fbmt/malloc.h>
 #include <stdio.h>

@@ -1,11 +1,11 @@
 #include "system/nomemory/scenes.h"
 
-#include "support/validate.h"
 #include "support/check.h"
 #include "support/stamp.h"
 #include "support/subject.h"
 #include "support/threads.h"
 #include "support/usage.h"
+#include "support/validate.h"
 
 #include <errno.h>
 #include <fbmt/fbmt.h>

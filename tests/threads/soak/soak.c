@@ -4,13 +4,13 @@
  *
  * A round does a fixed amount of work, so its figures do not depend on the machine's speed.
  */
-#include "support/validate.h"
 #include "support/check.h"
 #include "support/random.h"
 #include "support/stamp.h"
 #include "support/subject.h"
 #include "support/threads.h"
 #include "support/usage.h"
+#include "support/validate.h"
 
 #include <stdatomic.h>
 #include <stdio.h>
@@ -148,7 +148,7 @@ int main(int argc, char **argv) {
     print("early", early);
 
     /* What threads cache depends on how many happen to be alive at once, hence the first margin.
-     * The second is for the bookkeeping of those threads. */
+     * The second is for the metadata of those threads. */
     const figures limit = {early.busy * 2 + 32 * MIB, early.trimmed + 4 * MIB, early.mappings + 64};
     figures later = {0};
     size_t rounds = 0;

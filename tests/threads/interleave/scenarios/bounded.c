@@ -19,9 +19,9 @@ static void take_two_give_first(void) {
 }
 
 SCENARIO(push_pop, .bound = 4, .set_up = stack_of_four, .threads = {cycle_1, take_two_give_first},
-         .finish = settle);
+         .finish = audit);
 SCENARIO(push_pop_3, .bound = 2, .set_up = stack_of_four,
-         .threads = {cycle_1, take_two_give_first, cycle_1}, .finish = settle);
+         .threads = {cycle_1, take_two_give_first, cycle_1}, .finish = audit);
 
 /* Exactly 2^16 changes, after which a tag of 16 bits would be as it was. */
 static void wrap_short_tag(void) {
@@ -45,7 +45,7 @@ static void wrap_at_once(void) {
 }
 
 SCENARIO(aba_65536, .bound = 1, .set_up = stack_of_five, .threads = {take_and_keep, wrap_at_once},
-         .finish = settle);
+         .finish = audit);
 
 /* A pop of a whole magazine follows links in headers that other threads are changing. */
 static void class_with_magazines(void) {
@@ -56,7 +56,7 @@ static void class_with_magazines(void) {
 }
 
 SCENARIO(chain_pop, .bound = 3, .set_up = class_with_magazines, .threads = {cycle_3, cycle_2},
-         .finish = settle);
+         .finish = audit);
 
 /* The same in entries, where a block that is out holds no number. A guest leaves them loose. */
 static void loose_entries(void) {
@@ -68,7 +68,7 @@ static void loose_entries(void) {
 }
 
 SCENARIO(chain_pop_of_pool, .bound = 2, .set_up = loose_entries, .threads = {cycle_2, cycle_2},
-         .finish = settle);
+         .finish = audit);
 
 /* ---- The last block ---- */
 
@@ -81,9 +81,9 @@ static void pool_of_two(void) {
 }
 
 SCENARIO(last_block, .bound = 5, .set_up = pool_of_one, .threads = {cycle_1, cycle_2},
-         .finish = settle);
+         .finish = audit);
 SCENARIO(last_block_3, .bound = 3, .set_up = pool_of_two, .threads = {cycle_1, cycle_1, cycle_1},
-         .finish = settle);
+         .finish = audit);
 
 /* Two threads that take no part hold all the slack, so the others share the bare capacity. */
 static void slack_is_held(void) {
@@ -95,7 +95,7 @@ static void slack_is_held(void) {
 }
 
 SCENARIO(last_block_beside_slack, .bound = 3, .set_up = slack_is_held,
-         .threads = {cycle_1, cycle_2}, .finish = settle);
+         .threads = {cycle_1, cycle_2}, .finish = audit);
 
 /* In the depot itself, one thread can stand for two caches. So the one free block dodges each look
  * that another thread takes, and a guest posts no request. */
@@ -179,7 +179,7 @@ static void pool_of_three(void) {
 }
 
 SCENARIO(last_blocks_in_bulk, .bound = 3, .set_up = pool_of_three,
-         .threads = {take_two_or_none, take_two_or_none}, .finish = settle);
+         .threads = {take_two_or_none, take_two_or_none}, .finish = audit);
 
 /* ---- Magazines ---- */
 
@@ -190,9 +190,9 @@ static void two_caches(void) {
 }
 
 SCENARIO(bounded_exchange, .bound = 3, .set_up = two_caches, .threads = {cycle_3, cycle_3},
-         .finish = settle);
+         .finish = audit);
 SCENARIO(bounded_exchange_3, .bound = 2, .set_up = two_caches,
-         .threads = {cycle_3, cycle_3, cycle_1}, .finish = settle);
+         .threads = {cycle_3, cycle_3, cycle_1}, .finish = audit);
 
 /* Thread 0 has an empty cache, and no block is fresh. Thread 1 holds two full magazines and a
  * block, so its next free pushes, and there are two magazines on its stripe. */
@@ -233,15 +233,15 @@ static void push_a_magazine(void) {
 
 /* A push meets a pop of `front`, a pop of `back`, and a refusal. */
 SCENARIO(push_against_pop, .bound = 3, .set_up = asker_and_giver_of_pool,
-         .threads = {cycle_3, push_a_magazine}, .finish = settle);
+         .threads = {cycle_3, push_a_magazine}, .finish = audit);
 SCENARIO(push_against_pop_of_class, .bound = 3, .set_up = asker_and_giver_of_class,
-         .threads = {cycle_3, push_a_magazine}, .finish = settle);
+         .threads = {cycle_3, push_a_magazine}, .finish = audit);
 
 /* A guest takes the first block of a magazine that another thread is about to pop. */
 SCENARIO(guest_breaks_magazine, .bound = 2, .set_up = asker_and_giver_of_pool,
-         .threads = {cycle_2, push_a_magazine, cycle_1}, .finish = settle);
+         .threads = {cycle_2, push_a_magazine, cycle_1}, .finish = audit);
 SCENARIO(guest_breaks_magazine_of_class, .bound = 2, .set_up = asker_and_giver_of_class,
-         .threads = {cycle_2, push_a_magazine, cycle_1}, .finish = settle);
+         .threads = {cycle_2, push_a_magazine, cycle_1}, .finish = audit);
 
 /* Storage of the least size has no notes, so its magazines are walked. */
 static void use_least_pool(size_t capacity, unsigned threads) {
@@ -260,7 +260,7 @@ static void asker_and_giver_of_least_size(void) {
 }
 
 SCENARIO(push_against_pop_without_notes, .bound = 3, .set_up = asker_and_giver_of_least_size,
-         .threads = {cycle_3, push_a_magazine}, .finish = settle);
+         .threads = {cycle_3, push_a_magazine}, .finish = audit);
 
 /* ---- Requests. A thread posts one only when it has lost a race, which takes two turns. ---- */
 
@@ -302,15 +302,15 @@ static void pop_and_push(void) {
 }
 
 SCENARIO(push_against_request, .bound = 3, .set_up = thieves_of_pool,
-         .threads = {take_and_keep, pop_and_push}, .finish = settle);
+         .threads = {take_and_keep, pop_and_push}, .finish = audit);
 SCENARIO(push_against_request_of_class, .bound = 3, .set_up = thieves_of_class,
-         .threads = {take_and_keep, pop_and_push}, .finish = settle);
+         .threads = {take_and_keep, pop_and_push}, .finish = audit);
 SCENARIO(push_against_request_without_notes, .bound = 3, .set_up = thieves_of_least_size,
-         .threads = {take_and_keep, pop_and_push}, .finish = settle);
+         .threads = {take_and_keep, pop_and_push}, .finish = audit);
 
 /* The second pop gives its magazine away, and finds another. */
 SCENARIO(pop_against_request, .bound = 3, .set_up = thieves_of_class,
-         .threads = {take_and_keep, cycle_3}, .finish = settle);
+         .threads = {take_and_keep, cycle_3}, .finish = audit);
 
 /* ---- Fresh blocks, and caches that change hands ---- */
 
@@ -320,16 +320,16 @@ static void untouched(void) {
 }
 
 SCENARIO(fresh_blocks_run_out, .bound = 2, .set_up = untouched, .threads = {cycle_5, cycle_5},
-         .finish = settle);
+         .finish = audit);
 
 static void one_cache(void) {
     use_pool(16, 3, 1);
 }
 
 SCENARIO(cache_changes_hands, .bound = 2, .set_up = one_cache,
-         .threads = {cycle_1_and_exit, cycle_2}, .finish = settle);
+         .threads = {cycle_1_and_exit, cycle_2}, .finish = audit);
 SCENARIO(cache_changes_hands_3, .bound = 2, .set_up = one_cache,
-         .threads = {cycle_1_and_exit, cycle_1_and_exit, cycle_1}, .finish = settle);
+         .threads = {cycle_1_and_exit, cycle_1_and_exit, cycle_1}, .finish = audit);
 
 /* With a cache to spare, thread 1 can join at any moment, and it tries thread 0's stripe first. */
 static void attach(void) {
@@ -345,7 +345,7 @@ static void second_stripe_is_owned(void) {
 }
 
 SCENARIO(stripe_is_taken_at_once, .bound = 2, .set_up = second_stripe_is_owned,
-         .threads = {fb_thread_flush, cycle_3}, .finish = settle);
+         .threads = {fb_thread_flush, cycle_3}, .finish = audit);
 
 static uint16_t homes[2];
 
@@ -370,4 +370,4 @@ static void same_home(void) {
 }
 
 SCENARIO(cache_is_taken_at_once, .bound = 3, .set_up = same_home,
-         .threads = {fb_thread_flush, cycle_1}, .finish = settle);
+         .threads = {fb_thread_flush, cycle_1}, .finish = audit);

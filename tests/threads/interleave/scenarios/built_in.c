@@ -56,6 +56,6 @@ static void idle_aligned(void) {
 }
 
 SCENARIO(large_without_caches, .bound = 1, .random = 1000, .set_up = uncached_large,
-         .threads = {two_large, two_large}, .finish = settle);
+         .threads = {two_large, two_large}, .finish = audit);
 SCENARIO(aligned_against_trim, .bound = 1, .random = 1000, .set_up = idle_aligned,
-         .threads = {one_aligned, trim}, .finish = settle);
+         .threads = {one_aligned, trim}, .finish = audit);

@@ -17,9 +17,9 @@ static size_t slab_blocks(void) {
     return fb_get(pool_used()->depot.layout.count);
 }
 
-/* Nothing but bookkeeping may be left in the heap, and its count of bytes must say so. */
-static void settle_heap(void) {
-    settle();
+/* Nothing but metadata may be left in the heap, and its count of bytes must say so. */
+static void audit_heap(void) {
+    audit();
     CHECK(some_thread_is_stopped() || fb_get(fb_group_heap(fb_get(pool_used()->group))->used) == 0);
 }
 
@@ -52,11 +52,11 @@ static void new_pool(void) {
 /* ---- Growth: arenas, the address map, tables, nodes and slabs are all made in the race ---- */
 
 SCENARIO(growth_of_class, .bound = 1, .random = 4000, .set_up = new_class,
-         .threads = {cycle_1, cycle_1}, .finish = settle_heap);
+         .threads = {cycle_1, cycle_1}, .finish = audit_heap);
 SCENARIO(growth_of_pool, .bound = 1, .random = 4000, .set_up = new_pool,
-         .threads = {cycle_1, cycle_1}, .finish = settle_heap);
+         .threads = {cycle_1, cycle_1}, .finish = audit_heap);
 SCENARIO(growth_3, .bound = 1, .set_up = new_class, .threads = {cycle_1, cycle_1, cycle_1},
-         .finish = settle_heap);
+         .finish = audit_heap);
 
 /* The arenas are there, and the race is for the nodes and the slabs. */
 static void arenas_mapped(void) {
@@ -66,7 +66,7 @@ static void arenas_mapped(void) {
 }
 
 SCENARIO(growth_in_arena, .bound = 2, .set_up = arenas_mapped, .threads = {cycle_1, cycle_1},
-         .finish = settle_heap);
+         .finish = audit_heap);
 
 static void slab_nearly_used(void) {
     new_class();
@@ -77,7 +77,7 @@ static void slab_nearly_used(void) {
 }
 
 SCENARIO(last_block_of_slab, .bound = 2, .set_up = slab_nearly_used, .threads = {cycle_2, cycle_1},
-         .finish = settle_heap);
+         .finish = audit_heap);
 
 /* ---- Magazine exchange ---- */
 
@@ -93,9 +93,9 @@ static void stocked_class(void) {
 }
 
 SCENARIO(magazine_exchange, .bound = 2, .set_up = stocked_class, .threads = {cycle_3, cycle_3},
-         .finish = settle_heap);
+         .finish = audit_heap);
 SCENARIO(magazine_exchange_3, .bound = 2, .set_up = stocked_class,
-         .threads = {cycle_3, cycle_1, cycle_1_and_exit}, .finish = settle_heap);
+         .threads = {cycle_3, cycle_1, cycle_1_and_exit}, .finish = audit_heap);
 
 /* A thread that has exited pops one block, and pushes the rest of the magazine back. */
 static void stocked_with_pairs(void) {
@@ -105,7 +105,7 @@ static void stocked_with_pairs(void) {
 }
 
 SCENARIO(exchange_after_exit, .bound = 2, .set_up = stocked_with_pairs,
-         .threads = {cycle_5, cycle_2}, .finish = settle_heap);
+         .threads = {cycle_5, cycle_2}, .finish = audit_heap);
 
 static void produce(void) {
     post(take());
@@ -118,7 +118,7 @@ static void consume(void) {
 }
 
 SCENARIO(handoff, .bound = 3, .set_up = stocked_class, .threads = {produce, consume},
-         .finish = settle_heap);
+         .finish = audit_heap);
 
 /* No stack keeps anything, so caches drain into their slabs while others refill from those. */
 static void overflowing(void) {
@@ -129,7 +129,7 @@ static void overflowing(void) {
 }
 
 SCENARIO(drain_against_refill, .bound = 1, .random = 4000, .set_up = overflowing,
-         .threads = {cycle_5, cycle_5}, .finish = settle_heap);
+         .threads = {cycle_5, cycle_5}, .finish = audit_heap);
 
 /* ---- Idle memory ---- */
 
@@ -150,13 +150,13 @@ static void idle_pool(void) {
 }
 
 SCENARIO(trim_class, .bound = 2, .set_up = idle_class, .threads = {cycle_1_and_exit, trim},
-         .finish = settle_heap);
+         .finish = audit_heap);
 SCENARIO(trim_pool, .bound = 1, .random = 6000, .set_up = idle_pool,
-         .threads = {cycle_1_and_exit, trim}, .finish = settle_heap);
+         .threads = {cycle_1_and_exit, trim}, .finish = audit_heap);
 SCENARIO(trim_twice, .bound = 2, .set_up = idle_class, .threads = {trim, trim},
-         .finish = settle_heap);
+         .finish = audit_heap);
 SCENARIO(trim_3, .bound = 1, .random = 10000, .set_up = idle_class,
-         .threads = {cycle_1_and_exit, trim, cycle_1}, .finish = settle_heap);
+         .threads = {cycle_1_and_exit, trim, cycle_1}, .finish = audit_heap);
 
 /* The slab cannot go, so the pages of its free blocks are purged where they lie. */
 static void one_survivor(void) {
@@ -180,11 +180,11 @@ static void aged_class(void) {
 }
 
 SCENARIO(purge_inside_slab, .bound = 2, .set_up = one_survivor, .threads = {cycle_1_and_exit, trim},
-         .finish = settle_heap);
+         .finish = audit_heap);
 SCENARIO(decay_against_calls, .bound = 2, .set_up = aged_class, .threads = {cycle_2, decay},
-         .finish = settle_heap);
+         .finish = audit_heap);
 SCENARIO(decay_against_trim, .bound = 1, .random = 3000, .set_up = aged_survivor,
-         .threads = {cycle_1, decay, trim}, .finish = settle_heap);
+         .threads = {cycle_1, decay, trim}, .finish = audit_heap);
 
 /* Thread 0 is paused in its pop while all that it has read is taken, overwritten, freed, unmapped,
  * and mapped again for a large block. */
@@ -195,7 +195,7 @@ static void overwrite_and_trim(void) {
 }
 
 SCENARIO(stale_link, .bound = 1, .random = 8000, .set_up = idle_class,
-         .threads = {take_and_keep, overwrite_and_trim}, .finish = settle_heap);
+         .threads = {take_and_keep, overwrite_and_trim}, .finish = audit_heap);
 
 /* Threads without magazines return and take single blocks, so slabs are released under them. */
 static void *held[2];
@@ -227,9 +227,9 @@ static void give_held_and_take(void) {
 }
 
 SCENARIO(return_and_release, .bound = 3, .set_up = last_blocks_of_slab,
-         .threads = {give_held_and_shed, give_held_and_take}, .finish = settle_heap);
+         .threads = {give_held_and_shed, give_held_and_take}, .finish = audit_heap);
 SCENARIO(return_and_release_3, .bound = 2, .set_up = last_blocks_of_slab,
-         .threads = {give_held_and_shed, give_held, cycle_1}, .finish = settle_heap);
+         .threads = {give_held_and_shed, give_held, cycle_1}, .finish = audit_heap);
 
 /* The query reads a cell in a slab that is being unmapped. */
 static void free_block_known(void) {
@@ -244,7 +244,7 @@ static void ask_about_block(void) {
 }
 
 SCENARIO(query_against_trim, .bound = 3, .set_up = free_block_known,
-         .threads = {ask_about_block, trim}, .finish = settle_heap);
+         .threads = {ask_about_block, trim}, .finish = audit_heap);
 
 /* The trim gives the slab back, and unmaps it. One block lies in another thread's magazine, so that
  * the visit has a header to read. */
@@ -264,7 +264,7 @@ static void visit_class(void) {
 }
 
 SCENARIO(visit_against_trim, .bound = 2, .set_up = class_block_cached,
-         .threads = {visit_class, trim}, .finish = settle_heap);
+         .threads = {visit_class, trim}, .finish = audit_heap);
 
 /* Growth has just ended a period, so each new large block ages a class that another thread uses. */
 static void period_has_ended(void) {
@@ -287,7 +287,7 @@ static void take_large_thrice(void) {
 static void round_was_begun(void) {
     CHECK(some_thread_is_stopped() ||
           fb_get(fb_get(fb_get(pool_used()->group)->stock)->floor) != 0);
-    settle_heap();
+    audit_heap();
 }
 
 SCENARIO(ageing_against_calls, .bound = 1, .random = 3000, .set_up = period_has_ended,
@@ -332,14 +332,14 @@ static void give_held_and_exit(void) {
     thread_exit();
 }
 
-static void settle_if_none_stopped(void) {
+static void audit_if_none_stopped(void) {
     if (!some_thread_is_stopped()) {
-        settle_heap();
+        audit_heap();
     }
 }
 
 SCENARIO(free_with_no_memory, .bound = 2, .set_up = os_is_empty,
-         .threads = {ask_too_much, give_held_and_exit}, .finish = settle_if_none_stopped);
+         .threads = {ask_too_much, give_held_and_exit}, .finish = audit_if_none_stopped);
 
 /* ---- Large blocks ---- */
 
@@ -371,9 +371,9 @@ static void cycle_large(void) {
 }
 
 SCENARIO(calloc_against_trim, .bound = 2, .set_up = one_arena, .threads = {take_zeroed, trim},
-         .finish = settle_heap);
+         .finish = audit_heap);
 SCENARIO(realloc_against_neighbour, .bound = 2, .set_up = one_arena,
-         .threads = {grow_large, cycle_large}, .finish = settle_heap);
+         .threads = {grow_large, cycle_large}, .finish = audit_heap);
 
 /* A very large block's mapping goes, and its address is given to someone else at once. */
 static void very_large_block(void) {
@@ -387,4 +387,4 @@ static void map_elsewhere(void) {
 }
 
 SCENARIO(address_changes_hands, .bound = 2, .set_up = very_large_block,
-         .threads = {give_held, map_elsewhere}, .finish = settle_heap);
+         .threads = {give_held, map_elsewhere}, .finish = audit_heap);

@@ -1,8 +1,8 @@
 /* A heap that draws on the OS, without the layers above it. Once all calls have returned, every
  * index, the directory and each count must agree with the bitmaps. */
-#include "support/validate_heap.h"
 #include "heap/idle.h"
 #include "scenarios/user.h"
+#include "support/validate_heap.h"
 
 #define GRANULE FB_ARENA_GRANULE
 

@@ -63,17 +63,17 @@ static void use_and_look_up(void) {
 }
 
 SCENARIO(first_use, .bound = 2, .set_up = static_bare, .threads = {cycle_1, cycle_2},
-         .finish = settle);
+         .finish = audit);
 SCENARIO(first_use_3, .bound = 1, .random = 20000, .set_up = static_bare,
-         .threads = {cycle_1, cycle_1, cycle_1}, .finish = settle);
+         .threads = {cycle_1, cycle_1, cycle_1}, .finish = audit);
 SCENARIO(first_use_and_exit, .bound = 2, .set_up = static_cached,
-         .threads = {cycle_1, use_and_look_up}, .finish = settle);
+         .threads = {cycle_1, use_and_look_up}, .finish = audit);
 SCENARIO(first_use_of_xalloc, .bound = 1, .random = 10000, .set_up = static_classes,
-         .threads = {cycle_1, use_and_look_up}, .finish = settle);
+         .threads = {cycle_1, use_and_look_up}, .finish = audit);
 SCENARIO(first_use_of_buffer, .bound = 1, .random = 10000, .set_up = static_growing,
-         .threads = {cycle_2, use_and_look_up}, .finish = settle);
+         .threads = {cycle_2, use_and_look_up}, .finish = audit);
 SCENARIO(first_use_of_malloc, .bound = 0, .random = 1500, .set_up = built_in,
-         .threads = {cycle_1, use_and_look_up}, .finish = settle);
+         .threads = {cycle_1, use_and_look_up}, .finish = audit);
 
 /* The xalloc is set up, and the class is not. */
 static void another_built_in(void) {
@@ -93,9 +93,9 @@ static void walk_classes(void) {
 }
 
 SCENARIO(first_use_of_class, .bound = 1, .random = 3000, .set_up = another_built_in,
-         .threads = {open_class, cycle_1}, .finish = settle);
+         .threads = {open_class, cycle_1}, .finish = audit);
 SCENARIO(walk_against_first_use, .bound = 1, .random = 1000, .set_up = another_built_in,
-         .threads = {open_class, walk_classes}, .finish = settle);
+         .threads = {open_class, walk_classes}, .finish = audit);
 
 /* One thread's record, with its caches, passes to the next. */
 static void warm_built_in(void) {
@@ -106,7 +106,7 @@ static void warm_built_in(void) {
 }
 
 SCENARIO(record_changes_hands, .bound = 2, .set_up = warm_built_in,
-         .threads = {thread_exit, cycle_1}, .finish = settle);
+         .threads = {thread_exit, cycle_1}, .finish = audit);
 
 /* ---- Both threads find a static table full, and add another ---- */
 
@@ -128,7 +128,7 @@ static void attach_in_a_new_batch(void) {
 }
 
 SCENARIO(more_records, .bound = 2, .set_up = records_are_taken,
-         .threads = {attach_in_a_new_batch, attach_in_a_new_batch}, .finish = settle);
+         .threads = {attach_in_a_new_batch, attach_in_a_new_batch}, .finish = audit);
 
 static void slots_are_taken(void) {
     static fb_group idle[255];
@@ -193,26 +193,26 @@ static void report(void) {
 }
 
 /* The destroyer may be the one that was stopped, or may be waiting for that one. */
-static void settle_or_start_afresh(void) {
+static void audit_or_start_afresh(void) {
     if (some_thread_is_stopped()) {
         fb_pool *pool;
         CHECK(fb_pool_create(&(fb_pool_config){.block_size = 16}, &pool) == FB_OK);
         CHECK(fb_pool_alloc(pool) != NULL);
         fb_trim();
     } else {
-        settle();
+        audit();
     }
 }
 
 SCENARIO(exit_against_destroy, .bound = 2, .set_up = bounded_in_use, .may_wait = true,
-         .threads = {destroy_and_replace, thread_exit}, .finish = settle_or_start_afresh);
+         .threads = {destroy_and_replace, thread_exit}, .finish = audit_or_start_afresh);
 SCENARIO(exit_against_destroy_3, .bound = 1, .random = 10000, .set_up = bounded_in_use,
          .may_wait = true, .threads = {destroy_and_replace, thread_exit, report},
-         .finish = settle_or_start_afresh);
+         .finish = audit_or_start_afresh);
 SCENARIO(exit_against_growing_destroy, .bound = 2, .set_up = growing_in_use, .may_wait = true,
-         .threads = {destroy_and_replace, thread_exit}, .finish = settle_or_start_afresh);
+         .threads = {destroy_and_replace, thread_exit}, .finish = audit_or_start_afresh);
 SCENARIO(trim_against_destroy, .bound = 2, .set_up = xalloc_in_use, .may_wait = true,
-         .threads = {destroy_and_replace, trim}, .finish = settle_or_start_afresh);
+         .threads = {destroy_and_replace, trim}, .finish = audit_or_start_afresh);
 
 /* A walker that was too late for one pool is not reporting on the next to get its slot. */
 static void destroy_a_later_pool(void) {
@@ -229,7 +229,7 @@ static void exchanging(void) {
 }
 
 SCENARIO(report_against_calls, .bound = 2, .set_up = exchanging,
-         .threads = {cycle_3_and_exit, report}, .finish = settle);
+         .threads = {cycle_3_and_exit, report}, .finish = audit);
 
 /* The query is on no pool, but the map leads it to an arena of the xalloc that is ending. */
 static const void *stale;

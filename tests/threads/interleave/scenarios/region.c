@@ -1,6 +1,6 @@
 /* Neighbouring claims in a region. A word of its bitmap covers 32 granules of 16 bytes. */
-#include "support/validate.h"
 #include "scenarios/user.h"
+#include "support/validate.h"
 
 enum { GRANULE = 16 };
 

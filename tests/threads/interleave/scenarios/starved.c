@@ -97,15 +97,15 @@ static void pool_with_guests(void) {
 }
 
 SCENARIO(starved_pop, .games = GAMES, .set_up = pool_of_peers,
-         .threads = {take_five_and_give, drain_and_fill, drain_and_fill}, .finish = settle);
+         .threads = {take_five_and_give, drain_and_fill, drain_and_fill}, .finish = audit);
 SCENARIO(starved_pop_of_class, .games = GAMES, .set_up = class_of_peers,
-         .threads = {take_five_and_give, drain_and_fill, fill_and_drain}, .finish = settle);
+         .threads = {take_five_and_give, drain_and_fill, fill_and_drain}, .finish = audit);
 SCENARIO(starved_refusal, .games = GAMES, .set_up = pool_of_peers,
-         .threads = {take_five_and_give, fill_and_drain}, .finish = settle);
+         .threads = {take_five_and_give, fill_and_drain}, .finish = audit);
 SCENARIO(starved_by_guests, .games = GAMES, .set_up = pool_with_guests,
-         .threads = {take_five_and_give, drain_and_fill, drain_and_fill}, .finish = settle);
+         .threads = {take_five_and_give, drain_and_fill, drain_and_fill}, .finish = audit);
 SCENARIO(starved_bulk, .games = GAMES, .set_up = pool_of_peers,
-         .threads = {three_in_bulk, drain_and_fill, fill_and_drain}, .finish = settle);
+         .threads = {three_in_bulk, drain_and_fill, fill_and_drain}, .finish = audit);
 
 /* ---- Rivals only pop or only push, more often than the bound. There is no ledger. ---- */
 

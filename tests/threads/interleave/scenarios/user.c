@@ -131,7 +131,7 @@ static void add_row(const fb_stats *row, void *context) {
     sum->frees += row->frees;
 }
 
-void settle(void) {
+void audit(void) {
     size_t demand = ledger_demand(0);
     if (used.capacity > demand) {
         cycle(used.capacity - demand);

@@ -50,6 +50,6 @@ void *collect(void);
  * capacity must be there, and statistics and trim must return. If none was stopped they then exit,
  * and every block, slab and count must be back.
  */
-void settle(void);
+void audit(void);
 
 #endif

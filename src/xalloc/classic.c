@@ -7,31 +7,31 @@
 
 /* A line each, or threads in different classes would slow each other and never collide. */
 FB_RESIDENT static struct {
-    _Alignas(FB_HOSTED ? FB_CACHE_LINE : sizeof(unsigned)) unsigned spare;
+    _Alignas(FB_HOSTED ? FB_CACHE_LINE : sizeof(unsigned)) unsigned listed;
 } classes[FB_HOSTED ? FB_DEFAULT_CLASSES : 1];
 
 static unsigned uncounted = ~0U;
 
 /* Only the built-in default classes are counted, and there are none without an OS. */
-static unsigned *spare_of(const char *name, size_t size) {
+static unsigned *listed_of(const char *name, size_t size) {
     size_t index = fb_default_class(size);
     bool built_in = index < FB_DEFAULT_CLASSES && size + FB_TOOL_GUARD == fb_headed_size(index) &&
                     strcmp(name, "fb_malloc") == 0;
-    return built_in ? &classes[index].spare : &uncounted;
+    return built_in ? &classes[index].listed : &uncounted;
 }
 
-unsigned *fb_class_spare_(const void *block, const fb_stats *row) {
+unsigned *fb_class_listed_(const void *block, const fb_stats *row) {
     fb_owner owner;
     if (!FB_HOSTED) {
         return &uncounted;
     }
     if (block == NULL) {
-        return spare_of(row->name, row->block_size);
+        return listed_of(row->name, row->block_size);
     }
     if (!fb_owner_find(block, &owner)) {
         return NULL;
     }
     return owner.pool != NULL && fb_get(owner.pool->built_in) - 1 < FB_DEFAULT_CLASSES
-               ? &classes[fb_get(owner.pool->built_in) - 1].spare
+               ? &classes[fb_get(owner.pool->built_in) - 1].listed
                : &uncounted;
 }
