@@ -71,8 +71,10 @@ size_t fb_xalloc_visit(fb_xalloc *xalloc, fb_block_visitor *visit, void *context
                          &state);
         }
     }
+    /* In a caller's buffer the search reads each run, and a slab's may be a user's block by then.
+     * So it is made only if there is a large block to find. One that stays out is in the count. */
     fb_heap *heap = fb_group_heap(&xalloc->group);
-    if (heap != NULL && !state.stopped) {
+    if (heap != NULL && !state.stopped && fb_load(&xalloc->large.out, relaxed) != 0) {
         fb_heap_visit(heap, show_run, &(large_visit){xalloc, &state});
     }
     return state.seen;
