@@ -1,4 +1,4 @@
-// Hands one workload to Google Benchmark, which settles the number of rounds and reports.
+// Hands one workload to Google Benchmark, which chooses the number of rounds and reports.
 #include "harness/support.h"
 #include "speed/team.h"
 

@@ -64,12 +64,12 @@ const struct workload churn_big_workload = {
 
 /* migrate: churn, then swap the set for the one that no thread holds. */
 
-static struct APART { _Atomic(void **) blocks; } spare;
+static struct APART { _Atomic(void **) blocks; } unclaimed;
 
 static void migrate_prepare(struct worker *worker) {
     if (worker->index == 0) {
         make_full_set(worker);
-        spare.blocks = worker->blocks;
+        unclaimed.blocks = worker->blocks;
     }
     make_full_set(worker);
 }
@@ -77,13 +77,14 @@ static void migrate_prepare(struct worker *worker) {
 static void migrate(struct worker *worker) {
     churn(worker);
     /* Releases this set to the next thread's exchange, and acquires the last one's. */
-    worker->blocks = atomic_exchange_explicit(&spare.blocks, worker->blocks, memory_order_acq_rel);
+    worker->blocks =
+        atomic_exchange_explicit(&unclaimed.blocks, worker->blocks, memory_order_acq_rel);
 }
 
 static void migrate_finish(struct worker *worker) {
     drain(worker);
     if (worker->index == 0) {
-        heap_give_all(spare.blocks, job.count);
+        heap_give_all(unclaimed.blocks, job.count);
     }
 }
 

@@ -158,6 +158,7 @@ FB_END_
 
 #define FB_POOL_DECLARE(name) FB_EXTERN_ fb_pool *const name
 
+/* fb_books_of_NAME is the metadata. Linker scripts may name its section, so that name stays. */
 /* NOLINTBEGIN(bugprone-macro-parentheses): linkage and placement are specifiers. */
 #define FB_POOL_DEFINE_FULL(linkage, name, block_size, capacity, threads, alignment, flags,        \
                             placement)                                                             \

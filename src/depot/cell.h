@@ -58,8 +58,9 @@ typedef struct fb_layout {
     _Atomic uintptr_t mark;    /* for headers: the pool + FB_MARK_KEY. Otherwise 0. */
 } fb_layout;
 
+/* With no OS every layout is a class's, since the lean layer serves the public pools. */
 FB_INLINE bool fb_uses_headers(const fb_layout *layout) {
-    return fb_get(layout->mark) != 0;
+    return !FB_HOSTED || fb_get(layout->mark) != 0;
 }
 
 /* Modulo the word size. The first guess is right in 3 bits, and each step of Newton's method

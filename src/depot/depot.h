@@ -63,7 +63,7 @@ FB_INLINE bool fb_depot_grows(const fb_depot *depot) {
 
 /* Whether its cells are entries. */
 FB_INLINE bool fb_depot_is_numbered(const fb_depot *depot) {
-    return !fb_uses_headers(&depot->layout) && (!FB_HOSTED || !fb_depot_grows(depot));
+    return !fb_uses_headers(&depot->layout) && !fb_depot_grows(depot);
 }
 
 /* A growing depot's stripe for any number. */
@@ -88,7 +88,7 @@ FB_INLINE bool fb_depot_is_watched(const fb_depot *depot) {
 }
 
 /* One block of a bounded depot without magazines. 0 means that at some instant of the call there
- * was none. Pools and classes have a pair each, so that firmware links only what it uses. */
+ * was none. Pools and classes have a pair each, so that neither tests what its cells are. */
 fb_link fb_plain_take_entry(fb_depot *depot);
 void fb_plain_give_entry(fb_depot *depot, fb_link number);
 fb_link fb_plain_take_header(fb_depot *depot);

@@ -52,7 +52,7 @@ FB_INLINE bool keeps_nodes(const fb_growth *growth) {
     return FB_HOSTED && fb_get(growth->nodes) == &fb_mapped_nodes;
 }
 
-/* Magazines get only the nodes that slabs can spare, first come first served. */
+/* Magazines get only the nodes that slabs will not need, first come first served. */
 static bool may_take_for_magazine(fb_supply *supply) {
     size_t size = fb_get(fb_get(supply->heap)->fixed);
     size_t most = fb_excess(fb_get(supply->nodes.room), most_slabs(size));

@@ -15,7 +15,7 @@
 #define FB_BYTES_A_NODE (8 * FB_KIB)
 
 typedef struct fb_node {
-    _Atomic uint32_t next;
+    _Atomic uint32_t next;    /* first, as fb_array has it */
     _Atomic uint32_t sibling; /* the node that its depot took before it */
     uint32_t count;           /* a magazine's blocks */
     _Atomic uint32_t depth;   /* those, and all the blocks below it on the stack */
@@ -67,26 +67,12 @@ FB_INLINE fb_node *fb_node_at(const fb_array *nodes, size_t number) {
 }
 
 FB_INLINE void fb_node_push(fb_top *top, uint32_t number, fb_node *node) {
-    fb_tagged seen;
-    do {
-        seen = fb_top_read(top);
-        fb_store(&node->next, fb_tagged_index(seen), relaxed);
-    } while (!fb_top_push(top, seen, number));
+    fb_top_push_item(top, number, &node->next);
 }
 
 /* NULL if the stack is empty. */
 FB_INLINE fb_node *fb_node_pop(const fb_array *nodes, fb_top *top, uint32_t *number) {
-    for (;;) {
-        fb_tagged seen = fb_top_read(top);
-        *number = fb_tagged_index(seen);
-        if (*number == 0) {
-            return NULL;
-        }
-        fb_node *node = fb_node_at(nodes, *number);
-        if (fb_top_swap(top, seen, fb_load(&node->next, relaxed))) {
-            return node;
-        }
-    }
+    return fb_array_pop(nodes, sizeof(fb_node), top, number);
 }
 
 /* The bytes of nodes that a heap in a caller's buffer should have; and their set-up in zeroed

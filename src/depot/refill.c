@@ -1,3 +1,5 @@
+/* Between slabs and magazines: a refill chains blocks that are free in a slab, and a return makes
+ * a chain's blocks free in their slabs again. slab.h has the states that both keep. */
 #include "depot/slab.h"
 #include "port/tools.h"
 
@@ -12,7 +14,7 @@
 static fb_chain take_free(fb_depot *depot, fb_node *node, size_t count) {
     fb_growth *growth = fb_get(depot->growth);
     const fb_layout *layout = &depot->layout;
-    bool headers = !FB_HOSTED || fb_uses_headers(layout);
+    bool headers = fb_uses_headers(layout);
     size_t words = (fb_get(layout->count) + FB_WORD_BITS - 1) / FB_WORD_BITS;
     size_t step = headers ? fb_get(layout->stride) : FB_HEADER;
     char *slab = fb_get(node->item);
@@ -137,7 +139,7 @@ void fb_slab_clear_stacks(fb_depot *depot) {
 FB_INLINE size_t set_bits(const fb_depot *depot, char *slab, fb_chain *chain, size_t most) {
     const fb_growth *growth = fb_get(depot->growth);
     const fb_layout *layout = &depot->layout;
-    bool headers = !FB_HOSTED || fb_uses_headers(layout);
+    bool headers = fb_uses_headers(layout);
     _Atomic uintptr_t *bits = fb_slab_bits(growth, slab);
     size_t count = 0;
     size_t word = 0;
@@ -159,7 +161,7 @@ FB_INLINE size_t set_bits(const fb_depot *depot, char *slab, fb_chain *chain, si
 }
 
 size_t fb_slab_return(fb_depot *depot, fb_chain *chain, size_t *budget, bool freeing,
-                      uint32_t spared) {
+                      uint32_t kept) {
     fb_growth *growth = fb_get(depot->growth);
     fb_heap *heap = fb_growth_heap(growth);
     size_t whole = fb_get(depot->layout.count);
@@ -178,7 +180,7 @@ size_t fb_slab_return(fb_depot *depot, fb_chain *chain, size_t *budget, bool fre
         fb_count state = fb_slab_count_free(depot, number, count, &growth->partial, IN_USE);
         /* One idle slab stays, or a thread without magazines would make and release it in turn.
          * Large blocks go to a stack even then. */
-        if (fb_slab_free_count(depot, state) == whole && number != spared &&
+        if (fb_slab_free_count(depot, state) == whole && number != kept &&
             (large || fb_get(growth->created) >= out + 2 * whole) &&
             fb_slab_release_if_whole(depot, number, large && freeing)) {
             cost += RELEASE_COST;

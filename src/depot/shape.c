@@ -89,7 +89,7 @@ void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_supply *supply, size_t 
     const fb_heap *heap = fb_get(supply->heap);
     bool mapped = fb_heap_is_mapped(heap);
     size_t stride = fb_get(layout->stride);
-    shape of = {stride, alignment, !FB_HOSTED || fb_uses_headers(layout), false};
+    shape of = {stride, alignment, fb_uses_headers(layout), false};
     of.bits_apart = mapped && of.headers && stride >= FB_ARENA_GRANULE / (FB_MARGIN * CHAR_BIT);
     size_t count;
     size_t size;

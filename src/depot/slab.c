@@ -14,7 +14,7 @@ uint32_t fb_slab_make(fb_depot *depot, char *run) {
     fb_growth *growth = fb_get(depot->growth);
     fb_heap *heap = fb_growth_heap(growth);
     const fb_layout *layout = &depot->layout;
-    bool headers = !FB_HOSTED || fb_uses_headers(layout);
+    bool headers = fb_uses_headers(layout);
     size_t size = fb_get(growth->slab_size);
     size_t count = fb_get(layout->count);
     uint32_t number;
@@ -78,7 +78,7 @@ void fb_slab_pin(fb_depot *depot, uint32_t number) {
  * up. */
 static bool may_go(fb_depot *depot, fb_node *node) {
     fb_growth *growth = fb_get(depot->growth);
-    size_t mapped = FB_HOSTED && !fb_uses_headers(&depot->layout) ? fb_get(growth->slab_size) : 0;
+    size_t mapped = !fb_uses_headers(&depot->layout) ? fb_get(growth->slab_size) : 0;
     fb_rmw(or, &node->state, FB_SLAB_GOING, seq_cst);
     if (mapped != 0) {
         fb_map_set_owner(fb_get(node->item), mapped, NULL);

@@ -138,11 +138,11 @@ fb_chain fb_slab_refill(fb_depot *depot, size_t home, size_t refill, bool thorou
 /*
  * Frees a chain's blocks in their slabs until it is empty or the budget is spent, and says how
  * many. A block takes 1 of the budget, about a hundred instructions. Slabs that this leaves wholly
- * free may go back to the heap, except the one numbered `spared`, and that takes more. If the
+ * free may go back to the heap, except the one numbered `kept`, and that takes more. If the
  * call is `freeing`, a large block's pages may then go to the OS.
  */
 size_t fb_slab_return(fb_depot *depot, fb_chain *chain, size_t *budget, bool freeing,
-                      uint32_t spared);
+                      uint32_t kept);
 
 /* Takes the nodes of released slabs off the stacks, for other depots to use. */
 void fb_slab_clear_stacks(fb_depot *depot);

@@ -60,11 +60,7 @@ static fb_top *vacant_stack(const fb_heap *heap, const fb_area *arena, size_t si
 }
 
 static void vacate(fb_top *stack, fb_area *arena) {
-    fb_tagged seen;
-    do {
-        seen = fb_top_read(stack);
-        fb_store(&arena->next_vacant, fb_tagged_index(seen), relaxed);
-    } while (!fb_top_push(stack, seen, (uint32_t)arena->number + 1));
+    fb_top_push_item(stack, (uint32_t)arena->number + 1, &arena->next_vacant);
 }
 
 static fb_area *take_vacant(const fb_heap *heap, fb_top *stack) {
@@ -118,7 +114,7 @@ static fb_area *map_exactly(size_t size, size_t alignment, fb_use use) {
 
 /* Sizes follow the heap's own, so that mappings stay few and no vast range is reserved. They grow
  * slowly past 64 MiB, since entering an arena in the map takes a step for each MiB. Where every
- * page is locked, room to spare is memory lost, so there is little, and no remnant at the end. */
+ * page is locked, unused room is memory lost, so there is little, and no remnant at the end. */
 static size_t wanted_size(const fb_heap *heap, size_t size, fb_use use) {
     size_t mapped = fb_get(heap->mapped);
     if (use == FB_METADATA) {

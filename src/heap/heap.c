@@ -38,13 +38,13 @@ static char *open_area(fb_area *area, char *start, const char *end, char *bitmap
 }
 
 fb_heap *fb_heap_open(char *metadata, size_t metadata_size, char *data, size_t size,
-                      size_t *spared) {
+                      size_t *aside) {
     fixed_heap *fixed = (fixed_heap *)metadata;
     fb_area *area = fixed->areas;
     char *rest = open_area(area, data, data + size, (char *)(fixed + 1));
     FB_ASSERT(rest <= metadata + metadata_size);
-    *spared = fb_min(*spared, (size_t)(metadata + metadata_size - rest));
-    char *end = metadata + metadata_size - *spared;
+    *aside = fb_min(*aside, (size_t)(metadata + metadata_size - rest));
+    char *end = metadata + metadata_size - *aside;
     size_t granules = fb_get(area->span.granules);
     if (granules != 0 && fb_index_size(granules, false) <= (size_t)(end - rest)) {
         fb_set(area->index, rest);

@@ -25,12 +25,11 @@ size_t fb_heap_metadata_size(size_t size);
 
 /*
  * Makes a heap of `data`, in `metadata` that are zeroed and aligned to FB_LINE. Several threads may
- * make the same call. Of the bytes that it has no need of, it sets up to *spared aside for the
+ * make the same call. Of the bytes that it has no need of, it leaves up to *aside for the
  * caller, at the end of the metadata, and says how many. The rest hold an index, if that fits, and
  * then the FB_METADATA area.
  */
-fb_heap *fb_heap_open(char *metadata, size_t metadata_size, char *data, size_t size,
-                      size_t *spared);
+fb_heap *fb_heap_open(char *metadata, size_t metadata_size, char *data, size_t size, size_t *aside);
 
 /* Unmaps everything. No call may be under way. */
 void fb_heap_close(fb_heap *heap);

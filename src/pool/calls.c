@@ -1,4 +1,9 @@
-/* The public calls on one block of a pool. */
+/*
+ * The public calls on one block of a pool. The fast paths use the thread's loaded magazine. When
+ * that cannot serve, fb_pool_take_as and fb_pool_give lead down through magazine/cache.h to
+ * depot/bounded.c, or to depot/growing.c and then pool/reuse.c for a new slab. A pool without
+ * magazines goes straight to depot/plain.c.
+ */
 #include "pool/entry.h"
 #include "port/fault.h"
 

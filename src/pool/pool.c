@@ -30,7 +30,7 @@ fb_link fb_pool_take_uncached(fb_pool *pool) {
         return fb_pool_take_plain(pool, true);
     }
     if (chain.head != 0) {
-        fb_link_set_out(&depot->layout, chain.head, FB_HOSTED && fb_depot_is_numbered(depot));
+        fb_link_set_out(&depot->layout, chain.head, fb_depot_is_numbered(depot));
         count_uncached(pool, true);
     }
     return chain.head;
@@ -54,7 +54,7 @@ FB_NOINLINE fb_link fb_pool_take(fb_pool *pool) {
     if (FB_HOSTED && fb_depot_grows(&pool->depot)) {
         return fb_pool_take_growing(pool, cache);
     }
-    return fb_pool_take_as(pool, cache, false, FB_HOSTED && fb_depot_is_numbered(&pool->depot));
+    return fb_pool_take_as(pool, cache, false, fb_depot_is_numbered(&pool->depot));
 }
 
 static FB_SLOW_PATH void give_uncached(fb_pool *pool, fb_link link) {

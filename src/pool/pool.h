@@ -81,8 +81,8 @@ FB_INLINE bool fb_pool_is_open(const fb_pool *pool) {
 /* Otherwise it is an outsider, or a public pool, which is open at once and has no headers. */
 FB_INLINE bool fb_group_is_xalloc(const fb_group *group) {
     const fb_pool *first = fb_get(group->pools);
-    return (!FB_HOSTED || first != NULL) &&
-           (!fb_pool_is_open(first) || fb_uses_headers(&first->depot.layout));
+    return !FB_HOSTED ||
+           (first != NULL && (!fb_pool_is_open(first) || fb_uses_headers(&first->depot.layout)));
 }
 
 FB_INLINE bool fb_pool_has_caches(const fb_pool *pool) {

@@ -24,12 +24,12 @@ typedef struct linked_slot {
     fb_slot slot;
 } linked_slot;
 
-fb_array fb_registry_slots;
+static fb_array registry_slots;
 static linked_slot first_slots[FIRST_SLOTS];
 static fb_slot only_slots[FIRST_SLOTS];
 
 static linked_slot *linked_at(size_t number) {
-    return fb_array_at(&fb_registry_slots, sizeof(linked_slot), number);
+    return fb_array_at(&registry_slots, sizeof(linked_slot), number);
 }
 
 static fb_slot *slot_at(size_t number) {
@@ -59,7 +59,7 @@ static size_t hold_only_slot(void) {
 static void give_slot(size_t number) {
     fb_store(&slot_at(number)->group, NULL, seq_cst);
     if (FB_HOSTED) {
-        fb_array_put(&fb_registry_slots, sizeof(linked_slot), (uint32_t)number);
+        fb_array_put(&registry_slots, sizeof(linked_slot), (uint32_t)number);
     }
 }
 
@@ -68,8 +68,8 @@ static void give_slot(size_t number) {
 static size_t hold_slot(void) {
     uint32_t aside = 0;
     uint32_t number;
-    fb_array_open(&fb_registry_slots, sizeof(linked_slot), first_slots, FIRST_SLOTS);
-    while ((number = fb_array_take_or_grow(&fb_registry_slots, sizeof(linked_slot))) != 0 &&
+    fb_array_open(&registry_slots, sizeof(linked_slot), first_slots, FIRST_SLOTS);
+    while ((number = fb_array_take_or_grow(&registry_slots, sizeof(linked_slot))) != 0 &&
            is_pinned(slot_at(number))) {
         fb_store(&linked_at(number)->next, aside, relaxed);
         aside = number;
@@ -136,7 +136,7 @@ void fb_registry_visit_slot(size_t number, fb_group_visitor *visit, void *contex
 }
 
 size_t fb_registry_size(void) {
-    return FB_HOSTED ? fb_array_used(&fb_registry_slots) : FIRST_SLOTS;
+    return FB_HOSTED ? fb_array_used(&registry_slots) : FIRST_SLOTS;
 }
 
 void fb_registry_visit(fb_group_visitor *visit, void *context) {

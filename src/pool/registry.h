@@ -5,8 +5,6 @@
 
 #include "pool/group.h"
 
-FB_INTERNAL fb_array fb_registry_slots;
-
 /* False if there is no room and the OS gives none. Several threads may make the same call. */
 bool fb_registry_add(fb_group *group);
 

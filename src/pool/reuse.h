@@ -1,6 +1,6 @@
 /*
  * Reuse: where a call goes when its pool's stacks are empty. It refills from a slab, or makes one
- * of a run of the heap. If it has time to spare it then does one chore towards giving idle memory
+ * of a run of the heap. If it has time left it then does one chore towards giving idle memory
  * back. Only a call that would otherwise fail frees all that is idle.
  */
 #ifndef FB_POOL_REUSE_H

@@ -75,34 +75,26 @@ FB_LOCAL inline bool fb_array_provide(fb_array *array, size_t size, size_t count
     return true;
 }
 
-/* A Treiber stack of the array's items, linked through their first words. A pop gives 0 if it is
- * empty. */
-FB_INLINE void fb_array_push(const fb_array *array, size_t size, fb_top *top, uint32_t number) {
-    _Atomic uint32_t *next = fb_array_at(array, size, number);
-    fb_tagged seen;
-    do {
-        seen = fb_top_read(top);
-        fb_store(next, fb_tagged_index(seen), relaxed);
-    } while (!fb_top_push(top, seen, number));
-}
-
-FB_INLINE uint32_t fb_array_pop(const fb_array *array, size_t size, fb_top *top) {
+/* Pops a Treiber stack of the array's items, linked through their first words. If it is empty that
+ * gives NULL, and the number 0. */
+FB_INLINE void *fb_array_pop(const fb_array *array, size_t size, fb_top *top, uint32_t *number) {
     for (;;) {
         fb_tagged seen = fb_top_read(top);
-        uint32_t number = fb_tagged_index(seen);
-        if (number == 0) {
-            return 0;
+        *number = fb_tagged_index(seen);
+        if (*number == 0) {
+            return NULL;
         }
-        _Atomic uint32_t *next = fb_array_at(array, size, number);
+        _Atomic uint32_t *next = fb_array_at(array, size, *number);
         if (fb_top_swap(top, seen, fb_load(next, relaxed))) {
-            return number;
+            return (void *)next;
         }
     }
 }
 
 /* A vacant item, as its last holder left it, or else an unused one; or 0. It never asks the OS. */
 FB_LOCAL inline uint32_t fb_array_take(fb_array *array, size_t size) {
-    uint32_t number = fb_array_pop(array, size, &array->vacant);
+    uint32_t number;
+    fb_array_pop(array, size, &array->vacant, &number);
     size_t used = number == 0 ? fb_array_used(array) : SIZE_MAX;
     while (number == 0 && used < fb_load(&array->room, acquire)) {
         number = fb_cas(&array->used, &used, used + 1, acq_rel) ? (uint32_t)used + 1 : 0;
@@ -120,7 +112,7 @@ FB_LOCAL inline uint32_t fb_array_take_or_grow(fb_array *array, size_t size) {
 }
 
 FB_LOCAL inline void fb_array_put(fb_array *array, size_t size, uint32_t number) {
-    fb_array_push(array, size, &array->vacant, number);
+    fb_top_push_item(&array->vacant, number, fb_array_at(array, size, number));
 }
 
 #endif

@@ -1,3 +1,4 @@
+/* The calls of sanitizers.h, for a sanitizer that only the program was built with. */
 #include "port/atomic.h"
 #include "port/os.h"
 #include "port/sanitizers.h"

@@ -55,4 +55,13 @@ FB_INLINE bool fb_top_push(fb_top *top, fb_tagged seen, uint32_t index) {
 
 #endif
 
+/* Pushes an item that is linked through a word of its own, `next`. */
+FB_INLINE void fb_top_push_item(fb_top *top, uint32_t index, _Atomic uint32_t *next) {
+    fb_tagged seen;
+    do {
+        seen = fb_top_read(top);
+        fb_store(next, fb_tagged_index(seen), relaxed);
+    } while (!fb_top_push(top, seen, index));
+}
+
 #endif

@@ -74,8 +74,8 @@ FB_INLINE bool fb_class_cell_apart(const fb_pool *pool, const void *block, fb_li
 
 /* The block of a cell, in any class. */
 FB_INLINE char *fb_class_block(const fb_pool *pool, fb_link cell) {
-    return !FB_HOSTED || fb_uses_headers(&pool->depot.layout) ? (char *)cell + FB_HEADER
-                                                              : fb_class_block_apart(pool, cell);
+    return fb_uses_headers(&pool->depot.layout) ? (char *)cell + FB_HEADER
+                                                : fb_class_block_apart(pool, cell);
 }
 
 #endif

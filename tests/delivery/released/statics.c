@@ -61,7 +61,7 @@ POOLS(DEFINE_POOL)
 XALLOCS(DEFINE_XALLOC)
 
 /* The macros promise the metadata no more alignment than this. */
-#define BOOKS_OFFSET FB_WORDS_(8)
+#define METADATA_OFFSET FB_WORDS_(8)
 
 static void try_pool(fb_static_pool_ *descriptor) {
     fb_pool *pool = FB_HANDLE_(fb_pool, descriptor);
@@ -78,7 +78,7 @@ void try_static_pools(void) {
         begin_case("static pool %s", copy.config.name);
         try_pool(all[i]);
 
-        fenced metadata = fence_open(copy.config.memory_size, BOOKS_OFFSET, 0);
+        fenced metadata = fence_open(copy.config.memory_size, METADATA_OFFSET, 0);
         fenced blocks = fence_open(copy.blocks_size, FB_ALIGNMENT_(copy.config.alignment), 0xEE);
         copy.config.memory = metadata.bytes;
         copy.config.blocks = blocks.bytes;
@@ -112,7 +112,7 @@ void try_static_xallocs(void) {
         begin_case("static xalloc %s", copy.config.name);
         try_xalloc(all[i]);
 
-        fenced metadata = fence_open(copy.config.memory_size, BOOKS_OFFSET, 0);
+        fenced metadata = fence_open(copy.config.memory_size, METADATA_OFFSET, 0);
         fenced blocks = fence_open(copy.blocks_size, FB_MAX_ALIGN_, 0xEE);
         copy.config.memory = metadata.bytes;
         copy.blocks = blocks.bytes;

@@ -45,9 +45,9 @@ static void needs_exactly(maker *make, size_t needed) {
         for (size_t length = 0; length < needed; length += (needed - length) / 4 + 1) {
             cr_assert_eq(blocks_within(make, offset, length), 0);
         }
-        for (size_t spare = 0; spare < 3000; spare += spare + 1) {
-            cr_assert_geq(blocks_within(make, offset, needed + spare), CAPACITY,
-                          "offset %zu, %zu spare bytes", offset, spare);
+        for (size_t extra = 0; extra < 3000; extra += extra + 1) {
+            cr_assert_geq(blocks_within(make, offset, needed + extra), CAPACITY,
+                          "offset %zu, %zu extra bytes", offset, extra);
         }
     }
 }

@@ -14,7 +14,7 @@ static bool shares_pages(size_t size) {
     return page_size() > 4 * KIB && size > 32 * KIB;
 }
 
-static void expect_to_settle(void (*round)(size_t), size_t size, size_t rounds) {
+static void expect_to_become_warm(void (*round)(size_t), size_t size, size_t rounds) {
     for (size_t i = 0; i < (shares_pages(size) ? 12 : 3); i++) {
         round(size);
     }
@@ -46,9 +46,9 @@ Test(cycles, holes_in_the_classes_cost_nothing) {
         free(blocks);
     }
     size_t created = stats_named(NULL).created + 1; /* with the first buffer */
-    expect_to_settle(one_of_each_and_a_buffer, 64 * KIB, 10000);
+    expect_to_become_warm(one_of_each_and_a_buffer, 64 * KIB, 10000);
     cr_expect_eq(stats_named(NULL).created, created);
-    expect_to_settle(one_of_each_and_a_buffer, 3 * MIB, 100);
+    expect_to_become_warm(one_of_each_and_a_buffer, 3 * MIB, 100);
     cr_expect_eq(stats_named(NULL).created, created - 1);
 }
 
@@ -63,8 +63,8 @@ static void double_a_buffer(size_t most) {
 }
 
 Test(cycles, a_buffer_that_doubles_by_realloc) {
-    expect_to_settle(double_a_buffer, MIB, 10);
-    expect_to_settle(double_a_buffer, 8 * MIB, 10);
+    expect_to_become_warm(double_a_buffer, MIB, 10);
+    expect_to_become_warm(double_a_buffer, 8 * MIB, 10);
 }
 
 static void **table;
@@ -80,7 +80,7 @@ Test(cycles, far_more_than_an_idle_heap_keeps) {
     static const size_t sizes[] = {100, 5000, 100000, 4 * MIB};
     table = table_for(48 * MIB / sizes[0]);
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-        expect_to_settle(fill_and_empty, sizes[i], 3);
+        expect_to_become_warm(fill_and_empty, sizes[i], 3);
         /* A class keeps the blocks themselves, so that its calls are warm. */
         cr_expect(sizes[i] > MIB || stats_named(NULL).created >= 48 * MIB / sizes[i]);
         fb_trim();
@@ -94,10 +94,10 @@ static void fill_and_empty_between_decays(size_t size) {
 
 Test(cycles, a_decay_spares_what_they_use) {
     table = table_for(48 * MIB / 100);
-    expect_to_settle(fill_and_empty_between_decays, 100, 4);
+    expect_to_become_warm(fill_and_empty_between_decays, 100, 4);
     fb_trim();
     if (!shares_pages(100000)) {
-        expect_to_settle(fill_and_empty_between_decays, 100000, 4);
+        expect_to_become_warm(fill_and_empty_between_decays, 100000, 4);
         return;
     }
     size_t faults = 0;

@@ -193,7 +193,7 @@ static void three_cycles(void) {
 }
 
 /* P2 */
-Test(no_system_call, in_a_cycle_that_has_settled) {
+Test(no_system_call, in_a_warm_cycle) {
     order = random_seed();
     cr_assert_eq(judge(three_cycles, three_cycles).system_calls, 0);
 }

@@ -9,7 +9,7 @@ enum { CAPACITY = 514, SIZE = 16, MAIN_OWNER = MAIN_THREAD + 1, DEAD_OWNER = 9 }
 
 static _Alignas(4096) char memory[8192 + CAPACITY * SIZE];
 static fb_shm_table table;
-static size_t spare; /* the blocks that the workers share */
+static size_t shared; /* the blocks that the workers share */
 static fb_shm_handle handle;
 static _Atomic unsigned winners;
 
@@ -28,7 +28,7 @@ static uint32_t take(void) {
     if (index != FB_SHM_NONE) {
         ledger_add(block_at(index), SIZE);
     } else {
-        CHECK(ledger_highest_demand() > spare);
+        CHECK(ledger_highest_demand() > shared);
         ledger_demand(-1);
     }
     return index;
@@ -46,7 +46,7 @@ static void cycle(void) {
     give(take());
 }
 
-static void open_with_spare(uint32_t first, size_t count) {
+static void open_with_free(uint32_t first, size_t count) {
     fb_shm_header header;
     fb_shm_layout layout;
     CHECK(fb_shm_header_for(&(fb_shm_config){.block_size = SIZE, .capacity = CAPACITY}, &header) ==
@@ -56,8 +56,8 @@ static void open_with_spare(uint32_t first, size_t count) {
     fb_shm_table_open(&table, memory, &header, &layout);
     for (uint32_t rover = 0; fb_shm_table_take(&table, MAIN_OWNER, &rover) != FB_SHM_NONE;) {
     }
-    for (spare = 0; spare < count; spare++) {
-        CHECK(fb_shm_table_give(&table, MAIN_OWNER, first + (uint32_t)spare) == MAIN_OWNER);
+    for (shared = 0; shared < count; shared++) {
+        CHECK(fb_shm_table_give(&table, MAIN_OWNER, first + (uint32_t)shared) == MAIN_OWNER);
     }
 }
 
@@ -74,20 +74,20 @@ static void all_come_back(void) {
     while (fb_shm_table_take(&table, DEAD_OWNER, &rover) != FB_SHM_NONE) {
         found++;
     }
-    CHECK(found + busy >= spare);
+    CHECK(found + busy >= shared);
     fb_shm_table_sweep(&table, is_worker, NULL);
     for (found = 0; fb_shm_table_take(&table, MAIN_OWNER, &rover) != FB_SHM_NONE;) {
         found++;
     }
-    CHECK(found == spare);
+    CHECK(found == shared);
 }
 
 static void last_group_of_two(void) {
-    open_with_spare(512, 2);
+    open_with_free(512, 2);
 }
 
 static void either_side_of_a_hint(void) {
-    open_with_spare(511, 2);
+    open_with_free(511, 2);
 }
 
 static void take_and_keep(void) {
@@ -112,7 +112,7 @@ SCENARIO(shm_doubts_3, .bound = 2, .set_up = last_group_of_two,
 
 static void one_of_the_dead(void) {
     uint32_t rover = 0;
-    open_with_spare(513, 1);
+    open_with_free(513, 1);
     handle = fb_shm_table_handle(&table, DEAD_OWNER, fb_shm_table_take(&table, DEAD_OWNER, &rover));
     ledger_demand(1);
 }
