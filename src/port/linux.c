@@ -150,18 +150,24 @@ bool fb_os_lock(void *address, size_t size) {
     return size == 0 || syscall(SYS_mlock, address, size) == 0;
 }
 
-static int prefault_if_ours(struct dl_phdr_info *object, size_t size, void *our_code) {
-    (void)size;
-    bool ours = false;
-    for (int i = 0; i < object->dlpi_phnum; i++) {
-        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
-        ours |= segment->p_type == PT_LOAD &&
-                *(uintptr_t *)our_code - (object->dlpi_addr + segment->p_vaddr) < segment->p_memsz;
-    }
-    for (int i = 0; ours && i < object->dlpi_phnum; i++) {
-        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
-        uintptr_t start = object->dlpi_addr + segment->p_vaddr;
-        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_R) != 0 &&
+/* The linker puts this at the ELF header of the program or library that we are in, so we need not
+ * ask the dynamic loader, which has a lock. It is NULL if a linker script leaves the header out. */
+/* NOLINTNEXTLINE(bugprone-reserved-identifier) */
+extern const ElfW(Ehdr) __ehdr_start __attribute__((weak, visibility("hidden")));
+
+static void prefault_our_file(void) {
+    const ElfW(Ehdr) *header = (const ElfW(Ehdr) *)fb_opaque((uintptr_t)&__ehdr_start);
+    uintptr_t bias = 0;
+    for (size_t i = 0; header != NULL && i < header->e_phnum; i++) {
+        const ElfW(Phdr) *segment = (const ElfW(Phdr) *)((uintptr_t)header + header->e_phoff) + i;
+        if (segment->p_type != PT_LOAD) {
+            continue;
+        }
+        if (segment->p_offset == 0) { /* the first, which holds the header */
+            bias = (uintptr_t)header - segment->p_vaddr;
+        }
+        uintptr_t start = bias + segment->p_vaddr;
+        if ((segment->p_flags & PF_R) != 0 &&
             populate(start, segment->p_filesz, POPULATE_READ) != 0 && !FB_SHADOWED) {
             for (uintptr_t at = start; at < start + segment->p_filesz;
                  at = fb_round(at + 1, 4 * FB_KIB)) {
@@ -169,8 +175,10 @@ static int prefault_if_ours(struct dl_phdr_info *object, size_t size, void *our_
             }
         }
     }
-    return ours;
 }
+
+/* Found at the start, for the same reason. */
+static _Atomic bool under_valgrind;
 
 static int is_valgrinds(struct dl_phdr_info *object, size_t size, void *unused) {
     (void)size, (void)unused;
@@ -186,7 +194,7 @@ static bool prefault_unknown(uintptr_t page) {
     if (errno == EINVAL && populate(page, 0, POPULATE_WRITE) == 0) {
         return false; /* the kernel knows the advice, so it is the page that refuses */
     }
-    if (dl_iterate_phdr(is_valgrinds, NULL) != 0) {
+    if (fb_get(under_valgrind)) {
         return false; /* it would report the calls below */
     }
     /* The first thread's stack has yet to grow this far, or the kernel is old. Two futex calls
@@ -226,8 +234,7 @@ static FB_NOINLINE void prefault_libc(void) {
 
 FB_NOINLINE void fb_os_prefault_self(void) {
     KEEP_ERRNO;
-    uintptr_t our_code = (uintptr_t)prefault_if_ours;
-    dl_iterate_phdr(prefault_if_ours, &our_code);
+    prefault_our_file();
     prefault_libc();
     prefault_stack();
 }
@@ -273,15 +280,15 @@ static bool make_key(pthread_key_t *key) {
     }
 #ifdef __GLIBC__
     enum { LAST_KEY = 31 };
-    pthread_key_t spares[LAST_KEY];
+    pthread_key_t passed[LAST_KEY];
     size_t count = 0;
     pthread_key_t next = *key;
     while (next < LAST_KEY && count < LAST_KEY && pthread_key_create(&next, run_exit_hook) == 0) {
-        spares[count++] = next <= LAST_KEY ? *key : next;
+        passed[count++] = next <= LAST_KEY ? *key : next;
         *key = next <= LAST_KEY ? next : *key;
     }
     while (count > 0) {
-        pthread_key_delete(spares[--count]);
+        pthread_key_delete(passed[--count]);
     }
 #endif
     return true;
@@ -342,6 +349,7 @@ static void in_child(void) {
 /* Not at first use: pthread_atfork takes a lock under which libc may call malloc. And glibc's
  * first 32 keys may be gone later. */
 __attribute__((constructor(101))) static void start(void) {
+    fb_set(under_valgrind, dl_iterate_phdr(is_valgrinds, NULL) != 0);
     get_exit_key();
     pthread_atfork(before_fork, in_parent, in_child);
 }
@@ -351,7 +359,7 @@ unsigned fb_os_epoch(void) {
     return (unsigned)(now / ONE_EPOCH) + (now % ONE_EPOCH != 0 && getpid() != fb_get(forker));
 }
 
-unsigned fb_os_settled_epoch(void) {
+unsigned fb_os_noted_epoch(void) {
     return (unsigned)(fb_get(forks) / ONE_EPOCH);
 }
 

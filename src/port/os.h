@@ -57,7 +57,7 @@ unsigned fb_os_epoch(void);
 
 /* The same with no system call, but only once the child's fork handlers have run. On Linux alone.
  */
-unsigned fb_os_settled_epoch(void);
+unsigned fb_os_noted_epoch(void);
 
 /* Writes to stderr, or what stands for it, without stdio. */
 void fb_os_write_error(const char *text, size_t length);

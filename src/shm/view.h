@@ -26,7 +26,7 @@ struct fb_shm {
 
 /* Otherwise this is a forked child, which may not act for it. */
 FB_INLINE bool fb_shm_is_ours(const fb_shm *view) {
-    return FB_LIKELY(view->epoch == fb_os_settled_epoch());
+    return FB_LIKELY(view->epoch == fb_os_noted_epoch());
 }
 
 #endif

@@ -1,5 +1,5 @@
 # The life of threads and of the process: exits, fork, loading, and what runs around main.
-fbmt_criterion_test(process BY_SUITE LIBRARIES test_subjects SOURCES fork.c thread_exit.c)
+fbmt_criterion_test(process BY_SUITE LIBRARIES test_subjects SOURCES fork.c loader.c thread_exit.c)
 
 foreach(linkage fbmt static)
   fbmt_test_program(around_main_${linkage} SOURCES around_main.c LIBRARIES fbmt::${linkage})
