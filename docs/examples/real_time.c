@@ -51,6 +51,7 @@ static void *real_time_thread(void *unused) {
 /* The worker polls, since waking it would cost the other thread a system call. */
 static size_t work_until_finished(void) {
     size_t received = 0;
+    fb_pool_attach(messages); /* without magazines it would still work, but might have to retry */
     for (bool last_look = false; !last_look;) {
         last_look = atomic_load(&finished);
         for (message *note = atomic_exchange(&inbox, NULL); note != NULL; received++) {

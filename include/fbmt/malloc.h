@@ -4,7 +4,8 @@
  * xalloc of bounded classes with `threads` == 0.
  *
  * Up to 1 MiB, a call that succeeds runs a bounded number of instructions whatever the heap holds.
- * An allocation asks the OS only if its class must grow, and a free only for a block over 32 KiB.
+ * Apart from a thread's set-up, an allocation asks the OS only if its class must grow, and a free
+ * only for a block over 32 KiB.
  */
 #ifndef FBMT_MALLOC_H
 #define FBMT_MALLOC_H
@@ -25,7 +26,8 @@ FB_API void *fb_calloc(size_t count, size_t size);
 FB_API void *fb_realloc(void *block, size_t size);
 
 /* As fb_malloc, for any size. An alignment that is no power of two gives NULL and EINVAL. Up to
- * 32 KiB, the built-in xalloc only rounds the size up to the alignment, and adds no padding. */
+ * 32 KiB, the built-in xalloc rounds the size up to the alignment and then to a class, and adds no
+ * header or padding. */
 FB_API void *fb_aligned_alloc(size_t alignment, size_t size);
 
 /* Frees a block of any xalloc, from any thread. It never fails, and keeps errno. NULL does
@@ -54,11 +56,11 @@ FB_API fb_status fb_reserve(size_t size, size_t count);
  * still works, maybe uncached. */
 FB_API fb_status fb_thread_init(void);
 
-/* Hands back this thread's magazines in every pool, as its exit does. The cost is in proportion
- * to the pools that it has used. */
+/* Hands back this thread's magazines in every pool, as its exit does, so another thread may take
+ * its place in a bounded one. The cost is in proportion to the pools that it has used. */
 FB_API void fb_thread_flush(void);
 
-/* Flushes this thread, and returns the idle pages of every growing pool and heap to the OS while
+/* Calls fb_thread_flush, and returns the idle pages of every growing pool and heap to the OS while
  * other threads keep working. Gives the bytes returned. The cost is as for fb_decay. */
 FB_API size_t fb_trim(void);
 

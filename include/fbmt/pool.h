@@ -35,14 +35,14 @@ typedef struct fb_pool_config {
     void *memory; /* bounded pools: storage at any alignment. NULL: taken from the OS, once. */
     size_t memory_size;
     void *blocks; /* optional, with threads == 0: an aligned array of just the blocks, which only
-                     fb_pool_calloc touches. `memory` then holds only the metadata. */
+                     fb_pool_calloc and prefaulting touch. `memory` then holds only the metadata. */
     size_t reserved[4];
 } fb_pool_config;
 
 /*
  * Makes a pool. On failure *pool is NULL, and the status is one of:
  *   FB_BAD_SIZE          block_size is 0, or it, the capacity or their product is past the limits
- *   FB_BAD_ALIGNMENT     alignment is no power of two, or `blocks` does not have it
+ *   FB_BAD_ALIGNMENT     alignment is no power of two or is past the limit, or `blocks` lacks it
  *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads, a `reserved` that is
  *                        not zero, or fields that clash: `memory`, `blocks` and the two page flags
  *                        need a capacity, and `blocks` needs threads == 0
@@ -70,7 +70,7 @@ FB_API size_t fb_pool_step_bound(const fb_pool *pool);
 /*
  * Ends a pool, and returns how many blocks were still out. No call on it may be under way, but
  * threads may still cache its blocks, and its memory can be reused at once. It may wait for a
- * thread that is just then flushing, trimming or reporting on this pool. A static pool is left as
+ * thread that is just then looking at this pool, as in a trim or a report. A static pool is left as
  * new: a plugin destroys its own before it is unloaded. NULL does nothing.
  */
 FB_API size_t fb_pool_destroy(fb_pool *pool);

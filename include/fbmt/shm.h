@@ -47,7 +47,8 @@ typedef struct fb_shm_config {
 FB_API fb_status fb_shm_open(const char *name, const fb_shm_config *config, fb_shm **pool);
 
 /* Frees the blocks that this view owns, returns how many, and ends the view. No call on it may be
- * under way. The cost is in proportion to the capacity. NULL does nothing. */
+ * under way. It may wait for a thread of this process, as fb_pool_destroy does. The cost is in
+ * proportion to the capacity. NULL does nothing. */
 FB_API size_t fb_shm_close(fb_shm *pool);
 
 /* Takes the name away. Open views go on working, and the memory goes with the last of them. Fails

@@ -36,7 +36,7 @@ typedef struct fb_xalloc_config {
 /*
  * Makes an xalloc. On failure *xalloc is NULL, and the status is one of:
  *   FB_BAD_SIZE          a class's size is 0, or a size, a capacity or a total is past the limits
- *   FB_BAD_ALIGNMENT     alignment is no power of two
+ *   FB_BAD_ALIGNMENT     alignment is no power of two, or is past the limit
  *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads or classes, a list of
  *                        no classes, one size listed twice, or a `reserved` that is not zero
  *   FB_MEMORY_TOO_SMALL  memory_size is less than fb_xalloc_memory_size(config)
@@ -74,7 +74,7 @@ FB_API bool fb_xalloc_owns(const fb_xalloc *xalloc, const void *address);
 /* Shows each block that is out: see fb_block_visitor. NULL is the built-in xalloc, whatever the
  * default. The cost is in proportion to the xalloc's memory. On Windows, no trim or decay may run
  * beside it. It can read a word of a block that changes hands meanwhile, which is harmless but a
- * race to ThreadSanitizer: see Limits in docs/debugging.md. */
+ * race to ThreadSanitizer: see docs/debugging.md. */
 FB_API size_t fb_xalloc_visit(fb_xalloc *xalloc, fb_block_visitor *visit, void *context);
 
 /* Sets where fb_malloc draws from, and returns the setting that it replaces. NULL stands for the

@@ -10,7 +10,9 @@ static _Atomic size_t below, above;
 
 /* A negative hint has fb_free read the word before a block. Before a block without a header that is
  * a neighbour's, who may even have protected it. So while such a slab could lie a multiple of
- * PERIOD away, its hints stay, and frees here take the longer path. */
+ * PERIOD away, its hints stay, and frees here take the longer path. Two such slabs that are made at
+ * the same moment can still leave the negative hint: the comparison then fails, as for a stale one.
+ */
 void fb_hint_write(const char *slab, size_t size, size_t index) {
     signed char hint = (signed char)((int)index - FB_HINT_BIAS + (index >= FB_HINT_BIAS));
     uint64_t start = (uintptr_t)slab;
