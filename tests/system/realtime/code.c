@@ -9,9 +9,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-static struct {
-    uintptr_t start, end;
-} code;
+static struct { uintptr_t start, end; } code;
 
 static int find_code(struct dl_phdr_info *object, size_t size, void *unused) {
     (void)size, (void)unused;
