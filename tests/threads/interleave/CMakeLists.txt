@@ -28,7 +28,7 @@ foreach(file IN LISTS scenarios)
   list(TRANSFORM names REPLACE "SCENARIO\\(" "")
   foreach(name IN LISTS names)
     add_test(NAME interleave/${name} COMMAND interleave ${name} --at-most 1 --random 20)
-    # The longest takes a minute alone. The checker, not this limit, finds a thread that never ends.
+    # The checker, not this limit, finds a thread that never ends.
     set_tests_properties(interleave/${name} PROPERTIES TIMEOUT 600)
   endforeach()
 endforeach()

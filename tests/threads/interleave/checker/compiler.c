@@ -83,3 +83,7 @@ void *checked_memcpy(void *to, const void *from, size_t size) {
     memory_access(to, size, true, CALLER);
     return memcpy(to, from, size);
 }
+
+void checked_free(void *block, long size) {
+    memory_free(block, (size_t)size, CALLER);
+}

@@ -31,7 +31,7 @@ void ledger_add(void *block, size_t size) {
     CHECK(now.count < MOST_BLOCKS);
     now.blocks[now.count++] = added;
 
-    /* Both ends, and whatever the library once kept in between. */
+    /* The ends are written here too, since ledger_remove reads them without the checker. */
     memory_fill(block, size, PATTERN, CALLER);
     unsigned char *ends[] = {added.start, added.start + size - end_size(added)};
     for (size_t i = 0; i < 2; i++) {

@@ -89,11 +89,56 @@ static void end_objects(word *in, uint8_t bytes) {
     }
 }
 
+/* ---- Long writes. Most words of a block are never used, so such a write acts at once on those
+ * that the run has touched, and on each of the others when that is first touched. ---- */
+
+enum { SHORT_RANGE = 256, MOST_RANGES = 1024, SAME_BYTES = -1 };
+
+typedef struct range {
+    const char *start, *end;
+    int value;    /* of each byte, or SAME_BYTES */
+    bool forgets; /* who used it, this write included */
+    moment when;
+    const void *code;
+} range;
+
+static range ranges[MOST_RANGES]; /* in order of time; the set-up's come first */
+static size_t range_count, ranges_of_set_up;
+
+static void set_bytes(word *in, int value) {
+    if (value != SAME_BYTES) {
+        shadow_change(in, UINT8_MAX);
+        memset(in->address, value, WORD);
+    }
+}
+
+/* Ranges that overlap were found to be in order, so the last stands for them all in a race. */
+static word *catch_up(word *in) {
+    if (in == NULL || in->now.caught_up) {
+        return in;
+    }
+    in->now.caught_up = true;
+    const char *at = (const char *)in->address;
+    const range *last = NULL;
+    for (size_t i = in->in_set_up ? ranges_of_set_up : 0; i < range_count; i++) {
+        if (ranges[i].start <= at && at + WORD <= ranges[i].end) {
+            last = &ranges[i];
+            set_bytes(in, last->value);
+        }
+    }
+    if (last != NULL && !last->forgets) {
+        in->now.accesses = shadow_scratch(sizeof(access));
+        *in->now.accesses = (access){
+            NULL, last->code, last->when.time, (uint8_t)last->when.thread, UINT8_MAX, true, false};
+    }
+    return in;
+}
+
 void memory_access(const void *address, size_t size, bool writes, const void *code) {
     for (const char *at = address, *end = at + size; at < end; at += size) {
         size = WORD - (uintptr_t)at % WORD;
         size = size < (size_t)(end - at) ? size : (size_t)(end - at);
-        word *in = shadow_of(at, code);
+        word *in = catch_up(shadow_of(at, code));
         if (in == NULL) {
             return;
         }
@@ -104,28 +149,47 @@ void memory_access(const void *address, size_t size, bool writes, const void *co
     }
 }
 
-typedef struct filling {
-    unsigned char value;
-    bool forgets;
-    const void *code;
-} filling;
-
-static void fill_word(word *in, void *context) {
-    const filling *how = context;
-    note(in, UINT8_MAX, true, false, how->code);
+static void write_word(word *in, void *context) {
+    const range *how = context;
+    note(catch_up(in), UINT8_MAX, true, false, how->code);
     end_objects(in, UINT8_MAX);
-    memset(in->address, how->value, WORD);
+    set_bytes(in, how->value);
     if (how->forgets) {
         in->now.accesses = NULL;
     }
 }
 
+static void write_range(const char *start, size_t size, int value, bool forgets, const void *code) {
+    range made = {start, start + size, value, forgets, {me, clocks[me].of[me]}, code};
+    if (size <= SHORT_RANGE || (uintptr_t)start - (uintptr_t)space >= SPACE_SIZE) {
+        memory_access(start, size, true, code);
+        shadow_visit(start, size, write_word, &made);
+        return;
+    }
+    /* Either end may be part of a word. */
+    memory_access(start, WORD, true, code);
+    memory_access(made.end - WORD, WORD, true, code);
+    for (const range *it = ranges; it < ranges + range_count; it++) {
+        if (it->start < made.end && start < it->end && !it->forgets && !memory_knows(it->when)) {
+            fail("data race\n  write at %s\n  is not ordered after thread %u's write at %s",
+                 place_of(code), it->when.thread, place_of(it->code));
+        }
+    }
+    shadow_visit(start, size, write_word, &made);
+    CHECK(range_count < MOST_RANGES);
+    ranges[range_count++] = made;
+}
+
 void memory_fill(void *start, size_t size, unsigned char value, const void *code) {
-    shadow_visit(start, size, fill_word, &(filling){value, false, code});
+    write_range(start, size, value, false, code);
+}
+
+void memory_free(const void *start, size_t size, const void *code) {
+    write_range(start, size, SAME_BYTES, false, code);
 }
 
 void memory_unmap(void *start, size_t size, const void *code) {
-    shadow_visit(start, size, fill_word, &(filling){0, true, code});
+    write_range(start, size, 0, true, code);
     shadow_forget_mappings();
     join(&kernel, &clocks[me]);
     clocks[me].of[me]++;
@@ -171,7 +235,7 @@ static void trace(const operand *at, const char *what, uint64_t value) {
 
 /* Lets the scheduler have its turn, and gives the word. */
 static word *step(const operand *at) {
-    word *in = shadow_of(at->address, at->code);
+    word *in = catch_up(shadow_of(at->address, at->code));
     if (in == NULL) {
         fail("an atomic operation at %s is on a wild address, %p", place_of(at->code), at->address);
     }
@@ -308,11 +372,16 @@ void memory_open(void) {
 
 void memory_save(void) {
     shadow_save();
+    ranges_of_set_up = range_count;
+    for (size_t i = 0; i < range_count; i++) {
+        ranges[i].when.time = 0;
+    }
 }
 
 /* The shadow forgets the set-up's accesses, so all that it did happens before every thread. */
 void memory_restore(void) {
     shadow_restore();
+    range_count = ranges_of_set_up;
     memset(clocks, 0, sizeof clocks);
     kernel = (vector){{0}};
     for (size_t thread = 0; thread < THREADS; thread++) {

@@ -36,9 +36,12 @@ uint64_t memory_swap_if(const operand *at, uint64_t expected, uint64_t value,
 /* Notes a plain access that the caller is about to make. */
 void memory_access(const void *address, size_t size, bool writes, const void *code);
 
-/* Writes one byte value over a range of the model OS's space. To be quick it skips the words that
- * nothing has touched, which hold zero. */
+/* Writes one byte value over the whole words of a range in the model OS's space. Code that is not
+ * instrumented sees it only in words that other code has touched. */
 void memory_fill(void *start, size_t size, unsigned char value, const void *code);
+
+/* A free, which races as a write does but changes no byte. */
+void memory_free(const void *start, size_t size, const void *code);
 
 /* The kernel orders each unmapping before the mappings that follow it. The first zeroes a range,
  * and forgets who used it. The second gives the present. */

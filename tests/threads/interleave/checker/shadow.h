@@ -19,6 +19,7 @@ typedef struct history {
     struct store *latest[WORD]; /* of the atomic object that starts at each byte */
     uint8_t stored;             /* the bytes of those objects */
     uint8_t users, writers;     /* the workers that used it atomically */
+    bool caught_up;             /* with the long writes that came before its first use */
 } history;
 
 typedef struct word {

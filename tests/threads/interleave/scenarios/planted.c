@@ -1,7 +1,9 @@
 /* Faults of each kind that the checker claims to find, and their correct twins. */
 #include "checker/scenario.h"
 #include "port/atomic.h"
+#include "port/bits.h"
 #include "port/os.h"
+#include "scenarios/user.h"
 
 static _Atomic unsigned first, second;
 static unsigned plain, seen[2];
@@ -86,3 +88,41 @@ static void read_page(void) {
 
 SCENARIO(planted_unmapped, .bound = 1, .set_up = map_page, .threads = {unmap_page, read_page},
          .planted = "unmapped memory");
+
+/* A free counts as a write of the whole block, words that nothing has touched included. */
+static char *block;
+
+static void take_long_block(void) {
+    use_xalloc(15000, 0, 0);
+    block = take();
+}
+
+static char *middle_page(void) {
+    return fb_align(block + 1000, fb_os_page_size());
+}
+
+static void free_and_tell(void) {
+    give(block);
+    fb_store(&first, 1, release);
+}
+
+static void read_middle_relaxed(void) {
+    CHECK(fb_load(&first, relaxed) == 0 || *middle_page() != 0);
+}
+
+static void read_middle_acquiring(void) {
+    CHECK(fb_load(&first, acquire) == 0 || *middle_page() != 0);
+}
+
+static void purge_middle_relaxed(void) {
+    if (fb_load(&first, relaxed) != 0) {
+        fb_os_purge(middle_page(), fb_os_page_size());
+    }
+}
+
+SCENARIO(planted_read_against_free, .bound = 1, .set_up = take_long_block,
+         .threads = {free_and_tell, read_middle_relaxed}, .planted = "data race");
+SCENARIO(planted_purge_against_free, .bound = 1, .set_up = take_long_block,
+         .threads = {free_and_tell, purge_middle_relaxed}, .planted = "data race");
+SCENARIO(model_long_write, .bound = 1, .set_up = take_long_block,
+         .threads = {free_and_tell, read_middle_acquiring});
