@@ -150,24 +150,40 @@ bool fb_os_lock(void *address, size_t size) {
     return size == 0 || syscall(SYS_mlock, address, size) == 0;
 }
 
-/* The linker puts this at the ELF header of the program or library that we are in, so we need not
- * ask the dynamic loader, which has a lock. It is NULL if a linker script leaves the header out. */
-/* NOLINTNEXTLINE(bugprone-reserved-identifier) */
-extern const ElfW(Ehdr) __ehdr_start __attribute__((weak, visibility("hidden")));
+/* What only the dynamic loader knows. It has a lock, so we ask once, at the start. The linker's
+ * __ehdr_start would not do: patchelf moves the header away from it. */
+static struct {
+    _Atomic(const ElfW(Phdr) *) segments; /* of the program or library that we are in */
+    _Atomic uintptr_t count, bias;
+    _Atomic bool under_valgrind;
+} our_file;
+
+/* Several threads may make the same call. Release pairs with the acquire in prefault_our_file. */
+static int note_object(struct dl_phdr_info *object, size_t size, void *unused) {
+    (void)size, (void)unused;
+    if (object->dlpi_name != NULL && strstr(object->dlpi_name, "/vgpreload_") != NULL) {
+        fb_set(our_file.under_valgrind, true);
+    }
+    for (int i = 0; i < object->dlpi_phnum; i++) {
+        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
+        if (segment->p_type == PT_LOAD &&
+            (uintptr_t)note_object - (object->dlpi_addr + segment->p_vaddr) < segment->p_memsz) {
+            fb_set(our_file.count, object->dlpi_phnum);
+            fb_set(our_file.bias, object->dlpi_addr);
+            fb_store(&our_file.segments, object->dlpi_phdr, release);
+        }
+    }
+    return 0;
+}
 
 static void prefault_our_file(void) {
-    const ElfW(Ehdr) *header = (const ElfW(Ehdr) *)fb_opaque((uintptr_t)&__ehdr_start);
-    uintptr_t bias = 0;
-    for (size_t i = 0; header != NULL && i < header->e_phnum; i++) {
-        const ElfW(Phdr) *segment = (const ElfW(Phdr) *)((uintptr_t)header + header->e_phoff) + i;
-        if (segment->p_type != PT_LOAD) {
-            continue;
-        }
-        if (segment->p_offset == 0) { /* the first, which holds the header */
-            bias = (uintptr_t)header - segment->p_vaddr;
-        }
-        uintptr_t start = bias + segment->p_vaddr;
-        if ((segment->p_flags & PF_R) != 0 &&
+    if (fb_get(our_file.segments) == NULL) { /* another constructor has come before ours */
+        dl_iterate_phdr(note_object, NULL);
+    }
+    const ElfW(Phdr) *segment = fb_load(&our_file.segments, acquire);
+    for (size_t i = 0; segment != NULL && i < fb_get(our_file.count); i++, segment++) {
+        uintptr_t start = fb_get(our_file.bias) + segment->p_vaddr;
+        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_R) != 0 &&
             populate(start, segment->p_filesz, POPULATE_READ) != 0 && !FB_SHADOWED) {
             for (uintptr_t at = start; at < start + segment->p_filesz;
                  at = fb_round(at + 1, 4 * FB_KIB)) {
@@ -175,14 +191,6 @@ static void prefault_our_file(void) {
             }
         }
     }
-}
-
-/* Found at the start, for the same reason. */
-static _Atomic bool under_valgrind;
-
-static int is_valgrinds(struct dl_phdr_info *object, size_t size, void *unused) {
-    (void)size, (void)unused;
-    return object->dlpi_name != NULL && strstr(object->dlpi_name, "/vgpreload_") != NULL;
 }
 
 /* Makes a page that may be anybody's resident, if it can be written. Only the kernel touches it, so
@@ -194,7 +202,7 @@ static bool prefault_unknown(uintptr_t page) {
     if (errno == EINVAL && populate(page, 0, POPULATE_WRITE) == 0) {
         return false; /* the kernel knows the advice, so it is the page that refuses */
     }
-    if (fb_get(under_valgrind)) {
+    if (fb_get(our_file.under_valgrind)) {
         return false; /* it would report the calls below */
     }
     /* The first thread's stack has yet to grow this far, or the kernel is old. Two futex calls
@@ -349,7 +357,7 @@ static void in_child(void) {
 /* Not at first use: pthread_atfork takes a lock under which libc may call malloc. And glibc's
  * first 32 keys may be gone later. */
 __attribute__((constructor(101))) static void start(void) {
-    fb_set(under_valgrind, dl_iterate_phdr(is_valgrinds, NULL) != 0);
+    dl_iterate_phdr(note_object, NULL);
     get_exit_key();
     pthread_atfork(before_fork, in_parent, in_child);
 }
