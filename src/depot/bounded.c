@@ -33,17 +33,17 @@ FB_INLINE bool has_crowd(const fb_depot *depot) {
     return FB_UNLIKELY((uint32_t)fb_load(&fb_common_stripe(depot)->crowd, seq_cst) != 0);
 }
 
-FB_INLINE bool owns_stripe(const fb_depot *depot, const fb_visitor *who) {
+FB_INLINE bool owns_stripe(const fb_depot *depot, const fb_client *who) {
     return who->home < fb_get(depot->owned);
 }
 
-FB_INLINE fb_stripe *own_stripe(const fb_depot *depot, const fb_visitor *who) {
+FB_INLINE fb_stripe *own_stripe(const fb_depot *depot, const fb_client *who) {
     return who != NULL && owns_stripe(depot, who) ? fb_owned_stripe(depot, who->home) : NULL;
 }
 
 /* With enough stripes one is vacant at every instant, so a lap fails only if others came and went.
  */
-void fb_bounded_enter_anywhere(fb_depot *depot, fb_visitor *who, size_t threads) {
+void fb_bounded_enter_anywhere(fb_depot *depot, fb_client *who, size_t threads) {
     size_t owned = fb_get(depot->owned);
     do {
         for (size_t index = 0; index < owned; index++) {
@@ -53,10 +53,10 @@ void fb_bounded_enter_anywhere(fb_depot *depot, fb_visitor *who, size_t threads)
             }
         }
     } while (owned >= threads);
-    *who = (fb_visitor){(uint16_t)owned, (uint16_t)owned};
+    *who = (fb_client){(uint16_t)owned, (uint16_t)owned};
 }
 
-void fb_bounded_leave(fb_depot *depot, const fb_visitor *who) {
+void fb_bounded_leave(fb_depot *depot, const fb_client *who) {
     if (owns_stripe(depot, who)) {
         fb_store(&fb_owned_stripe(depot, who->home)->is_owned, 0, release);
     }
@@ -88,10 +88,10 @@ static FB_NOINLINE fb_chain take_back(fb_depot *depot, uint32_t first) {
     return fb_stack_detach(cells, fb_stack_measure(cells, first, fb_get(depot->limit)));
 }
 
-static fb_chain search(fb_depot *depot, fb_visitor *who, bool has_helped);
+static fb_chain search(fb_depot *depot, fb_client *who, bool has_helped);
 
 /* What a take does with the blocks that it popped, while there is a crowd. */
-static FB_NOINLINE fb_chain share(fb_depot *depot, fb_visitor *who, fb_chain chain) {
+static FB_NOINLINE fb_chain share(fb_depot *depot, fb_client *who, fb_chain chain) {
     uint32_t first = fb_stack_mark_first(fb_cells_of(depot, fb_cell_kind_of(depot)), chain);
     return hand_over(depot, chain, first) ? search(depot, who, true) : take_back(depot, first);
 }
@@ -115,7 +115,7 @@ FB_INLINE void push_chain(fb_depot *depot, fb_stripe *stripe, bool owner, fb_cel
     }
 }
 
-static FB_NOINLINE void give_any(fb_depot *depot, fb_visitor *who, fb_chain chain) {
+static FB_NOINLINE void give_any(fb_depot *depot, fb_client *who, fb_chain chain) {
     fb_cells cells = fb_cells_of(depot, fb_cell_kind_of(depot));
     uint32_t first = fb_stack_mark_first(cells, chain);
     if (!has_crowd(depot) || !hand_over(depot, chain, first)) {
@@ -127,13 +127,13 @@ static FB_NOINLINE void give_any(fb_depot *depot, fb_visitor *who, fb_chain chai
 }
 
 /* The same in fewer instructions, for an owner with nobody to help and no sanitizer to tell. */
-FB_INLINE void give_own(fb_depot *depot, fb_visitor *who, fb_chain chain, fb_cell_kind kind) {
+FB_INLINE void give_own(fb_depot *depot, fb_client *who, fb_chain chain, fb_cell_kind kind) {
     fb_cells cells = fb_cells_of(depot, kind);
     push_chain(depot, fb_owned_stripe(depot, who->home), true, cells, chain,
                fb_stack_mark_first(cells, chain));
 }
 
-void fb_bounded_give(fb_depot *depot, fb_visitor *who, fb_chain chain) {
+void fb_bounded_give(fb_depot *depot, fb_client *who, fb_chain chain) {
     bool plain = who != NULL && owns_stripe(depot, who) && !FB_UNDER_TSAN && !has_crowd(depot);
     if (plain && fb_get(depot->notes) != 0) {
         give_own(depot, who, chain, FB_NOTED_ENTRIES);
@@ -193,7 +193,7 @@ FB_INLINE bool pop_chain(fb_depot *depot, fb_stripe *stripe, size_t loose, bool 
 }
 
 /* Without notes a magazine must be walked, as it would otherwise come off in crumbs. */
-static FB_NOINLINE bool pop_any(fb_depot *depot, const fb_visitor *who, fb_stripe *stripe,
+static FB_NOINLINE bool pop_any(fb_depot *depot, const fb_client *who, fb_stripe *stripe,
                                 size_t loose, bool owner, fb_chain *chain) {
     fb_cell_kind kind = fb_cell_kind_of(depot);
     loose = who == NULL ? 0 : kind == FB_BARE_ENTRIES ? fb_get(depot->limit) : loose;
@@ -209,7 +209,7 @@ FB_INLINE bool fresh_is_left(const fb_depot *depot) {
 }
 
 /* A batch. None means that there will never be more. */
-FB_INLINE fb_chain take_fresh(fb_depot *depot, const fb_visitor *who) {
+FB_INLINE fb_chain take_fresh(fb_depot *depot, const fb_client *who) {
     size_t most = who != NULL ? fb_get(depot->limit) : 1;
     size_t place = fb_rmw(add, &fb_common_stripe(depot)->fresh, most, seq_cst);
     size_t count = fb_get(depot->layout.count);
@@ -225,7 +225,7 @@ FB_INLINE bool is_served(fb_stripe *own) {
 }
 
 /* None means that it saw each stack empty and no fresh block; or that `own` has been served. */
-FB_INLINE fb_chain go_round(fb_depot *depot, fb_visitor *who, fb_stripe *own) {
+FB_INLINE fb_chain go_round(fb_depot *depot, fb_client *who, fb_stripe *own) {
     fb_chain chain;
     size_t index = 0;
     for (fb_stripe *stripe; (stripe = pass(depot, &index)) != NULL;) {
@@ -240,7 +240,7 @@ FB_INLINE fb_chain go_round(fb_depot *depot, fb_visitor *who, fb_stripe *own) {
 }
 
 /* Without a stripe nobody can serve it, and it is lock-free only. */
-static FB_NOINLINE fb_chain search(fb_depot *depot, fb_visitor *who, bool has_helped) {
+static FB_NOINLINE fb_chain search(fb_depot *depot, fb_client *who, bool has_helped) {
     fb_stripe *common = fb_common_stripe(depot);
     fb_stripe *own = own_stripe(depot, who);
     if (own != NULL) {
@@ -271,13 +271,13 @@ static FB_NOINLINE fb_chain search(fb_depot *depot, fb_visitor *who, bool has_he
 
 /* ---- The first try ---- */
 
-FB_INLINE fb_chain after_pop(fb_depot *depot, fb_visitor *who, bool popped, fb_chain chain) {
+FB_INLINE fb_chain after_pop(fb_depot *depot, fb_client *who, bool popped, fb_chain chain) {
     return FB_UNLIKELY(!popped) ? search(depot, who, false)
            : has_crowd(depot)   ? share(depot, who, chain)
                                 : chain;
 }
 
-static FB_NOINLINE fb_chain try_any(fb_depot *depot, fb_visitor *who, fb_stripe *stripe,
+static FB_NOINLINE fb_chain try_any(fb_depot *depot, fb_client *who, fb_stripe *stripe,
                                     size_t loose, bool owner) {
     fb_chain chain = FB_NO_CHAIN;
     bool popped = pop_any(depot, who, stripe, loose, owner, &chain);
@@ -286,7 +286,7 @@ static FB_NOINLINE fb_chain try_any(fb_depot *depot, fb_visitor *who, fb_stripe 
 
 /* The same in fewer instructions, for a cache with no sanitizer to tell. */
 #define TRY_KIND(name, kind)                                                                       \
-    static FB_NOINLINE fb_chain name(fb_depot *depot, fb_visitor *who, fb_stripe *stripe,          \
+    static FB_NOINLINE fb_chain name(fb_depot *depot, fb_client *who, fb_stripe *stripe,           \
                                      size_t loose, bool owner) {                                   \
         fb_chain chain = FB_NO_CHAIN;                                                              \
         FB_ASSUME(loose != 0);                                                                     \
@@ -296,7 +296,7 @@ static FB_NOINLINE fb_chain try_any(fb_depot *depot, fb_visitor *who, fb_stripe 
 TRY_KIND(try_entries, FB_NOTED_ENTRIES)
 TRY_KIND(try_headers, FB_HEADERS)
 
-FB_INLINE fb_chain try_stripe(fb_depot *depot, fb_visitor *who, fb_stripe *stripe, size_t loose,
+FB_INLINE fb_chain try_stripe(fb_depot *depot, fb_client *who, fb_stripe *stripe, size_t loose,
                               bool owner) {
     if (who != NULL && !FB_UNDER_TSAN) {
         if (fb_get(depot->notes) != 0) {
@@ -311,7 +311,7 @@ FB_INLINE fb_chain try_stripe(fb_depot *depot, fb_visitor *who, fb_stripe *strip
 
 /* One pass. Fresh blocks come after it, so that the peak means something. Where there are none it
  * is made in the crowd, so that it can end in a refusal. */
-FB_INLINE fb_chain try_everywhere(fb_depot *depot, fb_visitor *who) {
+FB_INLINE fb_chain try_everywhere(fb_depot *depot, fb_client *who) {
     fb_stripe *common = fb_common_stripe(depot);
     bool fresh = fresh_is_left(depot);
     fb_tagged before = fresh ? 0 : fb_rmw(add, &common->crowd, 1, seq_cst);
@@ -331,12 +331,12 @@ FB_INLINE fb_chain try_everywhere(fb_depot *depot, fb_visitor *who) {
     return FB_LIKELY(batch.count != 0) ? batch : search(depot, who, false);
 }
 
-static FB_NOINLINE fb_chain take_from_anywhere(fb_depot *depot, fb_visitor *who) {
+static FB_NOINLINE fb_chain take_from_anywhere(fb_depot *depot, fb_client *who) {
     FB_ASSUME(who != NULL);
     return try_everywhere(depot, who);
 }
 
-fb_chain fb_bounded_take(fb_depot *depot, fb_visitor *who) {
+fb_chain fb_bounded_take(fb_depot *depot, fb_client *who) {
     FB_ASSUME(who != NULL);
     size_t owned = fb_get(depot->owned);
     bool owner = who->home < owned;

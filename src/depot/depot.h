@@ -53,9 +53,9 @@ typedef struct fb_depot {
 
 /* What a bounded depot keeps for a cache: its own stripe, and the one that it last took from. Past
  * the owned stripes, the first is none and the second is the common one. */
-typedef struct fb_visitor {
+typedef struct fb_client {
     uint16_t home, source;
-} fb_visitor;
+} fb_client;
 
 FB_INLINE bool fb_depot_grows(const fb_depot *depot) {
     return fb_get(depot->growth) != NULL;
@@ -95,34 +95,34 @@ fb_link fb_plain_take_header(fb_depot *depot);
 void fb_plain_give_header(fb_depot *depot, fb_link cell);
 
 /* Acquire pairs with the release in fb_bounded_leave: a stripe has one pusher at a time. */
-FB_INLINE bool fb_bounded_claim(fb_depot *depot, fb_visitor *who, size_t index) {
+FB_INLINE bool fb_bounded_claim(fb_depot *depot, fb_client *who, size_t index) {
     size_t vacant = 0;
-    *who = (fb_visitor){(uint16_t)index, (uint16_t)index};
+    *who = (fb_client){(uint16_t)index, (uint16_t)index};
     return fb_cas(&fb_owned_stripe(depot, index)->is_owned, &vacant, 1, acquire);
 }
 
-void fb_bounded_enter_anywhere(fb_depot *depot, fb_visitor *who, size_t threads);
+void fb_bounded_enter_anywhere(fb_depot *depot, fb_client *who, size_t threads);
 
 /* Gives a cache a stripe, and tries the one at `guess` first. It may get none only if there are
  * fewer stripes than `threads`, which is the most caches that may have entered and not left. */
-FB_INLINE void fb_bounded_enter(fb_depot *depot, fb_visitor *who, size_t guess, size_t threads) {
+FB_INLINE void fb_bounded_enter(fb_depot *depot, fb_client *who, size_t guess, size_t threads) {
     if (FB_UNLIKELY(guess >= fb_get(depot->owned)) ||
         FB_UNLIKELY(!fb_bounded_claim(depot, who, guess))) {
         fb_bounded_enter_anywhere(depot, who, threads);
     }
 }
 
-void fb_bounded_leave(fb_depot *depot, const fb_visitor *who);
+void fb_bounded_leave(fb_depot *depot, const fb_client *who);
 
 /* A magazine of a bounded depot, a few blocks, or a batch (see fresh.h). None means that at some
  * instant of the call every block was out, or on some cache's account. */
-fb_chain fb_bounded_take(fb_depot *depot, fb_visitor *who);
+fb_chain fb_bounded_take(fb_depot *depot, fb_client *who);
 
 /* The same for a guest, which is a thread with no cache: one block, or 0. */
 fb_link fb_bounded_take_one(fb_depot *depot);
 
 /* A guest passes NULL. */
-void fb_bounded_give(fb_depot *depot, fb_visitor *who, fb_chain chain);
+void fb_bounded_give(fb_depot *depot, fb_client *who, fb_chain chain);
 
 /* The most steps in a call on one block, where there are notes and no guests. */
 size_t fb_bounded_steps(const fb_depot *depot);

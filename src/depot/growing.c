@@ -201,7 +201,7 @@ void fb_growing_release(fb_depot *depot, size_t budget) {
 /* ---- Widening ---- */
 
 /* A magazine that changes cores costs a few dozen cache misses whatever its size. But every thread
- * may hold two of every class, so classes widen out of one allowance, first come first served. */
+ * may hold two of every class, so classes widen out of one budget, first come first served. */
 #define WIDEST_BYTES (128 * FB_KIB)
 #define WIDEST_BLOCKS 2048
 

@@ -15,13 +15,15 @@
 #define FB_BYTES_A_NODE (8 * FB_KIB)
 
 typedef struct fb_node {
-    _Atomic uint32_t next;    /* first, as fb_array has it */
+    _Atomic uint32_t next;
     _Atomic uint32_t sibling; /* the node that its depot took before it */
     uint32_t count;           /* a magazine's blocks */
     _Atomic uint32_t depth;   /* those, and all the blocks below it on the stack */
     _Atomic fb_count state;   /* a slab's: see slab.h. Otherwise 0. */
     _Atomic(char *) item;     /* a magazine's first cell, or a slab's start */
 } fb_node;
+
+_Static_assert(offsetof(fb_node, next) == 0, "an fb_array links its items by their first words");
 
 /* What the growing depots of one heap share. */
 typedef struct fb_supply {
@@ -44,7 +46,7 @@ typedef struct fb_growth {
     _Atomic size_t slab_size, slab_alignment;
     _Atomic uint32_t last_taken; /* of its nodes */
     _Atomic bool dense, bits_apart;
-    _Atomic bool is_class; /* its magazines widen out of the supply's allowance */
+    _Atomic bool is_class; /* its magazines widen out of the supply's budget */
     _Atomic bool large;    /* each block is a slab, whose pages a free may give to the OS */
 
     _Alignas(FB_LINE) fb_top partial; /* slabs that have, or lately had, free blocks */

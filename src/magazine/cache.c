@@ -78,7 +78,7 @@ FB_INLINE void give(fb_cache *cache, fb_depot *depot, fb_chain chain) {
     if (fb_depot_grows(depot)) {
         fb_growing_give(depot, fb_this_thread.serial, chain, false);
     } else {
-        fb_bounded_give(depot, &cache->visitor, chain);
+        fb_bounded_give(depot, &cache->client, chain);
     }
 }
 
@@ -160,7 +160,7 @@ void fb_cache_unload(fb_cache *cache, fb_depot *depot) {
     fb_chain chain = take_loaded(cache);
     chain = FB_UNLIKELY(has_batch(cache)) ? chain : fb_cache_swap_spare(cache, chain);
     if (chain.count != 0) {
-        fb_bounded_give(depot, &cache->visitor, chain);
+        fb_bounded_give(depot, &cache->client, chain);
     }
 }
 
@@ -179,6 +179,6 @@ void fb_cache_close(fb_cache *cache, fb_depot *depot) {
     set_limit(cache, 0);
     cache->mark = 0;
     if (!fb_depot_grows(depot)) {
-        fb_bounded_leave(depot, &cache->visitor);
+        fb_bounded_leave(depot, &cache->client);
     }
 }

@@ -28,7 +28,7 @@ typedef struct fb_cache {
     uint32_t tail, spare_tail; /* as in fb_chain */
     _Atomic uint16_t limit, spare_count;
     union {
-        fb_visitor visitor; /* with a bounded depot */
+        fb_client client; /* with a bounded depot */
         struct {
             uint16_t changes; /* of magazine */
             /* Blocks to ask of a slab. It grows, so a quiet thread holds few. 0 while it drains. */
@@ -111,7 +111,7 @@ FB_INLINE fb_cache *fb_cache_open_bounded(fb_cache *cache, fb_depot *depot, size
     fb_set(cache->limit, (uint16_t)limit);
     fb_set(cache->room, limit);
     cache->mark = fb_get(depot->layout.mark);
-    fb_bounded_enter(depot, &cache->visitor, others, threads);
+    fb_bounded_enter(depot, &cache->client, others, threads);
     return cache;
 }
 
@@ -177,7 +177,7 @@ FB_INLINE bool fb_cache_reload(fb_cache *cache, fb_depot *depot, bool grows, boo
     FB_ASSERT(fb_cache_loaded(cache) == 0);
     fb_chain chain = grows               ? fb_cache_next_growing(cache, depot)
                      : cache->spare != 0 ? fb_cache_next_spare(cache, depot)
-                                         : fb_bounded_take(depot, &cache->visitor);
+                                         : fb_bounded_take(depot, &cache->client);
     if (FB_UNLIKELY(chain.head == 0)) {
         return false;
     }

@@ -12,7 +12,7 @@ FB_INLINE fb_pool *fb_public_pool(const fb_pool *handle) {
     return FB_LIKELY(pool != NULL) ? pool : fb_pool_resolve(handle, &ignored);
 }
 
-/* Whether the pool is bounded. The calls below take that as a constant. */
+/* Whether a pool without headers is bounded. The calls below take that as a constant. */
 FB_INLINE bool fb_entry_is_numbered(const fb_pool *pool) {
     return FB_LIKELY(fb_get(pool->depot.layout.origin_mask) == 0);
 }

@@ -4,7 +4,7 @@
 #include "pool/reuse.h"
 #include "port/fault.h"
 
-static size_t home_of(const fb_pool *pool) {
+static size_t stripe_of(const fb_pool *pool) {
     return fb_pool_has_caches(pool) ? fb_this_thread.serial : 0;
 }
 
@@ -22,8 +22,8 @@ fb_link fb_pool_take_uncached(fb_pool *pool) {
     fb_depot *depot = &pool->depot;
     fb_chain chain;
     if (fb_depot_grows(depot)) {
-        chain = fb_growing_take_one(depot, home_of(pool));
-        chain = chain.count != 0 ? chain : fb_reuse_refill(pool, home_of(pool), 1);
+        chain = fb_growing_take_one(depot, stripe_of(pool));
+        chain = chain.count != 0 ? chain : fb_reuse_refill(pool, stripe_of(pool), 1);
     } else if (fb_pool_has_caches(pool)) {
         chain = (fb_chain){fb_bounded_take_one(depot), 1, 0};
     } else {
@@ -62,7 +62,7 @@ static FB_SLOW_PATH void give_uncached(fb_pool *pool, fb_link link) {
     if (fb_depot_grows(depot)) {
         count_uncached(pool, false);
         fb_cell_link((char *)link, 0);
-        fb_growing_give(depot, home_of(pool), (fb_chain){link, 1, 0}, true);
+        fb_growing_give(depot, stripe_of(pool), (fb_chain){link, 1, 0}, true);
     } else if (fb_pool_has_caches(pool)) {
         uint32_t number = fb_number_of(&depot->layout, link, fb_uses_headers(&depot->layout));
         count_uncached(pool, false);

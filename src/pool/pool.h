@@ -163,8 +163,10 @@ fb_link fb_pool_take_growing(fb_pool *pool, fb_cache *at_home);
 /* fb_pool_give for a growing pool, where the thread's loaded magazine is full. */
 void fb_pool_give_growing(fb_pool *pool, fb_link link, fb_cache *cache);
 
-/* Parts of the next call. */
+/* fb_pool_take for a thread with no cache. */
 FB_SLOW_PATH fb_link fb_pool_take_uncached(fb_pool *pool);
+
+/* Loads an empty cache from a growing pool's slabs, with a new one if need be. */
 bool fb_pool_refill(fb_pool *pool, fb_cache *cache);
 
 /* fb_pool_take for a caller that knows the kind of pool, and so gets a shorter path. */

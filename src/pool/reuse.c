@@ -74,6 +74,8 @@ bool fb_reuse_resize(fb_group *group, fb_run *run, size_t size) {
     return true;
 }
 
+/* A new slab's number; 0 if there is no node for it, and UINT32_MAX if no run, even after a trim.
+ */
 static uint32_t try_slab(fb_pool *pool) {
     fb_growth *growth = fb_get(pool->depot.growth);
     size_t count = fb_get(pool->depot.layout.count);

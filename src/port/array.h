@@ -80,12 +80,14 @@ FB_LOCAL inline bool fb_array_provide(fb_array *array, size_t size, size_t count
 FB_INLINE void *fb_array_pop(const fb_array *array, size_t size, fb_top *top, uint32_t *number) {
     for (;;) {
         fb_tagged seen = fb_top_read(top);
-        *number = fb_tagged_index(seen);
-        if (*number == 0) {
+        uint32_t index = fb_tagged_index(seen);
+        if (index == 0) {
+            *number = 0;
             return NULL;
         }
-        _Atomic uint32_t *next = fb_array_at(array, size, *number);
+        _Atomic uint32_t *next = fb_array_at(array, size, index);
         if (fb_top_swap(top, seen, fb_load(next, relaxed))) {
+            *number = index; /* not sooner: see cortex_m.h */
             return (void *)next;
         }
     }

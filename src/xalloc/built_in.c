@@ -1,21 +1,20 @@
 #include "xalloc/built_in.h"
 
-#define CLASSES (FB_HOSTED ? FB_BUILT_IN_CLASSES : 1)
 #define MOST_METADATA (FB_WORDS_(64) + FB_MOST_STRIPES * FB_CACHE_LINE) /* of one class */
 
 _Static_assert(FB_BUILT_IN_CLASSES == FB_RECORD_CACHES, "a record has a cache for each class");
 
 fb_xalloc fb_built_in;
-fb_pool fb_built_in_pools[CLASSES];
+fb_pool fb_built_in_pools[FB_BUILT_IN_CLASSES];
 FB_RESIDENT _Atomic(void *) fb_built_in_handle;
 
-static _Alignas(FB_CACHE_LINE) char metadata[CLASSES * MOST_METADATA];
+static _Alignas(FB_CACHE_LINE) char metadata[FB_BUILT_IN_CLASSES * MOST_METADATA];
 
 void fb_built_in_open(void) {
     const fb_storage storage = {FB_FROM_STATIC, NULL, NULL, 0, 0};
     fb_group *group = &fb_built_in.group;
     fb_group_open(group, &storage, (void *)&fb_built_in_handle, "fb_malloc", &fb_shared_stock);
-    fb_xalloc_open(&fb_built_in, fb_built_in_pools, CLASSES, FB_MAX_ALIGN_, 0);
+    fb_xalloc_open(&fb_built_in, fb_built_in_pools, FB_BUILT_IN_CLASSES, FB_MAX_ALIGN_, 0);
     fb_group_publish(group, &fb_built_in, 0);
 }
 

@@ -2,8 +2,9 @@
  * fb_malloc and its kin. Their fast paths are for the built-in xalloc: a table gives a size's
  * cache, a hint gives a block's, and one comparison checks the header against that cache.
  *
- * A cache that cannot serve leads down to magazine/cache.c, and then to pool/reuse.c for a new
- * slab. Any other request goes through xalloc/serve.c, and any other free through xalloc/block.c.
+ * A cache that cannot serve leads down to magazine/cache.c and depot/growing.c for a magazine, and
+ * then to pool/reuse.c for a slab's blocks. Any other request goes through xalloc/serve.c, and any
+ * other free through xalloc/block.c.
  */
 #include "depot/node.h"
 #include "pool/hint.h"
@@ -43,20 +44,19 @@ FB_RESIDENT _Atomic(fb_observer *) fb_malloc_observer;
 
 /* Sizes below this take the fast path. It is 0 while fb_malloc has anything else to do, so that the
  * one comparison covers all of that. */
-FB_RESIDENT static _Atomic size_t direct_limit;
+FB_RESIDENT static _Atomic size_t fast_limit;
 
 static size_t wanted_limit(void) {
-    bool direct = fb_load(&fb_built_in_handle, seq_cst) != NULL &&
-                  fb_load(&chosen, seq_cst) == NULL &&
-                  fb_load(&fb_malloc_observer, seq_cst) == NULL;
-    return direct ? LARGEST + 1 : 0;
+    bool fast = fb_load(&fb_built_in_handle, seq_cst) != NULL &&
+                fb_load(&chosen, seq_cst) == NULL && fb_load(&fb_malloc_observer, seq_cst) == NULL;
+    return fast ? LARGEST + 1 : 0;
 }
 
 /* Whoever stores last has checked its value afterwards. */
 static void update_limit(void) {
     for (size_t limit = SIZE_MAX; FB_HOSTED && limit != wanted_limit();) {
         limit = wanted_limit();
-        fb_store(&direct_limit, limit, seq_cst);
+        fb_store(&fast_limit, limit, seq_cst);
     }
 }
 
@@ -137,8 +137,8 @@ FB_INLINE void *malloc_from(size_t size, fb_cache *cache) {
     return fb_xalloc_lend(&fb_built_in, fb_cache_pop(cache, NULL, false), size);
 }
 
-static FB_NOINLINE void *malloc_indirectly(size_t size) {
-    if (FB_HOSTED && FB_LIKELY(fb_get(direct_limit) != 0) &&
+static FB_NOINLINE void *malloc_slowly(size_t size) {
+    if (FB_HOSTED && FB_LIKELY(fb_get(fast_limit) != 0) &&
         FB_LIKELY(size - LARGEST - 1 < FB_LARGEST_HEADED - FB_LARGEST_DEFAULT)) {
         return malloc_from(size, &fb_this_thread.caches[fb_headed_class(size + FB_TOOL_GUARD)]);
     }
@@ -148,13 +148,14 @@ static FB_NOINLINE void *malloc_indirectly(size_t size) {
 }
 
 FB_ENTRY void *fb_malloc(size_t size) {
-    if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(direct_limit))) {
-        return malloc_indirectly(size);
+    if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(fast_limit))) {
+        return malloc_slowly(size);
     }
     return malloc_from(size, cache_at(STEP_OF(size)));
 }
 
-/* The loaded magazine is full, or the cache is not open and its mark has proved nothing. */
+/* The loaded magazine is full; or the cache is closed, and a match with its mark of 0 was chance.
+ */
 static FB_NOINLINE void free_unloading(char *block, fb_cache *cache) {
     if (!fb_cache_is_open(cache)) {
         fb_xalloc_free(block);
@@ -244,7 +245,7 @@ FB_ENTRY size_t fb_usable_size(const void *block) {
 FB_ENTRY void *fb_realloc(void *block, size_t size) {
     size_t index;
     if (!is_plain(block, &index) || FB_UNLIKELY(size == 0) ||
-        FB_UNLIKELY(size >= fb_get(direct_limit))) {
+        FB_UNLIKELY(size >= fb_get(fast_limit))) {
         return block != NULL ? fb_xalloc_realloc(block, size) : fb_malloc(size);
     }
     size_t usable = fb_get(fb_built_in_pools[index].size);
@@ -262,7 +263,7 @@ FB_ENTRY void *fb_realloc(void *block, size_t size) {
 
 FB_ENTRY void *fb_calloc(size_t count, size_t size) {
     size = fb_product(count, size);
-    if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(direct_limit))) {
+    if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(fast_limit))) {
         return serve(size, 0, FB_ZEROED);
     }
     fb_cache *cache = cache_at(STEP_OF(size));
@@ -273,9 +274,9 @@ FB_ENTRY void *fb_calloc(size_t count, size_t size) {
 }
 
 /* Past the aligned classes, a block lies inside one of a large class, as fb_xalloc_serve has it. */
-static FB_NOINLINE void *aligned_indirectly(size_t size, size_t alignment) {
+static FB_NOINLINE void *aligned_slowly(size_t size, size_t alignment) {
     size_t padded = fb_sum(size, alignment - FB_MAX_ALIGN_ + FB_TOOL_GUARD);
-    if (!FB_HOSTED || fb_get(direct_limit) == 0 || size <= LARGEST || padded > FB_LARGEST_HEADED) {
+    if (!FB_HOSTED || fb_get(fast_limit) == 0 || size <= LARGEST || padded > FB_LARGEST_HEADED) {
         return serve(size, alignment, 0);
     }
     fb_cache *cache = &fb_this_thread.caches[fb_headed_class(padded)];
@@ -295,8 +296,8 @@ FB_ENTRY void *fb_aligned_alloc(size_t alignment, size_t size) {
                                                          : fb_xalloc_refuse(EINVAL);
     }
     size_t last = (size - 1 + FB_TOOL_GUARD) | mask; /* of the size, once it is rounded */
-    if (!FB_HOSTED || FB_UNLIKELY(last >= fb_get(direct_limit))) {
-        return aligned_indirectly(size, alignment);
+    if (!FB_HOSTED || FB_UNLIKELY(last >= fb_get(fast_limit))) {
+        return aligned_slowly(size, alignment);
     }
     size_t offset = cache_of_step[last / 16 + 1];
     fb_cache *cache = (fb_cache *)((char *)&fb_this_thread.caches[FB_HEADED_CLASSES] + offset);

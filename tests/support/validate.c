@@ -82,7 +82,7 @@ static void add_caches(census *all, const fb_pool *pool) {
             CHECK((table->owners[i] != 0) == fb_cache_is_open(cache));
             CHECK(table->owners[i] == 0 || fb_caches_find(pool->tables, table->owners[i]) == cache);
             open += fb_cache_is_open(cache);
-            all->stripes += fb_cache_is_open(cache) && cache->visitor.home < pool->depot.owned;
+            all->stripes += fb_cache_is_open(cache) && cache->client.home < pool->depot.owned;
             add_cache(cache, all);
         }
         CHECK(table->most == 0 || (table->taken == open && open <= table->most));

@@ -1,5 +1,6 @@
 #include "checker/memory.h"
 #include "checker/failure.h"
+#include "checker/os.h"
 #include "checker/scheduler.h"
 #include "checker/shadow.h"
 
@@ -169,6 +170,9 @@ static void write_range(const char *start, size_t size, int value, bool forgets,
     /* Either end may be part of a word. */
     memory_access(start, WORD, true, code);
     memory_access(made.end - WORD, WORD, true, code);
+    for (size_t offset = PAGE; offset < size; offset += PAGE) {
+        os_check_mapped(start + offset, code);
+    }
     for (const range *it = ranges; it < ranges + range_count; it++) {
         if (it->start < made.end && start < it->end && !it->forgets && !memory_knows(it->when)) {
             fail("data race\n  write at %s\n  is not ordered after thread %u's write at %s",

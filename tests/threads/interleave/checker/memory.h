@@ -37,7 +37,7 @@ uint64_t memory_swap_if(const operand *at, uint64_t expected, uint64_t value,
 void memory_access(const void *address, size_t size, bool writes, const void *code);
 
 /* Writes one byte value over the whole words of a range in the model OS's space. Code that is not
- * instrumented sees it only in words that other code has touched. */
+ * instrumented sees it only in words that other code has touched, and may write to no others. */
 void memory_fill(void *start, size_t size, unsigned char value, const void *code);
 
 /* A free, which races as a write does but changes no byte. */

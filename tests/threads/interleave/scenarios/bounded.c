@@ -103,14 +103,14 @@ static fb_chain in_hand;
 static uint16_t stripe_with_block;
 
 static fb_chain take_as(uint16_t home) {
-    fb_chain chain = fb_bounded_take(&used.pool->depot, &(fb_visitor){home, home});
+    fb_chain chain = fb_bounded_take(&used.pool->depot, &(fb_client){home, home});
     return chain.count != 0 && fb_is_batch(chain)
                ? fb_batch_link(&used.pool->depot.layout, &chain, 1, false)
                : chain;
 }
 
 static void give_as(uint16_t home, fb_chain chain) {
-    fb_bounded_give(&used.pool->depot, &(fb_visitor){home, home}, chain);
+    fb_bounded_give(&used.pool->depot, &(fb_client){home, home}, chain);
 }
 
 static void one_on_a_stack(void) {
@@ -351,7 +351,7 @@ static uint16_t homes[2];
 
 static void note_home(void) {
     CHECK(fb_pool_attach(used.pool));
-    homes[thread_number()] = fb_pool_own_cache(used.pool)->visitor.home;
+    homes[thread_number()] = fb_pool_own_cache(used.pool)->client.home;
 }
 
 static void homes_differ(void) {
