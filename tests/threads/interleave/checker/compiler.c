@@ -84,6 +84,6 @@ void *checked_memcpy(void *to, const void *from, size_t size) {
     return memcpy(to, from, size);
 }
 
-void checked_free(void *block, long size) {
-    memory_free(block, (size_t)size, CALLER);
+void checked_free(void *address, long size) {
+    memory_free(address, (size_t)size, CALLER);
 }

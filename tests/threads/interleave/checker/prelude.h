@@ -23,7 +23,7 @@ void *checked_memcpy(void *to, const void *from, size_t size);
 #define memcpy checked_memcpy
 
 /* The library's own call of this is a free: see port/tools.h. The compiler's are true writes. */
-void checked_free(void *block, long size);
+void checked_free(void *address, long size);
 #define __tsan_write_range checked_free /* NOLINT(bugprone-reserved-identifier) */
 
 #endif
