@@ -78,15 +78,7 @@ int __cxa_atexit(void (*handler)(void *), void *argument, void *object);
  * So a handler for no object in particular runs after them all, if it is registered either before
  * that one or while it runs. Other C libraries run no handler after the destructors.
  */
-#ifdef FB_DROP_IN
-
-/* The earlier way, which also puts the drop-in after any other copy of the library. */
-void fb_env_at_exit(void (*hook)(void)) {
-    last_hook = hook;
-    __cxa_atexit(run_last_hook, NULL, NULL);
-}
-
-#else
+#ifndef FB_DROP_IN
 
 /* Only if this code stays until the process ends: a destructor cannot tell exit from dlclose. */
 static bool defers;
@@ -141,15 +133,6 @@ static int find_whether_we_stay(struct dl_phdr_info *object, size_t size, void *
 }
 #endif
 
-void fb_env_at_exit(void (*hook)(void)) {
-    last_hook = hook;
-#ifdef __GLIBC__
-    name_search result = {0};
-    dl_iterate_phdr(find_whether_we_stay, &result);
-    defers = result.stays;
-#endif
-}
-
 __attribute__((destructor(101))) static void at_unload(void) {
     if (last_hook != NULL && !(defers && __cxa_atexit(run_last_hook, NULL, NULL) == 0)) {
         run_last_hook(NULL);
@@ -157,6 +140,18 @@ __attribute__((destructor(101))) static void at_unload(void) {
 }
 
 #endif
+
+void fb_env_at_exit(void (*hook)(void)) {
+    last_hook = hook;
+#if defined(FB_DROP_IN)
+    /* The earlier way, which also puts the drop-in after any other copy of the library. */
+    __cxa_atexit(run_last_hook, NULL, NULL);
+#elif defined(__GLIBC__)
+    name_search result = {0};
+    dl_iterate_phdr(find_whether_we_stay, &result);
+    defers = result.stays;
+#endif
+}
 
 /* Weak, so that neither a static link nor an older glibc needs libdl. */
 #pragma weak dlsym
