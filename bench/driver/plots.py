@@ -46,6 +46,8 @@ def draw_lines(axes: Any, lines: Lines, marker: str) -> None:
                   linewidth=2.5 if name == OURS else 1.4, zorder=2 if name in PEERS else 3)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}")
+    # A short axis labels its minor ticks too, by default in markup that panels() turns off.
+    axes.yaxis.set_minor_formatter(importlib.import_module("matplotlib.ticker").LogFormatter())
     axes.grid(True)
 
 

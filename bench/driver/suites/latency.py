@@ -52,10 +52,10 @@ def run(runner: Runner) -> None:
     ours = ours_among(entrants[:-1])
     peers = [each.name for each in entrants if each.is_peer]
     if ours and peers:
-        best = min(peers, key=lambda name: lines[name][4])
-        lead = figures.quotient(lines[best][4], lines[ours][4])
-        runner.say(f"At p99.99 the best peer, {best}, takes {figures.ratio(lead)} times as long "
-                   f"as {ours}.")
+        leads = [figures.quotient(min(lines[name][nines] for name in peers), lines[ours][nines])
+                 for nines in (2, 3, 4, 5)]
+        runner.say(f"The best peer's time over that of {ours}, at p99, p99.9, p99.99 and p99.999: "
+                   f"{', '.join(map(figures.ratio, leads))}.")
         runner.note_absent_peers()
     if runner.options.plots:
         runner.show(plots.latency(runner.options, lines, "latency", "malloc or free"))

@@ -63,9 +63,9 @@ def measure(runner: Runner, entrants: list[Allocator]) -> dict[str, dict[str, Ru
 
 
 def line(allocator: Allocator, runs: Runs, base: Runs) -> list[str]:
-    speed = statistics.median(base.seconds) / statistics.median(runs.seconds)
+    speed = "" if runs is base else figures.with_range(figures.paired(base.seconds, runs.seconds))
     peak = statistics.median(runs.peak_mib)
-    return [allocator.name, figures.with_spread(runs.seconds), figures.ratio(speed), f"{peak:.1f}"]
+    return [allocator.name, figures.with_spread(runs.seconds), speed, f"{peak:.1f}"]
 
 
 def run(runner: Runner) -> None:
@@ -81,7 +81,8 @@ def run(runner: Runner) -> None:
             if runs.digest != row["glibc"].digest:
                 raise Failure(f"{job} gives other output under {name} than under glibc")
     runner.table(
-        "Every run of a program gave the same output. Speed is glibc's time over this one's.",
+        "Every run of a program gave the same output. Speed is glibc's time over this one's, "
+        "within each repetition.",
         ["program", "allocator", "seconds", "speed", "peak MiB"],
         [[job if each is entrants[0] else "", *line(each, row[each.name], row["glibc"])]
          for job, row in found.items() for each in entrants])

@@ -35,6 +35,7 @@ class SmokeRun(unittest.TestCase):
         for plot in ("speed", "sweep", "latency", "threads"):
             words = set(ElementTree.parse(SMOKE / f"{plot}.svg").getroot().itertext())
             self.assertLessEqual({"fbmt", "glibc", "jemalloc", "mimalloc", "tcmalloc"}, words)
+            self.assertEqual([word for word in words if "$" in word], [], "raw markup")
 
     def test_pools_run_every_workload_beside_their_peers(self) -> None:
         single = {"bounded", "bounded-lto", "growing", "uncached", "classes", "fb_malloc", "boost",
