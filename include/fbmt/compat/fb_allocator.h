@@ -79,15 +79,9 @@ FB_CLASSIC_ fb_pool *ALLOC_Pool(ALLOC_HANDLE handle) {
     return FB_HANDLE_(fb_pool, &FB_HANDLE_(ALLOC_Allocator, handle)->pool_);
 }
 
-/* An allocator compiled with the first release's header ends at pool_, and names no alignment
- * there. */
-FB_CLASSIC_ bool fb_alloc_has_counters_(const ALLOC_Allocator *self) {
-    return self->pool_.config.alignment != 0;
-}
-
 FB_CLASSIC_ void *fb_alloc_counted_(ALLOC_HANDLE handle, void *block) {
     ALLOC_Allocator *self = FB_HANDLE_(ALLOC_Allocator, handle);
-    if (block != FB_NULL_ && fb_alloc_has_counters_(self)) {
+    if (block != FB_NULL_) {
         FB_COUNT_ADD_(&self->allocations, 1U);
         const unsigned out = FB_COUNT_ADD_(&self->blocksInUse, 1U) + 1;
         unsigned most = FB_COUNT_READ_(&self->maxBlocksInUse);
@@ -119,7 +113,7 @@ FB_CLASSIC_ void *ALLOC_Calloc(ALLOC_HANDLE handle, size_t count, size_t size) {
 /* NULL does nothing, and anything else that is not out from it goes to the misuse handler. */
 FB_CLASSIC_ void ALLOC_Free(ALLOC_HANDLE handle, void *block) {
     ALLOC_Allocator *self = FB_HANDLE_(ALLOC_Allocator, handle);
-    if (fb_alloc_has_counters_(self) && fb_pool_is_allocated(ALLOC_Pool(handle), block)) {
+    if (fb_pool_is_allocated(ALLOC_Pool(handle), block)) {
         FB_COUNT_ADD_(&self->deallocations, 1U);
         FB_COUNT_ADD_(&self->blocksInUse, 0U - 1U);
     }

@@ -49,17 +49,6 @@ Test(fb_allocator, has_the_originals_sizes_and_memory) {
     cr_assert(ALLOC_Alloc(tiny, 1) == tinyObj.pPool);
 }
 
-// What follows such an allocator is some other variable of the program's.
-Test(fb_allocator, writes_nothing_past_an_allocator_of_the_first_release) {
-    constexpr size_t end = offsetof(ALLOC_Allocator, pool_) + sizeof(fb_static_pool_);
-    char *after = reinterpret_cast<char *>(&tinyObj) + end;
-    tinyObj.pool_.config.alignment = 0;
-    std::memset(after, 'a', sizeof(tinyObj) - end);
-    void *block = ALLOC_Alloc(tiny, 1);
-    ALLOC_Free(tiny, block);
-    cr_assert(block != nullptr && all_bytes_are(after, sizeof(tinyObj) - end, 'a'));
-}
-
 Test(fb_allocator, refuses_more_than_a_block) {
     cr_assert(ALLOC_Alloc(traded, 25) == nullptr && ALLOC_Alloc(traded, SIZE_MAX) == nullptr);
     cr_assert(ALLOC_Calloc(traded, 5, 5) == nullptr);

@@ -30,14 +30,6 @@ program(interrupts fbmt::static interrupts.c)
 program(model fbmt::static model.c)
 program(listing fbmt::static listing.c)
 
-# Programs that were compiled against the first release's headers.
-foreach(use IN ITEMS pool classes classic)
-  string(TOUPPER USE_${use} macro)
-  program(released_${use} fbmt::static footprint.c)
-  target_compile_definitions(released_${use} PRIVATE ${macro})
-  target_include_directories(released_${use} BEFORE PRIVATE ${root}/tests/delivery/released/include)
-endforeach()
-
 if(CMAKE_BUILD_TYPE STREQUAL MinSizeRel)
   include(../single.cmake)
   foreach(level IN ITEMS O0 Os)

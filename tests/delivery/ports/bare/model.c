@@ -130,8 +130,12 @@ static void live_one_life(void) {
     const fb_size_class classes[] = {{72, CAPACITY}, {LARGEST, CAPACITY}, {12, CAPACITY}};
     flags = below(2) != 0 ? FB_SPILL : 0;
     natural = below(2) != 0 ? 32 : _Alignof(max_align_t);
-    fb_xalloc_config config = {"model", classes, CLASSES, 0, flags, memory + below(40),
-                               0,       natural, {0}};
+    fb_xalloc_config config = {.name = "model",
+                               .classes = classes,
+                               .class_count = CLASSES,
+                               .flags = flags,
+                               .memory = memory + below(40),
+                               .alignment = natural};
     config.memory_size = fb_xalloc_memory_size(&config) - 1;
     CHECK(fb_xalloc_create(&config, &xalloc) == FB_MEMORY_TOO_SMALL);
     unsigned char *guard = (unsigned char *)config.memory + ++config.memory_size;
