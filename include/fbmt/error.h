@@ -25,7 +25,8 @@ typedef enum fb_status {
     FB_POOL_DAMAGED,
     FB_BAD_NAME,
     FB_NO_SHARED_MEMORY,
-    FB_SYSTEM_ERROR
+    FB_SYSTEM_ERROR,
+    FB_INHERITED_VIEW /* a misuse: a forked child used its parent's view, which is the `block` */
 } fb_status;
 
 /* A static string that names the cause. Never NULL, even for a value outside the enum. */
@@ -41,8 +42,8 @@ FB_API const char *fb_status_text(fb_status status);
 typedef bool (*fb_oom_handler)(const char *name, size_t size, void *context);
 FB_API void fb_set_oom_handler(fb_oom_handler handler, void *context);
 
-/* Runs on a double free or a foreign pointer. If it returns, the faulty call does nothing. The
- * default writes one line to stderr and aborts. */
+/* Runs on a double free, a foreign pointer or an inherited view. If it returns, the faulty call
+ * does nothing. The default writes one line to stderr and aborts. */
 typedef void (*fb_misuse_handler)(fb_status what, const void *block, const char *name,
                                   void *context);
 FB_API void fb_set_misuse_handler(fb_misuse_handler handler, void *context);

@@ -60,6 +60,8 @@ const char *fb_status_text(fb_status status) {
         return "no room in shared memory";
     case FB_SYSTEM_ERROR:
         return "a system call failed, as errno tells";
+    case FB_INHERITED_VIEW:
+        return "a forked child used its parent's view, and must open its own";
     }
     return "unknown status";
 }
