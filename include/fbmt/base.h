@@ -107,13 +107,8 @@ FB_END_
 #define FB_MAX_CLASSES 255U
 #define FB_MAX_THREADS 65536U /* with magazines in one bounded pool; any number may use it */
 
-/*
- * Storage sizes for the static macros. They are compiled into programs, so they are frozen for each
- * version of the descriptor. Version 1 gave the least size, and 2 gives the full size. Version 3 is
- * for a pool with no OS, and gives it less metadata. The library serves them all.
- */
-#define FB_STATIC_VERSION_ 2U
-#define FB_POOL_VERSION_ (FB_STATIC_VERSION_ + FB_BARE_)
+/* Storage sizes for the static macros. They are compiled into programs, so none may grow within a
+ * major version. */
 #define FB_WORDS_(n) (FB_SIZE_(n) * sizeof(void *))
 #define FB_MIN_(a, b) ((a) < (b) ? (a) : (b))
 #define FB_MAX_(a, b) ((a) > (b) ? (a) : (b))

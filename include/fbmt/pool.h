@@ -51,20 +51,15 @@ typedef struct fb_pool_config {
  */
 FB_API fb_status fb_pool_create(const fb_pool_config *config, fb_pool **pool);
 
-/* The least bytes that `memory` needs, metadata included, however it is aligned and however many
+/* The bytes that `memory` needs, metadata included, however it is aligned and however many
  * processors there are. 0 for an invalid configuration, and for a growing pool. */
 FB_API size_t fb_pool_memory_size(const fb_pool_config *config);
-
-/* The same for the full size, which storage from the OS and from the macros below always has. With
- * less, a pool with `threads` has smaller magazines, walks each one that it takes, and is not
- * promised to be wait-free. Without `threads` the two sizes are equal. */
-FB_API size_t fb_pool_full_memory_size(const fb_pool_config *config);
 
 /* The most atomic steps that an alloc, a refusal or a free takes on a thread that has magazines,
  * whatever the other threads with magazines do. A bulk call takes that for each block, and
  * any call for each try that the out-of-memory handler asks for. It depends
  * on `threads` alone; docs/guarantees.md adds the term for threads without magazines. 0 for a pool
- * that is only lock-free: one that grows, has no magazines, or has less than the full size. */
+ * that is only lock-free: one that grows, or has no magazines. */
 FB_API size_t fb_pool_step_bound(const fb_pool *pool);
 
 /*
@@ -124,13 +119,11 @@ FB_API bool fb_pool_fits(const fb_pool *pool, size_t size, size_t alignment);
 FB_API void fb_pool_note_(const void *block);
 FB_API fb_pool *fb_pool_find_(const void *block);
 
-/* What the macros below emit. Its layout is frozen, and programs do not touch it. */
+/* What the macros below emit. Programs do not touch it. */
 typedef struct fb_static_pool_ {
     void *state;
-    unsigned version;
     fb_pool_config config;
     size_t blocks_size;
-    size_t reserved[2];
 } fb_static_pool_;
 
 FB_END_
@@ -178,10 +171,9 @@ FB_END_
 #define FB_POOL_DESCRIPTOR_(text, block_size, capacity, threads, alignment, flags, metadata,       \
                             blocks)                                                                \
     {                                                                                              \
-        FB_NULL_, FB_POOL_VERSION_,                                                                \
-            {(text),  (block_size), (alignment),      (capacity), (threads),                       \
-             (flags), (metadata),   sizeof(metadata), (blocks),   {0}},                            \
-            sizeof(blocks), {0},                                                                   \
+        FB_NULL_, {(text),  (block_size), (alignment),      (capacity), (threads),                 \
+                   (flags), (metadata),   sizeof(metadata), (blocks),   {0}},                      \
+            sizeof(blocks),                                                                        \
     }
 #define FB_POOL_VALID_(block_size, capacity, threads, alignment)                                   \
     (FB_SIZE_(block_size) - 1 < FB_MAX_BLOCK_SIZE && FB_SIZE_(capacity) - 1 < FB_MAX_CAPACITY &&   \

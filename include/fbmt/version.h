@@ -4,8 +4,8 @@
 
 #include <fbmt/base.h>
 
-#define FB_VERSION_MAJOR 1
-#define FB_VERSION_MINOR 1
+#define FB_VERSION_MAJOR 2
+#define FB_VERSION_MINOR 0
 #define FB_VERSION_PATCH 0
 #define FB_VERSION (FB_VERSION_MAJOR * 10000 + FB_VERSION_MINOR * 100 + FB_VERSION_PATCH)
 

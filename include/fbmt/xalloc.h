@@ -48,12 +48,6 @@ FB_API fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xa
  * configuration. Add to it for growing classes and large sizes. */
 FB_API size_t fb_xalloc_memory_size(const fb_xalloc_config *config);
 
-/* The `memory_size` that gives the bounded classes their full size, as the OS and the macros below
- * do: larger magazines, and wait-free calls for any number of `threads`. It must be exactly this.
- * In a buffer of any other size they keep the least size, and the rest is for growth and large
- * sizes. They are then wait-free with up to 8 `threads`. */
-FB_API size_t fb_xalloc_full_memory_size(const fb_xalloc_config *config);
-
 /* Releases everything, and returns how many blocks were still out. Otherwise as fb_pool_destroy.
  * If it was the default, the built-in xalloc takes over. */
 FB_API size_t fb_xalloc_destroy(fb_xalloc *xalloc);
@@ -81,15 +75,13 @@ FB_API size_t fb_xalloc_visit(fb_xalloc *xalloc, fb_block_visitor *visit, void *
  * built-in xalloc. Call it before threads start. Blocks already out stay with their owners. */
 FB_API fb_xalloc *fb_set_default(fb_xalloc *xalloc);
 
-/* What the macros below emit. Its layout is frozen, and programs do not touch it. */
+/* What the macros below emit. Programs do not touch it. */
 typedef struct fb_static_xalloc_ {
     void *state;
-    unsigned version;
     fb_xalloc_config config;
     void *blocks;
     size_t blocks_size;
     size_t extra_size;
-    size_t reserved[2];
 } fb_static_xalloc_;
 
 FB_END_
@@ -130,7 +122,6 @@ FB_END_
     FB_ALIGNAS_(FB_WORDS_(8))                                                                      \
     static unsigned char fb_books_of_##name[FB_XALLOC_METADATA_(classes, threads, extra)];         \
     static fb_static_xalloc_ fb_descriptor_of_##name = {FB_NULL_,                                  \
-                                                        FB_STATIC_VERSION_,                        \
                                                         {#name,                                    \
                                                          fb_classes_of_##name,                     \
                                                          (0 classes(FB_X_ONE_)),                   \
@@ -142,8 +133,7 @@ FB_END_
                                                          {0}},                                     \
                                                         fb_blocks_of_##name,                       \
                                                         sizeof(fb_blocks_of_##name),               \
-                                                        (extra),                                   \
-                                                        {0}};                                      \
+                                                        (extra)};                                  \
     linkage fb_xalloc *const name = FB_HANDLE_(fb_xalloc, &fb_descriptor_of_##name)
 
 /* Under AddressSanitizer each block gets a byte to overrun into. */

@@ -1,6 +1,6 @@
 /*
- * A bounded depot with magazines. It is wait-free for each cache that owns a stripe, by the three
- * rules below. docs/design.md counts the steps.
+ * A bounded depot with magazines. Each cache owns a stripe, and its calls are wait-free by the
+ * three rules below. docs/design.md counts the steps.
  *
  * PUSH. Only its owner pushes to a stripe: to `front` if that is empty, else to `back`. Others pop
  * `back` only if they have seen `front` empty since they read it. So a push that loses twice finds
@@ -33,33 +33,22 @@ FB_INLINE bool has_crowd(const fb_depot *depot) {
     return FB_UNLIKELY((uint32_t)fb_load(&fb_common_stripe(depot)->crowd, seq_cst) != 0);
 }
 
-FB_INLINE bool owns_stripe(const fb_depot *depot, const fb_client *who) {
-    return who->home < fb_get(depot->owned);
-}
-
+/* NULL for a guest. */
 FB_INLINE fb_stripe *own_stripe(const fb_depot *depot, const fb_client *who) {
-    return who != NULL && owns_stripe(depot, who) ? fb_owned_stripe(depot, who->home) : NULL;
+    return who != NULL ? fb_owned_stripe(depot, who->home) : NULL;
 }
 
-/* With enough stripes one is vacant at every instant, so a lap fails only if others came and went.
- */
+/* One stripe is vacant at every instant, so a lap fails only if others came and went. */
 void fb_bounded_enter_anywhere(fb_depot *depot, fb_client *who, size_t threads) {
-    size_t owned = fb_get(depot->owned);
-    do {
-        for (size_t index = 0; index < owned; index++) {
-            if (fb_load(&fb_owned_stripe(depot, index)->is_owned, relaxed) == 0 &&
-                fb_bounded_claim(depot, who, index)) {
-                return;
-            }
-        }
-    } while (owned >= threads);
-    *who = (fb_client){(uint16_t)owned, (uint16_t)owned};
+    size_t index = 0;
+    while (fb_load(&fb_owned_stripe(depot, index)->is_owned, relaxed) != 0 ||
+           !fb_bounded_claim(depot, who, index)) {
+        index = index + 1 < threads ? index + 1 : 0;
+    }
 }
 
 void fb_bounded_leave(fb_depot *depot, const fb_client *who) {
-    if (owns_stripe(depot, who)) {
-        fb_store(&fb_owned_stripe(depot, who->home)->is_owned, 0, release);
-    }
+    fb_store(&fb_owned_stripe(depot, who->home)->is_owned, 0, release);
 }
 
 /* ---- Helping ---- */
@@ -134,13 +123,12 @@ FB_INLINE void give_own(fb_depot *depot, fb_client *who, fb_chain chain, fb_cell
 }
 
 void fb_bounded_give(fb_depot *depot, fb_client *who, fb_chain chain) {
-    bool plain = who != NULL && owns_stripe(depot, who) && !FB_UNDER_TSAN && !has_crowd(depot);
-    if (plain && fb_get(depot->notes) != 0) {
-        give_own(depot, who, chain, FB_NOTED_ENTRIES);
-    } else if (plain && fb_uses_headers(&depot->layout)) {
-        give_own(depot, who, chain, FB_HEADERS);
-    } else {
+    if (who == NULL || FB_UNDER_TSAN || has_crowd(depot)) {
         give_any(depot, who, chain);
+    } else if (fb_cell_kind_of(depot) == FB_ENTRIES) {
+        give_own(depot, who, chain, FB_ENTRIES);
+    } else {
+        give_own(depot, who, chain, FB_HEADERS);
     }
 }
 
@@ -192,12 +180,10 @@ FB_INLINE bool pop_chain(fb_depot *depot, fb_stripe *stripe, size_t loose, bool 
     return true;
 }
 
-/* Without notes a magazine must be walked, as it would otherwise come off in crumbs. */
 static FB_NOINLINE bool pop_any(fb_depot *depot, const fb_client *who, fb_stripe *stripe,
                                 size_t loose, bool owner, fb_chain *chain) {
-    fb_cell_kind kind = fb_cell_kind_of(depot);
-    loose = who == NULL ? 0 : kind == FB_BARE_ENTRIES ? fb_get(depot->limit) : loose;
-    bool popped = pop_chain(depot, stripe, loose, owner, kind, chain);
+    bool popped =
+        pop_chain(depot, stripe, who != NULL ? loose : 0, owner, fb_cell_kind_of(depot), chain);
     if (popped) {
         fb_sanitizer_receive(stripe);
     }
@@ -239,7 +225,7 @@ FB_INLINE fb_chain go_round(fb_depot *depot, fb_client *who, fb_stripe *own) {
     return fresh_is_left(depot) ? take_fresh(depot, who) : FB_NO_CHAIN;
 }
 
-/* Without a stripe nobody can serve it, and it is lock-free only. */
+/* A guest has no stripe for a request, so it is lock-free only. */
 static FB_NOINLINE fb_chain search(fb_depot *depot, fb_client *who, bool has_helped) {
     fb_stripe *common = fb_common_stripe(depot);
     fb_stripe *own = own_stripe(depot, who);
@@ -293,20 +279,16 @@ static FB_NOINLINE fb_chain try_any(fb_depot *depot, fb_client *who, fb_stripe *
         bool popped = pop_chain(depot, stripe, loose, owner, kind, &chain);                        \
         return after_pop(depot, who, popped, chain);                                               \
     }
-TRY_KIND(try_entries, FB_NOTED_ENTRIES)
+TRY_KIND(try_entries, FB_ENTRIES)
 TRY_KIND(try_headers, FB_HEADERS)
 
 FB_INLINE fb_chain try_stripe(fb_depot *depot, fb_client *who, fb_stripe *stripe, size_t loose,
                               bool owner) {
-    if (who != NULL && !FB_UNDER_TSAN) {
-        if (fb_get(depot->notes) != 0) {
-            return try_entries(depot, who, stripe, loose, owner);
-        }
-        if (fb_uses_headers(&depot->layout)) {
-            return try_headers(depot, who, stripe, loose, owner);
-        }
+    if (who == NULL || FB_UNDER_TSAN) {
+        return try_any(depot, who, stripe, loose, owner);
     }
-    return try_any(depot, who, stripe, loose, owner);
+    return fb_cell_kind_of(depot) == FB_ENTRIES ? try_entries(depot, who, stripe, loose, owner)
+                                                : try_headers(depot, who, stripe, loose, owner);
 }
 
 /* One pass. Fresh blocks come after it, so that the peak means something. Where there are none it
@@ -338,16 +320,14 @@ static FB_NOINLINE fb_chain take_from_anywhere(fb_depot *depot, fb_client *who) 
 
 fb_chain fb_bounded_take(fb_depot *depot, fb_client *who) {
     FB_ASSUME(who != NULL);
-    size_t owned = fb_get(depot->owned);
-    bool owner = who->home < owned;
-    fb_stripe *stripe =
-        FB_LIKELY(owner) ? fb_owned_stripe(depot, who->home) : fb_common_stripe(depot);
+    bool owner = true;
+    fb_stripe *stripe = fb_owned_stripe(depot, who->home);
     if (!has_blocks(stripe)) {
         if (who->source == who->home) {
             return take_from_anywhere(depot, who);
         }
-        stripe =
-            who->source < owned ? fb_owned_stripe(depot, who->source) : fb_common_stripe(depot);
+        stripe = who->source < fb_get(depot->owned) ? fb_owned_stripe(depot, who->source)
+                                                    : fb_common_stripe(depot);
         if (!has_blocks(stripe)) {
             return take_from_anywhere(depot, who);
         }

@@ -48,11 +48,11 @@ typedef struct fb_depot {
     /* Bounded: */
     _Atomic(fb_stripe *) common;
     _Atomic size_t owned;    /* how many `stripes` there are, each for one cache at a time */
-    _Atomic uintptr_t notes; /* a second table like a pool's entries, or 0: see stack.h */
+    _Atomic uintptr_t notes; /* a pool's second table of entries: see stack.h */
 } fb_depot;
 
 /* What a bounded depot keeps for a cache: its own stripe, and the one that it last took from. Past
- * the owned stripes, the first is none and the second is the common one. */
+ * the owned stripes, the second is the common one. */
 typedef struct fb_client {
     uint16_t home, source;
 } fb_client;
@@ -103,11 +103,10 @@ FB_INLINE bool fb_bounded_claim(fb_depot *depot, fb_client *who, size_t index) {
 
 void fb_bounded_enter_anywhere(fb_depot *depot, fb_client *who, size_t threads);
 
-/* Gives a cache a stripe, and tries the one at `guess` first. It may get none only if there are
- * fewer stripes than `threads`, which is the most caches that may have entered and not left. */
+/* Gives a cache one of the stripes, of which each of the `threads` has one. It tries the one at
+ * `guess` first. */
 FB_INLINE void fb_bounded_enter(fb_depot *depot, fb_client *who, size_t guess, size_t threads) {
-    if (FB_UNLIKELY(guess >= fb_get(depot->owned)) ||
-        FB_UNLIKELY(!fb_bounded_claim(depot, who, guess))) {
+    if (FB_UNLIKELY(!fb_bounded_claim(depot, who, guess))) {
         fb_bounded_enter_anywhere(depot, who, threads);
     }
 }
@@ -124,7 +123,7 @@ fb_link fb_bounded_take_one(fb_depot *depot);
 /* A guest passes NULL. */
 void fb_bounded_give(fb_depot *depot, fb_client *who, fb_chain chain);
 
-/* The most steps in a call on one block, where there are notes and no guests. */
+/* The most steps in a call on one block, where there are no guests. */
 size_t fb_bounded_steps(const fb_depot *depot);
 
 #endif

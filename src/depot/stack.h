@@ -10,9 +10,9 @@
  * that it asks for, and pops A alone. B to D are then loose, like blocks that were pushed singly,
  * and come off a few at a time.
  *
- * A pool keeps notes in a second table. Without one, all its blocks are loose. A header that has a
- * note holds [note][next block's number][1] in place of an address, which is never taken for a
- * mark: see FB_NOTE_FIRST. In a cache no header has a note, and no block is noted as FIRST.
+ * A pool keeps notes in a second table. A header that has a note holds [note][next block's
+ * number][1] in place of an address, which is never taken for a mark: see FB_NOTE_FIRST. In a cache
+ * no header has a note, and no block is noted as FIRST.
  */
 #ifndef FB_DEPOT_STACK_H
 #define FB_DEPOT_STACK_H
@@ -24,12 +24,10 @@
 #define FB_NOTE_FIRST 0x80000000U
 
 /* Where a depot has its links and notes. The calls below are quick if this is a constant. */
-typedef enum fb_cell_kind { FB_HEADERS, FB_NOTED_ENTRIES, FB_BARE_ENTRIES } fb_cell_kind;
+typedef enum fb_cell_kind { FB_HEADERS, FB_ENTRIES } fb_cell_kind;
 
 FB_INLINE fb_cell_kind fb_cell_kind_of(const fb_depot *depot) {
-    return fb_get(depot->notes) != 0         ? FB_NOTED_ENTRIES
-           : fb_uses_headers(&depot->layout) ? FB_HEADERS
-                                             : FB_BARE_ENTRIES;
+    return fb_uses_headers(&depot->layout) ? FB_HEADERS : FB_ENTRIES;
 }
 
 /* A plain copy of the settings that lead from a number to its cell. */
@@ -43,7 +41,7 @@ typedef struct fb_cells {
 FB_INLINE fb_cells fb_cells_of(const fb_depot *depot, fb_cell_kind kind) {
     const fb_layout *layout = &depot->layout;
     return (fb_cells){layout, kind, fb_get(layout->cells),
-                      kind == FB_NOTED_ENTRIES ? fb_get(depot->notes) : 0, fb_get(layout->count)};
+                      kind == FB_ENTRIES ? fb_get(depot->notes) : 0, fb_get(layout->count)};
 }
 
 FB_INLINE fb_link fb_cells_link(fb_cells all, size_t number) {
@@ -60,9 +58,8 @@ typedef struct fb_stacked {
 FB_INLINE fb_stacked fb_stacked_read(fb_cells all, size_t number) {
     fb_link link = fb_cells_link(all, number);
     if (all.kind != FB_HEADERS) {
-        return (fb_stacked){
-            link, fb_load(fb_entry_at(all.start, number), relaxed),
-            all.kind == FB_NOTED_ENTRIES ? fb_load(fb_entry_at(all.notes, number), relaxed) : 0};
+        return (fb_stacked){link, fb_load(fb_entry_at(all.start, number), relaxed),
+                            fb_load(fb_entry_at(all.notes, number), relaxed)};
     }
     fb_header_word *header = (fb_header_word *)link;
     uint64_t word = fb_load(header, relaxed);
@@ -83,9 +80,7 @@ FB_INLINE void fb_header_set_note(fb_link cell, uint32_t next, uint32_t note) {
 }
 
 FB_INLINE void fb_entry_set_note(fb_cells all, size_t number, uint32_t note) {
-    if (all.kind == FB_NOTED_ENTRIES) {
-        fb_store(fb_entry_at(all.notes, number), note, relaxed);
-    }
+    fb_store(fb_entry_at(all.notes, number), note, relaxed);
 }
 
 /* Blocks that follow each other on a stack. The top would be last.next without them. */

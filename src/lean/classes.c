@@ -42,8 +42,7 @@ fb_lean_xalloc *fb_lean_open(const fb_xalloc *handle) {
     const fb_static_xalloc_ *descriptor = (const fb_static_xalloc_ *)handle;
     const fb_xalloc_config *config = &descriptor->config;
     fb_lean_xalloc *xalloc = fb_lean_if_open(handle);
-    if (xalloc != NULL || descriptor->version - 1 >= FB_STATIC_VERSION_ ||
-        (descriptor->extra_size | (config->flags & ~FB_ALL_FLAGS)) != 0) {
+    if (xalloc != NULL || (descriptor->extra_size | (config->flags & ~FB_ALL_FLAGS)) != 0) {
         return xalloc;
     }
     xalloc = config->memory;
@@ -119,10 +118,6 @@ size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
     return check_xalloc(config, &bytes) == FB_OK ? bytes : 0;
 }
 
-size_t fb_xalloc_full_memory_size(const fb_xalloc_config *config) {
-    return fb_xalloc_memory_size(config);
-}
-
 fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
     if (xalloc == NULL) {
         return FB_BAD_CONFIG;
@@ -133,7 +128,7 @@ fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
     if (status != FB_OK) {
         return status;
     }
-    fb_static_xalloc_ made = {.version = FB_STATIC_VERSION_, .config = *config};
+    fb_static_xalloc_ made = {.config = *config};
     char *start;
     status = fb_lean_carve(config->memory, config->memory_size, bytes, &made.config.name,
                            state_size(config), &start);

@@ -28,13 +28,12 @@ static size_t stride_of(const fb_pool_config *config) {
     return fb_round(config->block_size, FB_ALIGNMENT_(config->alignment));
 }
 
-/* NULL if it cannot be. The macros have checked the rest. Each version has at least the metadata
- * that the latest has. Several callers may do this at once, and all write the same values. */
+/* NULL if it cannot be. The macros have checked the rest. Several callers may do this at once, and
+ * all write the same values. */
 static FB_NOINLINE lean_pool *open_lean_pool(const fb_pool *handle) {
     const fb_pool_config *config = config_of(handle);
     lean_pool *pool = pool_if_open(handle);
-    if (pool != NULL || ((const fb_static_pool_ *)handle)->version - 1 >= FB_POOL_VERSION_ ||
-        (config->flags & ~FB_ALL_FLAGS) != 0) {
+    if (pool != NULL || (config->flags & ~FB_ALL_FLAGS) != 0) {
         return pool;
     }
     pool = config->memory;
@@ -307,10 +306,6 @@ size_t fb_pool_memory_size(const fb_pool_config *config) {
     return check_pool(config) == FB_OK && config->capacity != 0 ? bytes_for(config) : 0;
 }
 
-size_t fb_pool_full_memory_size(const fb_pool_config *config) {
-    return fb_pool_memory_size(config);
-}
-
 fb_status fb_pool_create(const fb_pool_config *config, fb_pool **pool) {
     if (pool == NULL) {
         return FB_BAD_CONFIG;
@@ -320,7 +315,7 @@ fb_status fb_pool_create(const fb_pool_config *config, fb_pool **pool) {
     if (status != FB_OK) {
         return status;
     }
-    fb_static_pool_ made = {.version = FB_POOL_VERSION_, .config = *config};
+    fb_static_pool_ made = {.config = *config};
     char *start;
     status = fb_lean_carve(config->memory, config->memory_size, bytes_for(config),
                            &made.config.name, sizeof made + lean_metadata_size(config), &start);

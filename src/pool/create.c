@@ -8,13 +8,12 @@ typedef struct lone_pool {
 
 _Static_assert(sizeof(lone_pool) + FB_LINE <= FB_WORDS_(72), "a pool outgrew its static metadata");
 
-static fb_status make_spec(const fb_pool_config *config, bool full, fb_spec *spec) {
+static fb_status make_spec(const fb_pool_config *config, fb_spec *spec) {
     *spec = (fb_spec){.size = config->block_size,
                       .alignment = config->alignment,
                       .capacity = config->capacity,
                       .threads = config->threads,
-                      .flags = config->flags,
-                      .full = full};
+                      .flags = config->flags};
     return fb_spec_finish(spec);
 }
 
@@ -42,9 +41,7 @@ fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status) {
     fb_static_pool_ *descriptor = (fb_static_pool_ *)handle;
     const fb_pool_config *config = &descriptor->config;
     fb_spec spec;
-    *status = fb_is_known_version(descriptor->version)
-                  ? make_spec(config, descriptor->version > 1, &spec)
-                  : FB_BAD_CONFIG;
+    *status = make_spec(config, &spec);
     if (*status != FB_OK) {
         return NULL;
     }
@@ -68,11 +65,11 @@ static size_t total_size(const fb_pool_config *config, const fb_spec *spec) {
     return fb_sum(metadata_size(config, spec), blocks);
 }
 
-static fb_status check(const fb_pool_config *config, bool full, fb_spec *spec) {
+static fb_status check(const fb_pool_config *config, fb_spec *spec) {
     if (config == NULL) {
         return FB_BAD_CONFIG;
     }
-    fb_status status = make_spec(config, full, spec);
+    fb_status status = make_spec(config, spec);
     if (status != FB_OK) {
         return status;
     }
@@ -87,25 +84,9 @@ static fb_status check(const fb_pool_config *config, bool full, fb_spec *spec) {
                                                                                    : FB_OK;
 }
 
-static size_t memory_size(const fb_pool_config *config, bool full) {
-    fb_spec spec;
-    return check(config, full, &spec) == FB_OK && spec.capacity != 0 ? total_size(config, &spec)
-                                                                     : 0;
-}
-
 size_t fb_pool_memory_size(const fb_pool_config *config) {
-    return memory_size(config, false);
-}
-
-/* The least size rounds the threads up, and can be the larger. */
-size_t fb_pool_full_memory_size(const fb_pool_config *config) {
-    size_t full = memory_size(config, true);
-    return full != 0 ? fb_max(full, memory_size(config, false)) : 0;
-}
-
-static bool has_full_size(const fb_pool_config *config) {
-    size_t full = fb_pool_full_memory_size(config);
-    return full != 0 && (config->memory == NULL || config->memory_size >= full);
+    fb_spec spec;
+    return check(config, &spec) == FB_OK && spec.capacity != 0 ? total_size(config, &spec) : 0;
 }
 
 static fb_status get_storage(const fb_pool_config *config, fb_spec *spec, fb_storage *storage) {
@@ -137,7 +118,7 @@ fb_status fb_pool_create(const fb_pool_config *config, fb_pool **pool) {
     fb_sanitizer_wrote(pool, sizeof(void *));
     fb_spec spec;
     fb_storage storage;
-    fb_status status = check(config, has_full_size(config), &spec);
+    fb_status status = check(config, &spec);
     if (status != FB_OK || (status = get_storage(config, &spec, &storage)) != FB_OK) {
         return status;
     }

@@ -84,11 +84,6 @@ FB_INLINE bool fb_handle_ready(void *handle, void **state) {
     return FB_LIKELY(loaded != 0);
 }
 
-/* Descriptors differ only in their storage: version 1 has the least size, and 2 the full size. */
-FB_INLINE bool fb_is_known_version(unsigned version) {
-    return version - 1 < FB_STATIC_VERSION_;
-}
-
 /* Ends a static group's set-up. Several threads may make the same call. */
 void fb_group_publish(fb_group *group, void *state, unsigned flags);
 

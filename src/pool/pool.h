@@ -31,7 +31,6 @@ typedef struct fb_spec {
     bool headers;
     bool built_in;  /* a class of fb_malloc */
     bool large;     /* as in fb_growth */
-    bool full;      /* bounded: it has storage of the full size, and not just the least */
     size_t guard;   /* bytes after each block */
     size_t stripes; /* growing: how many, a power of two */
     /* Worked out by fb_spec_finish: */

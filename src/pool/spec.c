@@ -3,7 +3,7 @@
 #include "pool/pool.h"
 #include "port/os.h"
 
-/* The static macros give this much, for good. */
+/* The static macros give this much. */
 _Static_assert(sizeof(fb_pool) <= FB_WORDS_(48), "a class outgrew its static metadata");
 _Static_assert(sizeof(fb_growth) <= FB_WORDS_(64), "growth outgrew its static metadata");
 _Static_assert(sizeof(fb_stripe) <= FB_CACHE_LINE, "a stripe is one line");
@@ -18,9 +18,6 @@ _Static_assert(sizeof(fb_stripe) <= FB_CACHE_LINE, "a stripe is one line");
 #define MOST_IN_MAGAZINE 512
 #define FEW_BLOCKS 3
 #define LARGE_MAGAZINE (257 * FB_KIB)
-
-/* In storage of the least size, a bounded pool's magazines hold no more than this. */
-#define MOST_IN_SMALL_MAGAZINE 64
 
 fb_status fb_spec_finish(fb_spec *spec) {
     if (spec->size - 1 >= FB_MAX_BLOCK_SIZE || spec->capacity > FB_MAX_CAPACITY) {
@@ -40,7 +37,6 @@ fb_status fb_spec_finish(fb_spec *spec) {
     }
     /* The slack is all that the threads' caches can hold, so `capacity` is always within reach. */
     spec->limit = spec->threads != 0 ? FB_LIMIT_(spec->size, spec->capacity, spec->threads) : 0;
-    spec->limit = spec->full ? spec->limit : fb_min(spec->limit, MOST_IN_SMALL_MAGAZINE);
     spec->count = spec->capacity + 2 * spec->limit * spec->threads;
     return fb_product(spec->count, spec->stride) <= FB_LARGEST ? FB_OK : FB_BAD_SIZE;
 }
@@ -57,19 +53,7 @@ typedef struct lines {
 } lines;
 
 #define LINE_PADDING (FB_CACHE_LINE - FB_LINE)
-#define LEAST_FULL_TABLE 32
-
-/* Programs have buffers that the least size fits, and descriptors of version 1, so its sum may
- * never change. Up to 8 threads all get stripes. */
-static lines least_lines(size_t threads) {
-    size_t caches = fb_power_above(threads);
-    size_t table = caches * FB_CACHE_LINE + fb_round(FB_WORDS_(4 + caches), FB_CACHE_LINE);
-    size_t room = (704 + 160 * threads - table) / FB_CACHE_LINE;
-    size_t stripes = fb_min(fb_min(caches, (size_t)1 << fb_highest_bit(room)), 32);
-    FB_ASSERT(fb_caches_size(caches) <= table);
-    return (lines){fb_min(stripes, threads), caches,
-                   LINE_PADDING + stripes * FB_CACHE_LINE + table};
-}
+#define SHORTEST_TABLE 32
 
 static lines lines_of(const fb_spec *spec) {
     size_t threads = spec->threads;
@@ -77,10 +61,7 @@ static lines lines_of(const fb_spec *spec) {
         size_t stripes = FB_HOSTED && spec->capacity == 0 && spec->stripes > 1 ? spec->stripes : 0;
         return (lines){stripes, 0, stripes != 0 ? LINE_PADDING + stripes * FB_CACHE_LINE : 0};
     }
-    if (!spec->full) {
-        return least_lines(threads);
-    }
-    size_t caches = fb_max(fb_power_above(threads), LEAST_FULL_TABLE);
+    size_t caches = fb_max(fb_power_above(threads), SHORTEST_TABLE);
     size_t size = LINE_PADDING + threads * FB_CACHE_LINE + fb_caches_size(caches);
     FB_ASSERT(size <= FB_CACHES_ROOM_(threads));
     return (lines){threads, caches, size};
@@ -96,7 +77,7 @@ static size_t lines_size(const fb_spec *spec) {
 }
 
 static bool has_notes(const fb_spec *spec) {
-    return FB_HOSTED && spec->full && spec->threads != 0 && !spec->headers;
+    return FB_HOSTED && spec->threads != 0 && !spec->headers;
 }
 
 size_t fb_spec_metadata(const fb_spec *spec) {

@@ -13,7 +13,6 @@ typedef struct design {
     const fb_xalloc_config *config;
     size_t count, alignment;
     size_t guard, stripes;   /* as in fb_spec */
-    bool full;               /* likewise */
     size_t metadata, blocks; /* bytes, without the heap's */
     size_t grows;            /* how many classes do */
 } design;
@@ -30,7 +29,6 @@ static fb_status specify_class(const design *all, size_t index, fb_spec *spec) {
                       .threads = all->config->threads,
                       .flags = all->config->flags,
                       .headers = true,
-                      .full = FB_HOSTED && all->full,
                       .guard = all->guard,
                       .stripes = all->stripes};
     return fb_spec_finish(spec);
@@ -50,7 +48,7 @@ static size_t rank_of(const design *all, size_t index) {
 }
 
 static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_t stripes,
-                             bool full, design *all) {
+                             design *all) {
     if (config == NULL) {
         return FB_BAD_CONFIG;
     }
@@ -65,8 +63,7 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
                     .count = config->classes != NULL ? config->class_count : FB_DEFAULT_CLASSES,
                     .alignment = fb_max(config->alignment, FB_MAX_ALIGN_),
                     .guard = guard,
-                    .stripes = stripes,
-                    .full = FB_HOSTED && full};
+                    .stripes = stripes};
     all->metadata = sizeof(fb_xalloc) + all->count * sizeof(fb_pool);
     all->blocks = FB_HEADER + all->alignment;
     for (size_t i = 0; i < all->count; i++) {
@@ -132,13 +129,10 @@ fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
     fb_static_xalloc_ *descriptor = (fb_static_xalloc_ *)handle;
     const fb_xalloc_config *config = &descriptor->config;
     size_t bounded = descriptor->blocks_size - descriptor->extra_size;
-    bool full = descriptor->version > 1;
     design all;
-    *status = fb_is_known_version(descriptor->version)
-                  ? make_design(config, FB_TOOL_GUARD, 1, full, &all)
-                  : FB_BAD_CONFIG;
+    *status = make_design(config, FB_TOOL_GUARD, 1, &all);
     if (FB_TOOL && *status == FB_OK && all.blocks > bounded) {
-        *status = make_design(config, 0, 1, full, &all); /* the program left no room for guards */
+        *status = make_design(config, 0, 1, &all); /* the program left no room for guards */
     }
     if (*status != FB_OK) {
         return NULL;
@@ -168,27 +162,9 @@ static size_t design_size(const design *all) {
     return design_metadata(all) + all->blocks + FB_LINE + FB_HEAP_METADATA;
 }
 
-static size_t design_memory(const fb_xalloc_config *config, bool full) {
-    design all;
-    return make_design(config, FB_TOOL_GUARD, 1, full, &all) == FB_OK ? design_size(&all) : 0;
-}
-
 size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
-    return design_memory(config, false);
-}
-
-/* What a buffer has over the least size belongs to growth and large sizes, and programs rely on how
- * much that holds. So only one of just the full size is taken to ask for it; and that is an odd
- * number of bytes more, which no round margin is. */
-size_t fb_xalloc_full_memory_size(const fb_xalloc_config *config) {
-    size_t full = design_memory(config, true);
-    size_t least = design_memory(config, false);
-    return full == 0 || full == least ? full : least + ((fb_max(full, least) - least) | 1);
-}
-
-static bool is_full_sized(const fb_xalloc_config *config) {
-    size_t full = FB_HOSTED ? fb_xalloc_full_memory_size(config) : 0;
-    return full != 0 && (config->memory == NULL || config->memory_size == full);
+    design all;
+    return make_design(config, FB_TOOL_GUARD, 1, &all) == FB_OK ? design_size(&all) : 0;
 }
 
 static fb_stock *open_stock(const design *all, const fb_storage *storage, char *rest) {
@@ -219,7 +195,7 @@ fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
     design all;
     fb_storage storage;
     size_t stripes = config->memory == NULL ? fb_spec_stripes() : 1;
-    fb_status status = make_design(config, FB_TOOL_GUARD, stripes, is_full_sized(config), &all);
+    fb_status status = make_design(config, FB_TOOL_GUARD, stripes, &all);
     if (status != FB_OK ||
         (status = fb_storage_get(config->memory, config->memory_size, design_size(&all),
                                  design_metadata(&all), &storage)) != FB_OK) {

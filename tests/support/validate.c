@@ -30,6 +30,9 @@ static void add_link(census *all, fb_link link) {
 }
 
 static fb_stacked read_cell(const census *all, uint32_t number) {
+    if (all->numbered && all->depot->limit == 0) { /* only magazines need notes */
+        return (fb_stacked){number, (uint32_t)fb_link_read(&all->depot->layout, number, true), 0};
+    }
     return fb_stacked_read(fb_cells_of(all->depot, fb_cell_kind_of(all->depot)), number);
 }
 
@@ -82,7 +85,7 @@ static void add_caches(census *all, const fb_pool *pool) {
             CHECK((table->owners[i] != 0) == fb_cache_is_open(cache));
             CHECK(table->owners[i] == 0 || fb_caches_find(pool->tables, table->owners[i]) == cache);
             open += fb_cache_is_open(cache);
-            all->stripes += fb_cache_is_open(cache) && cache->client.home < pool->depot.owned;
+            all->stripes += fb_cache_is_open(cache) && !fb_depot_grows(&pool->depot);
             add_cache(cache, all);
         }
         CHECK(table->most == 0 || (table->taken == open && open <= table->most));

@@ -13,19 +13,18 @@ typedef enum flaw {
     odd_alignment,
     many_threads,
     unknown_flag,
-    reserved_set,
     short_memory,
     flawless
 } flaw;
 
-static const fb_status status_of[] = {FB_BAD_SIZE,      FB_BAD_SIZE,         FB_BAD_SIZE,
-                                      FB_BAD_ALIGNMENT, FB_BAD_CONFIG,       FB_BAD_CONFIG,
-                                      FB_BAD_CONFIG,    FB_MEMORY_TOO_SMALL, FB_OK};
+static const fb_status status_of[] = {FB_BAD_SIZE,         FB_BAD_SIZE,   FB_BAD_SIZE,
+                                      FB_BAD_ALIGNMENT,    FB_BAD_CONFIG, FB_BAD_CONFIG,
+                                      FB_MEMORY_TOO_SMALL, FB_OK};
 
 /* What pools and xallocs have in common. */
 typedef struct choices {
     flaw flaw;
-    size_t alignment, reserved;
+    size_t alignment;
     unsigned threads, flags;
     size_t refusals;
 } choices;
@@ -39,7 +38,6 @@ static choices choose(input *in, bool may_be_flawed) {
         made.flaw == many_threads ? FB_MAX_THREADS + 1 : (unsigned)pick(in, one_in(in, 4) ? 70 : 4);
     made.flags = (unsigned)pick(in, 16) & ~(unsigned)FB_LOCK_PAGES;
     made.flags |= made.flaw == unknown_flag ? 16U << pick(in, 28) : 0;
-    made.reserved = made.flaw == reserved_set;
     return made;
 }
 
@@ -91,8 +89,7 @@ void create_pool(input *in, owner *made) {
                              .alignment = chosen.alignment,
                              .capacity = class.capacity,
                              .threads = chosen.threads,
-                             .flags = chosen.flags & ~(class.capacity == 0 ? FB_PREFAULT : 0U),
-                             .reserved = {chosen.reserved}};
+                             .flags = chosen.flags & ~(class.capacity == 0 ? FB_PREFAULT : 0U)};
     made->alignment = chosen.alignment != 0 ? chosen.alignment : _Alignof(max_align_t);
     bool sized = chosen.flaw >= short_memory && class.capacity != 0;
     if (sized && chosen.threads == 0 && one_in(in, 2)) {
@@ -128,8 +125,7 @@ void create_xalloc(input *in, owner *made) {
                                .class_count = made->class_count,
                                .threads = chosen.threads,
                                .flags = chosen.flags,
-                               .alignment = chosen.alignment,
-                               .reserved = {chosen.reserved}};
+                               .alignment = chosen.alignment};
     made->alignment = _Alignof(max_align_t);
     made->alignment = chosen.alignment > made->alignment ? chosen.alignment : made->alignment;
     size_t needed = fb_xalloc_memory_size(&config);
@@ -165,8 +161,7 @@ void define_pool(input *in, owner *made) {
                     .class_count = 1};
     made->is.buffer = zeroes(metadata, FB_WORDS_(8));
     made->apart = zeroes(bytes, made->alignment);
-    made->descriptor.pool = (fb_static_pool_){.version = FB_STATIC_VERSION_,
-                                              .config = {.block_size = class.size,
+    made->descriptor.pool = (fb_static_pool_){.config = {.block_size = class.size,
                                                          .alignment = chosen.alignment,
                                                          .capacity = class.capacity,
                                                          .threads = chosen.threads,
@@ -193,8 +188,7 @@ void define_xalloc(input *in, owner *made) {
                     .class_count = 2};
     made->is.buffer = zeroes(metadata, FB_WORDS_(8));
     made->apart = zeroes(bytes, FB_MAX_ALIGN_);
-    made->descriptor.xalloc = (fb_static_xalloc_){.version = FB_STATIC_VERSION_,
-                                                  .config = {.classes = made->classes,
+    made->descriptor.xalloc = (fb_static_xalloc_){.config = {.classes = made->classes,
                                                              .class_count = 2,
                                                              .threads = chosen.threads,
                                                              .flags = chosen.flags,

@@ -243,25 +243,6 @@ SCENARIO(guest_breaks_magazine, .bound = 2, .set_up = asker_and_giver_of_pool,
 SCENARIO(guest_breaks_magazine_of_class, .bound = 2, .set_up = asker_and_giver_of_class,
          .threads = {cycle_2, push_a_magazine, cycle_1}, .finish = audit);
 
-/* Storage of the least size has no notes, so its magazines are walked. */
-static void use_least_pool(size_t capacity, unsigned threads) {
-    static char memory[4096];
-    fb_pool_config config = {
-        .block_size = 16, .capacity = capacity, .threads = threads, .memory = memory};
-    config.memory_size = fb_pool_memory_size(&config);
-    used =
-        (source){.size = 16, .capacity = capacity, .blocks = FB_POOL_COUNT_(16, capacity, threads)};
-    CHECK(config.memory_size <= sizeof memory && fb_pool_create(&config, &used.pool) == FB_OK);
-}
-
-static void asker_and_giver_of_least_size(void) {
-    use_least_pool(8, 2);
-    asker_and_giver();
-}
-
-SCENARIO(push_against_pop_without_notes, .bound = 3, .set_up = asker_and_giver_of_least_size,
-         .threads = {cycle_3, push_a_magazine}, .finish = audit);
-
 /* ---- Requests. A thread posts one only when it has lost a race, which takes two turns. ---- */
 
 /* Both caches are empty, and every block lies on a stripe that neither owns. */
@@ -287,11 +268,6 @@ static void thieves_of_class(void) {
     two_thieves();
 }
 
-static void thieves_of_least_size(void) {
-    use_least_pool(12, 3);
-    two_thieves();
-}
-
 static void pop_and_push(void) {
     cycle(1);
     fb_pool *pool = used.pool != NULL ? used.pool : fb_get(used.xalloc->group.pools);
@@ -304,8 +280,6 @@ static void pop_and_push(void) {
 SCENARIO(push_against_request, .bound = 3, .set_up = thieves_of_pool,
          .threads = {take_and_keep, pop_and_push}, .finish = audit);
 SCENARIO(push_against_request_of_class, .bound = 3, .set_up = thieves_of_class,
-         .threads = {take_and_keep, pop_and_push}, .finish = audit);
-SCENARIO(push_against_request_without_notes, .bound = 3, .set_up = thieves_of_least_size,
          .threads = {take_and_keep, pop_and_push}, .finish = audit);
 
 /* The second pop gives its magazine away, and finds another. */
@@ -361,9 +335,11 @@ static void homes_differ(void) {
 SCENARIO(stripe_has_one_owner, .bound = 2, .set_up = second_stripe_is_owned,
          .threads = {note_home, note_home}, .finish = homes_differ);
 
-/* The least size has two caches, and these two threads have the same home. */
+/* The table is cut to two caches, so these two threads have the same home. */
 static void same_home(void) {
-    use_least_pool(4, 2);
+    use_pool(16, 4, 2);
+    fb_set(fb_get(used.pool->tables)->mask, 1);
+    fb_set(used.pool->mask, 1);
     as_thread(0, cycle_1);
     attach();
     as_thread(1, attach);

@@ -1,4 +1,4 @@
-/* Storage of the full size, and the bound on steps that comes with it. */
+/* Bounded pools and classes with magazines: their storage, and the bound on their steps. */
 #include "support/check.h"
 #include "support/stamp.h"
 #include "support/subject.h"
@@ -20,7 +20,7 @@ static fb_pool_config pool_of(size_t capacity, unsigned threads) {
     return (fb_pool_config){.block_size = SIZE, .capacity = capacity, .threads = threads};
 }
 
-Test(full_size, the_bound_follows_the_threads_and_not_the_capacity) {
+Test(wait_free, the_bound_follows_the_threads_and_not_the_capacity) {
     for (size_t i = 0; i < COUNT_OF(thread_counts); i++) {
         for (size_t capacity = 1; capacity <= 1000000; capacity *= 1000) {
             fb_pool *pool = make_pool(pool_of(capacity, thread_counts[i]));
@@ -33,25 +33,11 @@ Test(full_size, the_bound_follows_the_threads_and_not_the_capacity) {
 FB_POOL_DEFINE_CACHED(static_cached, SIZE, CAPACITY, 4);
 FB_POOL_DEFINE(static_plain, SIZE, CAPACITY);
 
-Test(full_size, static_pools_have_it_and_lock_free_pools_have_no_bound) {
+Test(wait_free, static_pools_have_a_bound_and_lock_free_pools_have_none) {
     cr_assert_eq(fb_pool_step_bound(static_cached), bound_for(4));
     cr_assert_eq(fb_pool_step_bound(static_plain), 0);
     cr_assert_eq(fb_pool_step_bound(make_pool(pool_of(CAPACITY, 0))), 0);
     cr_assert_eq(fb_pool_step_bound(make_pool(pool_of(0, 4))), 0);
-}
-
-Test(full_size, it_is_the_least_size_without_threads_and_zero_for_a_bad_configuration) {
-    fb_pool_config pool = pool_of(CAPACITY, 0);
-    fb_size_class only = {SIZE, CAPACITY};
-    fb_xalloc_config xalloc = {.classes = &only, .class_count = 1};
-    cr_assert_eq(fb_pool_full_memory_size(&pool), fb_pool_memory_size(&pool));
-    cr_assert_eq(fb_xalloc_full_memory_size(&xalloc), fb_xalloc_memory_size(&xalloc));
-    pool.capacity = 0;
-    cr_assert_eq(fb_pool_full_memory_size(&pool), 0);
-    pool = pool_of(CAPACITY, FB_MAX_THREADS + 1);
-    xalloc.alignment = 3;
-    cr_assert_eq(fb_pool_full_memory_size(&pool) + fb_xalloc_full_memory_size(&xalloc), 0);
-    cr_assert_eq(fb_pool_full_memory_size(NULL) + fb_xalloc_full_memory_size(NULL), 0);
 }
 
 /* A dirty, misaligned buffer between canaries. */
@@ -79,58 +65,41 @@ static size_t use_up(subject *made, const char *memory, size_t size) {
     return blocks;
 }
 
-static size_t blocks_with(size_t threads, size_t magazine) {
+static size_t blocks_with(size_t threads) {
     size_t share = CAPACITY / (4 * threads) + 1;
-    return CAPACITY + 2 * threads * (share < magazine ? share : magazine);
+    return CAPACITY + 2 * threads * (share < 256 ? share : 256);
 }
 
-Test(full_size, a_pool_has_it_in_a_buffer_of_that_size_or_more) {
+static const size_t margins[] = {0, 1, 2, 63, 1000, 100001};
+
+Test(wait_free, a_pool_is_so_in_any_buffer_that_it_accepts) {
     for (size_t i = 0; i < COUNT_OF(thread_counts); i++) {
         fb_pool_config config = pool_of(CAPACITY, thread_counts[i]);
-        size_t full = fb_pool_full_memory_size(&config);
-        size_t least = fb_pool_memory_size(&config);
-        size_t sizes[] = {least, full - 1, full, full + 1000};
-        cr_assert_gt(full, least);
-        for (size_t way = 0; way < COUNT_OF(sizes); way++) {
+        for (size_t way = 0; way < COUNT_OF(margins); way++) {
             subject made = {0};
-            config.memory = fenced(&made, sizes[way]);
-            config.memory_size = sizes[way];
+            config.memory_size = fb_pool_memory_size(&config) + margins[way];
+            config.memory = fenced(&made, config.memory_size);
             made.pool = make_pool(config);
-            cr_assert_eq(fb_pool_step_bound(made.pool), way < 2 ? 0 : bound_for(config.threads));
-            cr_assert_eq(use_up(&made, config.memory, sizes[way]),
-                         blocks_with(config.threads, way < 2 ? 64 : 256));
+            cr_assert_eq(fb_pool_step_bound(made.pool), bound_for(config.threads));
+            cr_assert_eq(use_up(&made, config.memory, config.memory_size),
+                         blocks_with(config.threads));
         }
     }
 }
 
-Test(full_size, an_xalloc_has_it_in_a_buffer_of_just_that_size) {
+Test(wait_free, a_class_has_all_its_blocks_whatever_the_buffer_has_to_spare) {
     for (size_t i = 0; i < COUNT_OF(thread_counts); i++) {
         fb_size_class classes[] = {{8, 3}, {SIZE, CAPACITY}};
         fb_xalloc_config config = {.classes = classes, .class_count = 2};
         config.threads = thread_counts[i];
-        size_t full = fb_xalloc_full_memory_size(&config);
-        size_t sizes[] = {full, fb_xalloc_memory_size(&config), full + 1000};
-        for (size_t way = 0; way < COUNT_OF(sizes); way++) {
+        for (size_t way = 0; way < COUNT_OF(margins); way++) {
             subject made = {0};
-            config.memory = fenced(&made, sizes[way]);
-            config.memory_size = sizes[way];
+            config.memory_size = fb_xalloc_memory_size(&config) + margins[way];
+            config.memory = fenced(&made, config.memory_size);
             made.xalloc = make_xalloc(config);
-            cr_assert_eq(use_up(&made, config.memory, sizes[way]),
-                         blocks_with(config.threads, way == 0 ? 256 : 64));
+            cr_assert_eq(use_up(&made, config.memory, config.memory_size),
+                         blocks_with(config.threads));
         }
-    }
-}
-
-/* The least size rounds the threads up to a power of two, and the full one does not. */
-Test(full_size, it_is_never_less_than_the_least_size_nor_a_round_margin_more) {
-    for (unsigned threads = 1; threads < 300; threads++) {
-        fb_pool_config pool = pool_of(1, threads);
-        fb_size_class only = {SIZE, 100};
-        fb_xalloc_config xalloc = {.classes = &only, .class_count = 1, .threads = threads};
-        size_t least = fb_xalloc_memory_size(&xalloc);
-        size_t full = fb_xalloc_full_memory_size(&xalloc);
-        cr_assert_geq(fb_pool_full_memory_size(&pool), fb_pool_memory_size(&pool));
-        cr_assert(full == least || (full > least && (full - least) % 2 == 1));
     }
 }
 
@@ -158,4 +127,4 @@ static void a_second_free_is_named_all_over_the_stacks(kind which) {
     cr_assert_eq(blocks_to_be_had(&from, SIZE, CAPACITY), CAPACITY);
     cr_assert_eq(subject_destroy(&from), 0);
 }
-TEST_KINDS(BOUNDED, full_size, a_second_free_is_named_all_over_the_stacks);
+TEST_KINDS(BOUNDED, wait_free, a_second_free_is_named_all_over_the_stacks);
