@@ -24,6 +24,8 @@ typedef struct linked_slot {
     fb_slot slot;
 } linked_slot;
 
+_Atomic(fb_group_visitor *) fb_registry_farewell;
+
 static fb_array registry_slots;
 static linked_slot first_slots[FIRST_SLOTS];
 static fb_slot only_slots[FIRST_SLOTS];
@@ -110,6 +112,9 @@ void fb_registry_remove(fb_group *group) {
         }
         fb_sanitizer_receive(&slot->pins);
         give_slot(number);
+        if (FB_HOSTED && fb_get(fb_registry_farewell) != NULL) {
+            fb_get(fb_registry_farewell)(group, NULL);
+        }
     }
 }
 

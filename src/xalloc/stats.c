@@ -1,4 +1,5 @@
 /* The rows of statistics: one for each pool, and one for an xalloc's large blocks. */
+#include "xalloc/stats.h"
 #include "pool/registry.h"
 #include "xalloc/xalloc.h"
 
@@ -53,6 +54,10 @@ static void visit_group(fb_group *group, void *user) {
         outsider->measure(outsider, &stats);
         show(user, &stats);
     }
+}
+
+void fb_group_rows(fb_group *group, void (*visit)(const fb_stats *, void *), void *context) {
+    visit_group(group, &(visitor){visit, context});
 }
 
 void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *context) {
