@@ -44,7 +44,7 @@ public:
     void drop(void *block) { fb_shm_free(view_.native_handle(), block); }
 
 private:
-    fbmt::shm_pool view_{name.c_str(), {Size, 0, capacity, 0, FB_PREFAULT, 0, {}}};
+    fbmt::shm_pool view_{name.c_str(), {Size, 0, capacity, 0, FB_PREFAULT, 0}};
 };
 
 template <size_t Size>

@@ -27,7 +27,6 @@ typedef struct fb_shm_config {
     unsigned processes; /* the most views open at once, up to FB_MAX_THREADS; 0: 64 */
     unsigned flags;     /* for this view: FB_PREFAULT, FB_LOCK_PAGES, FB_NO_OOM_HANDLER */
     unsigned mode;      /* of a new shared object, whatever the umask; 0: 0600 */
-    size_t reserved[4];
 } fb_shm_config;
 
 /*

@@ -25,8 +25,7 @@ fb_status fb_shm_header_for(const fb_shm_config *config, fb_shm_header *header) 
         return FB_BAD_ALIGNMENT;
     }
     if (config->processes > FB_MAX_THREADS || config->mode > 0777 ||
-        (config->flags & ~(unsigned)(FB_PREFAULT | FB_LOCK_PAGES | FB_NO_OOM_HANDLER)) != 0 ||
-        !fb_reserved_is_zero(config->reserved)) {
+        (config->flags & ~(unsigned)(FB_PREFAULT | FB_LOCK_PAGES | FB_NO_OOM_HANDLER)) != 0) {
         return FB_BAD_CONFIG;
     }
     fb_shm_layout layout;

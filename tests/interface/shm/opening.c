@@ -57,7 +57,6 @@ Test(opening, bad_configurations) {
     cr_expect_eq(TRY(.block_size = 1, .capacity = 1, .flags = FB_SPILL), FB_BAD_CONFIG);
     cr_expect_eq(TRY(.block_size = 1, .capacity = 1, .mode = 04755), FB_BAD_CONFIG);
     cr_expect_eq(TRY(.block_size = 1, .capacity = 1, .processes = 1U << 20), FB_BAD_CONFIG);
-    cr_expect_eq(TRY(.block_size = 1, .capacity = 1, .reserved[3] = 1), FB_BAD_CONFIG);
     cr_expect_eq(fb_shm_open(pool_name, &usual, NULL), FB_BAD_CONFIG);
     cr_expect(try_named(pool_name, NULL) == FB_NO_SUCH_POOL &&
               fb_shm_unlink(pool_name) == FB_NO_SUCH_POOL);
