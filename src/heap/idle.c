@@ -3,6 +3,8 @@
 
 #define DEFAULT_BASE (8 * FB_MIB)
 
+_Atomic(fb_heap_watcher *) fb_idle_watcher;
+
 /* The field holds the difference from the default, so that a zeroed heap has that. */
 void fb_idle_set_base(fb_heap *heap, size_t bytes) {
     fb_set(heap->base, bytes - DEFAULT_BASE);
@@ -26,6 +28,11 @@ void fb_idle_note_take(fb_heap *heap, size_t clean, bool direct) {
         size_t again = direct ? 0 : fb_min(clean, credit);
         fb_set(heap->credit, credit - again);
         fb_set(heap->keep, fb_excess(fb_sum(fb_get(heap->keep), again), clean - again));
+    }
+    /* Acquire pairs with the store that set it, and shows the watcher's own set-up. */
+    fb_heap_watcher *watcher = fb_load(&fb_idle_watcher, acquire);
+    if (watcher != NULL) {
+        watcher(heap);
     }
 }
 

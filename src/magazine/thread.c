@@ -136,6 +136,13 @@ void fb_thread_detach(void) {
     }
 }
 
+void fb_thread_aside(void (*call)(void)) {
+    fb_thread self = fb_this_thread;
+    fb_this_thread = (fb_thread){.caches = nobody.caches, .serial = FB_NO_SERIAL, .gone = true};
+    call();
+    fb_this_thread = self;
+}
+
 void fb_thread_visit(size_t index, void (*visit)(const fb_cache *cache, void *context),
                      void *context) {
     size_t last = fb_min(fb_get(highest), fb_load(&fb_thread_records.room, acquire));

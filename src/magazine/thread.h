@@ -61,6 +61,10 @@ typedef enum fb_reason { FB_TO_TAKE, FB_TO_GIVE, FB_ON_REQUEST } fb_reason;
 bool fb_thread_attach(void (*hook)(void), fb_reason why);
 void fb_thread_detach(void);
 
+/* Makes a call in which this thread counts as gone. Its caches are then left alone, so libc may
+ * allocate there even while one of them is being refilled. */
+void fb_thread_aside(void (*call)(void));
+
 /* Visits one built-in class's cache in every record. */
 void fb_thread_visit(size_t index, void (*visit)(const fb_cache *cache, void *context),
                      void *context);
