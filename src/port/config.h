@@ -17,7 +17,7 @@ FB_INLINE bool fb_reserved_is_zero(const size_t reserved[4]) {
 FB_INLINE bool fb_pool_config_agrees(const fb_pool_config *config) {
     bool needs_capacity =
         config->memory != NULL || config->blocks != NULL || (config->flags & FB_PAGE_FLAGS) != 0;
-    return fb_reserved_is_zero(config->reserved) && (!needs_capacity || config->capacity != 0) &&
+    return (!needs_capacity || config->capacity != 0) &&
            (config->blocks == NULL || config->threads == 0);
 }
 

@@ -5,12 +5,14 @@
 #include "port/os.h"
 #include "port/tools.h"
 
+#include <dlfcn.h>
 #include <errno.h>
 #include <link.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -245,6 +247,20 @@ FB_NOINLINE void fb_os_prefault_self(void) {
     prefault_our_file();
     prefault_libc();
     prefault_stack();
+}
+
+/* Weak, since an older glibc has it in libdl. A program without that unloads nothing. */
+#pragma weak dladdr
+
+static const void *object_of(const void *address) {
+    Dl_info found;
+    return dladdr != NULL && dladdr(address, &found) != 0 ? found.dli_fbase : NULL;
+}
+
+const void *fb_os_library_of(const void *address) {
+    KEEP_ERRNO;
+    const void *object = object_of(address);
+    return object != object_of((const void *)getauxval(AT_PHDR)) ? object : NULL;
 }
 
 unsigned fb_os_processors(void) {

@@ -52,6 +52,11 @@ bool fb_os_at_thread_exit(void (*hook)(void));
  * that is memory. It changes none of it: a small stack may end there, and other data begin. */
 void fb_os_prefault_self(void);
 
+/* Where the shared library that holds an address begins. NULL for the program itself, which is
+ * never unloaded, and for any other address. For destructors alone: it may take the loader's lock.
+ */
+const void *fb_os_library_of(const void *address);
+
 /* Changes in the child of a fork, whose other threads are gone for good. */
 unsigned fb_os_epoch(void);
 

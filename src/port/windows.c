@@ -173,6 +173,15 @@ unsigned fb_os_epoch(void) {
     return test != NULL && test();
 }
 
+const void *fb_os_library_of(const void *address) {
+    KEEP_ERROR;
+    DWORD how =
+        GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_UNCHANGED_REFCOUNT;
+    HMODULE module;
+    bool found = fb_os_epoch() == 0 && GetModuleHandleExW(how, address, &module);
+    return found && module != GetModuleHandleW(NULL) ? module : NULL;
+}
+
 void fb_os_nap(void) {
     Sleep(1);
 }

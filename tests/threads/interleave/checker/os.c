@@ -180,6 +180,11 @@ unsigned fb_os_processors(void) {
     return 2;
 }
 
+const void *fb_os_library_of(const void *address) {
+    (void)address;
+    return NULL;
+}
+
 unsigned fb_os_epoch(void) {
     return 0;
 }
