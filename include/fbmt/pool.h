@@ -36,16 +36,15 @@ typedef struct fb_pool_config {
     size_t memory_size;
     void *blocks; /* optional, with threads == 0: an aligned array of just the blocks, which only
                      fb_pool_calloc and prefaulting touch. `memory` then holds only the metadata. */
-    size_t reserved[4];
 } fb_pool_config;
 
 /*
  * Makes a pool. On failure *pool is NULL, and the status is one of:
  *   FB_BAD_SIZE          block_size is 0, or it, the capacity or their product is past the limits
  *   FB_BAD_ALIGNMENT     alignment is no power of two or is past the limit, or `blocks` lacks it
- *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads, a `reserved` that is
- *                        not zero, or fields that clash: `memory`, `blocks` and the two page flags
- *                        need a capacity, and `blocks` needs threads == 0
+ *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads, or fields that clash:
+ *                        `memory`, `blocks` and the two page flags need a capacity, and `blocks`
+ *                        needs threads == 0
  *   FB_MEMORY_TOO_SMALL  memory_size is less than fb_pool_memory_size(config)
  *   FB_NO_MEMORY, FB_CANNOT_LOCK   the OS refused
  */
@@ -172,7 +171,7 @@ FB_END_
                             blocks)                                                                \
     {                                                                                              \
         FB_NULL_, {(text),  (block_size), (alignment),      (capacity), (threads),                 \
-                   (flags), (metadata),   sizeof(metadata), (blocks),   {0}},                      \
+                   (flags), (metadata),   sizeof(metadata), (blocks)},                             \
             sizeof(blocks),                                                                        \
     }
 #define FB_POOL_VALID_(block_size, capacity, threads, alignment)                                   \

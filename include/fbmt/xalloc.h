@@ -30,7 +30,6 @@ typedef struct fb_xalloc_config {
     void *memory;     /* all storage; what bounded classes leave serves growth and large sizes */
     size_t memory_size;
     size_t alignment; /* of every block, where more than max_align_t's is wanted */
-    size_t reserved[4];
 } fb_xalloc_config;
 
 /*
@@ -38,7 +37,7 @@ typedef struct fb_xalloc_config {
  *   FB_BAD_SIZE          a class's size is 0, or a size, a capacity or a total is past the limits
  *   FB_BAD_ALIGNMENT     alignment is no power of two, or is past the limit
  *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads or classes, a list of
- *                        no classes, one size listed twice, or a `reserved` that is not zero
+ *                        no classes, or one size listed twice
  *   FB_MEMORY_TOO_SMALL  memory_size is less than fb_xalloc_memory_size(config)
  *   FB_NO_MEMORY, FB_CANNOT_LOCK   the OS refused
  */
@@ -121,19 +120,13 @@ FB_END_
                                              FB_SIZE_(extra)] placement;                           \
     FB_ALIGNAS_(FB_WORDS_(8))                                                                      \
     static unsigned char fb_books_of_##name[FB_XALLOC_METADATA_(classes, threads, extra)];         \
-    static fb_static_xalloc_ fb_descriptor_of_##name = {FB_NULL_,                                  \
-                                                        {#name,                                    \
-                                                         fb_classes_of_##name,                     \
-                                                         (0 classes(FB_X_ONE_)),                   \
-                                                         (threads),                                \
-                                                         (flags),                                  \
-                                                         fb_books_of_##name,                       \
-                                                         sizeof(fb_books_of_##name),               \
-                                                         (alignment),                              \
-                                                         {0}},                                     \
-                                                        fb_blocks_of_##name,                       \
-                                                        sizeof(fb_blocks_of_##name),               \
-                                                        (extra)};                                  \
+    static fb_static_xalloc_ fb_descriptor_of_##name = {                                           \
+        FB_NULL_,                                                                                  \
+        {#name, fb_classes_of_##name, (0 classes(FB_X_ONE_)), (threads), (flags),                  \
+         fb_books_of_##name, sizeof(fb_books_of_##name), (alignment)},                             \
+        fb_blocks_of_##name,                                                                       \
+        sizeof(fb_blocks_of_##name),                                                               \
+        (extra)};                                                                                  \
     linkage fb_xalloc *const name = FB_HANDLE_(fb_xalloc, &fb_descriptor_of_##name)
 
 /* Under AddressSanitizer each block gets a byte to overrun into. */

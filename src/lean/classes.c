@@ -79,8 +79,7 @@ static size_t state_size(const fb_xalloc_config *config) {
 }
 
 static fb_status check_xalloc(const fb_xalloc_config *config, size_t *bytes) {
-    if (config == NULL || config->classes == NULL || config->class_count - 1 >= FB_MAX_CLASSES ||
-        !fb_reserved_is_zero(config->reserved)) {
+    if (config == NULL || config->classes == NULL || config->class_count - 1 >= FB_MAX_CLASSES) {
         return FB_BAD_CONFIG;
     }
     if (!FB_VALID_ALIGNMENT_(config->alignment)) {

@@ -53,7 +53,7 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
         return FB_BAD_CONFIG;
     }
     if ((config->classes != NULL) != (config->class_count != 0) ||
-        config->class_count > FB_MAX_CLASSES || !fb_reserved_is_zero(config->reserved)) {
+        config->class_count > FB_MAX_CLASSES) {
         return FB_BAD_CONFIG;
     }
     if (!FB_VALID_ALIGNMENT_(config->alignment)) {
