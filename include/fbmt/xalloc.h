@@ -12,6 +12,7 @@ FB_BEGIN_
 
 typedef struct fb_xalloc fb_xalloc;
 
+/* Entries of one size make one class: their capacities add up, and it grows if any of them does. */
 typedef struct fb_size_class {
     size_t size;     /* usable bytes */
     size_t capacity; /* 0: the class grows */
@@ -36,8 +37,8 @@ typedef struct fb_xalloc_config {
  * Makes an xalloc. On failure *xalloc is NULL, and the status is one of:
  *   FB_BAD_SIZE          a class's size is 0, or a size, a capacity or a total is past the limits
  *   FB_BAD_ALIGNMENT     alignment is no power of two, or is past the limit
- *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads or classes, a list of
- *                        no classes, or one size listed twice
+ *   FB_BAD_CONFIG        a NULL argument, an unknown flag, too many threads or classes, or a list
+ *                        of no classes
  *   FB_MEMORY_TOO_SMALL  memory_size is less than fb_xalloc_memory_size(config)
  *   FB_NO_MEMORY, FB_CANNOT_LOCK   the OS refused
  */
@@ -114,6 +115,11 @@ FB_END_
     FB_CHECK_((0 classes(FB_X_ONE_)) <= FB_MAX_CLASSES && (1 classes(FB_X_VALID_)) &&              \
                   FB_SIZE_(threads) <= FB_MAX_THREADS && FB_VALID_ALIGNMENT_(alignment),           \
               "xalloc " #name ": bad classes, threads or alignment");                              \
+    FB_CHECK_((0 classes(FB_X_GROWING_STRIDE_)) <                                                  \
+                  (0ULL classes(FB_X_GROWS_)) * FB_SIZE_(extra) + 1,                               \
+              "xalloc " #name                                                                      \
+              ": a class of capacity 0 grows into the extra bytes, and there are too few: "        \
+              "give it a capacity, or give more to FB_XALLOC_DEFINE_FULL");                        \
     static const fb_size_class fb_classes_of_##name[] = {classes(FB_X_ENTRY_)};                    \
     FB_ALIGNAS_(FB_MAX_ALIGN_)                                                                     \
     static unsigned char fb_blocks_of_##name[FB_XALLOC_BYTES_(classes, threads, alignment) +       \
@@ -150,6 +156,7 @@ FB_END_
 #define FB_X_ONE_(size, capacity) +FB_SIZE_(1)
 #define FB_X_GROWS_(size, capacity) +FB_SIZE_((capacity) == 0)
 #define FB_X_STRIDE_(size, capacity) +FB_STRIDE_(size)
+#define FB_X_GROWING_STRIDE_(size, capacity) +FB_SIZE_((capacity) == 0) * FB_STRIDE_(size)
 #define FB_X_BLOCKS_(size, capacity) +FB_SIZE_(capacity)
 #define FB_X_BYTES_(size, capacity) +FB_SIZE_(capacity) * FB_STRIDE_(size)
 #define FB_X_MAGAZINE_BLOCKS_(size, capacity) +FB_MAGAZINE_(size)

@@ -1,6 +1,7 @@
 /* A lean xalloc's life cycle, and the calls that go through all its classes. */
 #include "lean/classes.h"
 #include "lean/list.h"
+#include "port/class_list.h"
 
 #include <fbmt/malloc.h>
 #include <string.h>
@@ -12,20 +13,6 @@ _Atomic size_t fb_lean_limit;
 
 FB_INLINE size_t alignment_of(const fb_xalloc_config *config) {
     return fb_max(config->alignment, FB_MAX_ALIGN_);
-}
-
-/* A class's place in order of size; or `class_count` if it grows, or another has its size. Nothing
- * is sorted in place, since racing first users must all write the same values. */
-static size_t place_of(const fb_xalloc_config *config, const fb_size_class *one) {
-    size_t place = 0;
-    for (const fb_size_class *other = config->classes;
-         other != config->classes + config->class_count; other++) {
-        if (other->capacity == 0 || (other != one && other->size == one->size)) {
-            return config->class_count;
-        }
-        place += other->size < one->size;
-    }
-    return place;
 }
 
 FB_INLINE size_t stride_for(const fb_xalloc_config *config, const fb_size_class *one) {
@@ -49,25 +36,23 @@ fb_lean_xalloc *fb_lean_open(const fb_xalloc *handle) {
     char *cells =
         fb_align((char *)descriptor->blocks + FB_HEADER, alignment_of(config)) - FB_HEADER;
     size_t room = descriptor->blocks_size;
-    for (const fb_size_class *one = config->classes; one != config->classes + config->class_count;
-         one++) {
-        size_t place = place_of(config, one);
-        size_t stride = stride_for(config, one);
-        size_t bytes = fb_product(stride, one->capacity);
-        if (place == config->class_count || bytes > room || !is_in_reach(bytes)) {
+    fb_lean_class *made = xalloc->classes;
+    for (fb_size_class one = {0, 0}; (one = fb_class_after(config, one.size)).size != 0; made++) {
+        size_t stride = stride_for(config, &one);
+        size_t bytes = fb_product(stride, one.capacity);
+        if (bytes - 1 >= room || !is_in_reach(bytes)) { /* one that grows has no bytes */
             return NULL;
         }
-        fb_lean_class *made = &xalloc->classes[place];
-        fb_set(made->size, one->size);
+        fb_set(made->size, one.size);
         fb_set(made->stride, stride);
-        fb_set(made->count, one->capacity);
+        fb_set(made->count, one.capacity);
         fb_set(made->cells, cells);
         fb_set(made->self, made);
         fb_set(made->handle, (fb_xalloc *)handle);
         cells += bytes;
         room -= bytes;
     }
-    fb_raise(&fb_lean_limit, (uintptr_t)(xalloc->classes + config->class_count - 1));
+    fb_raise(&fb_lean_limit, (uintptr_t)(made - 1));
     fb_lean_publish((void *)handle, FB_LEAN_XALLOC, xalloc, &xalloc->slot);
     return xalloc;
 }
@@ -85,20 +70,22 @@ static fb_status check_xalloc(const fb_xalloc_config *config, size_t *bytes) {
     if (!FB_VALID_ALIGNMENT_(config->alignment)) {
         return FB_BAD_ALIGNMENT;
     }
+    if (!fb_class_list_is_valid(config)) {
+        return FB_BAD_SIZE;
+    }
     *bytes = fb_lean_name_size(config->name) + FB_LINE + state_size(config) +
-             sizeof(fb_static_xalloc_) + FB_HEADER + alignment_of(config);
-    for (size_t i = 0; i < config->class_count; i++) {
-        const fb_size_class *one = &config->classes[i];
-        if (one->size - 1 >= FB_MAX_BLOCK_SIZE || one->capacity > FB_MAX_CAPACITY ||
-            !is_in_reach(fb_product(stride_for(config, one), one->capacity))) {
+             sizeof(fb_static_xalloc_) + config->class_count * sizeof(fb_size_class) + FB_HEADER +
+             alignment_of(config);
+    for (fb_size_class one = {0, 0}; (one = fb_class_after(config, one.size)).size != 0;) {
+        size_t blocks = fb_product(stride_for(config, &one), one.capacity);
+        if (one.capacity > FB_MAX_CAPACITY || !is_in_reach(blocks)) {
             return FB_BAD_SIZE;
         }
         if (config->threads > FB_MAX_THREADS || (config->flags & ~FB_ALL_FLAGS) != 0 ||
-            place_of(config, one) == config->class_count) {
+            one.capacity == 0) {
             return FB_BAD_CONFIG;
         }
-        *bytes =
-            fb_sum(fb_sum(*bytes, sizeof *one), fb_product(stride_for(config, one), one->capacity));
+        *bytes = fb_sum(*bytes, blocks);
     }
     return *bytes <= FB_LARGEST - FB_MIB ? FB_OK : FB_BAD_SIZE;
 }

@@ -2,6 +2,7 @@
  * The life cycle of a user's xalloc. Its metadata is [fb_xalloc][pools][each pool's
  * metadata][heap], and its blocks are [each bounded class][what the heap hands out].
  */
+#include "port/class_list.h"
 #include "xalloc/xalloc.h"
 
 #include <string.h>
@@ -17,34 +18,24 @@ typedef struct design {
     size_t grows;            /* how many classes do */
 } design;
 
-static fb_size_class class_at(const design *all, size_t index) {
-    const fb_size_class *classes = all->config->classes;
-    return classes != NULL ? classes[index] : (fb_size_class){fb_headed_size(index), 0};
+/* The classes go in order of size, and `spec` holds the one before. Past the last, the size is 0.
+ */
+static fb_size_class next_class(const design *all, size_t index, const fb_spec *spec) {
+    return all->config->classes != NULL
+               ? fb_class_after(all->config, spec->size)
+               : (fb_size_class){index < FB_DEFAULT_CLASSES ? fb_headed_size(index) : 0, 0};
 }
 
-static fb_status specify_class(const design *all, size_t index, fb_spec *spec) {
-    *spec = (fb_spec){.size = class_at(all, index).size,
+static fb_status specify_class(const design *all, fb_size_class one, fb_spec *spec) {
+    *spec = (fb_spec){.size = one.size,
                       .alignment = all->alignment,
-                      .capacity = class_at(all, index).capacity,
+                      .capacity = one.capacity,
                       .threads = all->config->threads,
                       .flags = all->config->flags,
                       .headers = true,
                       .guard = all->guard,
                       .stripes = all->stripes};
     return fb_spec_finish(spec);
-}
-
-/* A class's place in order of size; `count` if another has that size. Nothing is sorted in place,
- * since racing first users must all write the same values. */
-static size_t rank_of(const design *all, size_t index) {
-    size_t rank = 0;
-    for (size_t i = 0; i < all->count; i++) {
-        if (i != index && class_at(all, i).size == class_at(all, index).size) {
-            return all->count;
-        }
-        rank += class_at(all, i).size < class_at(all, index).size;
-    }
-    return rank;
 }
 
 static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_t stripes,
@@ -59,20 +50,22 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
     if (!FB_VALID_ALIGNMENT_(config->alignment)) {
         return FB_BAD_ALIGNMENT;
     }
+    if (!fb_class_list_is_valid(config)) {
+        return FB_BAD_SIZE;
+    }
     *all = (design){.config = config,
-                    .count = config->classes != NULL ? config->class_count : FB_DEFAULT_CLASSES,
                     .alignment = fb_max(config->alignment, FB_MAX_ALIGN_),
                     .guard = guard,
                     .stripes = stripes};
-    all->metadata = sizeof(fb_xalloc) + all->count * sizeof(fb_pool);
+    all->metadata = sizeof(fb_xalloc);
     all->blocks = FB_HEADER + all->alignment;
-    for (size_t i = 0; i < all->count; i++) {
-        fb_spec spec;
-        fb_status status = specify_class(all, i, &spec);
-        if (status != FB_OK || rank_of(all, i) == all->count) {
-            return status != FB_OK ? status : FB_BAD_CONFIG;
+    fb_spec spec = {0};
+    for (fb_size_class one; (one = next_class(all, all->count, &spec)).size != 0; all->count++) {
+        fb_status status = specify_class(all, one, &spec);
+        if (status != FB_OK) {
+            return status;
         }
-        all->metadata = fb_sum(all->metadata, fb_spec_metadata(&spec));
+        all->metadata = fb_sum(all->metadata, sizeof(fb_pool) + fb_spec_metadata(&spec));
         all->blocks = fb_sum(all->blocks, spec.count * spec.stride);
         all->grows += spec.capacity == 0;
     }
@@ -104,10 +97,10 @@ static void open_classes(fb_xalloc *xalloc, const design *all, char *blocks) {
     fb_pool *pools = (fb_pool *)(xalloc + 1);
     char *metadata = (char *)(pools + all->count);
     blocks = fb_align(blocks + FB_HEADER, all->alignment);
+    fb_spec spec = {0};
     for (size_t i = 0; i < all->count; i++) {
-        fb_spec spec;
-        specify_class(all, i, &spec);
-        fb_pool *pool = &pools[rank_of(all, i)];
+        specify_class(all, next_class(all, i, &spec), &spec);
+        fb_pool *pool = &pools[i];
         fb_set(pool->self, pool);
         fb_pool_open(pool, &spec, &xalloc->group, metadata, blocks);
         if (spec.capacity == 0) {

@@ -95,6 +95,27 @@ void classes_fit_and_spill(void) {
     CHECK(fb_xalloc_destroy(strict) == 0 && fb_xalloc_destroy(spilling) == 0);
 }
 
+#define REPEATED(X) X(48, 3) X(100, 1) X(16, 2) X(48, 4) X(100, 1) X(100, 1)
+FB_XALLOC_DEFINE(repeated, REPEATED);
+
+static void check_repeated(fb_xalloc *xalloc, size_t of_48) {
+    CHECK(cycle_size(xalloc, 48, 1) == of_48 && cycle_size(xalloc, 100, 1) == 3);
+    CHECK(cycle_size(xalloc, 101, 1) == 0 && fb_xalloc_destroy(xalloc) == 0);
+}
+
+void repeated_sizes_make_one_class(void) {
+    CHECK(cycle_size(repeated, 16, 1) == 2);
+    check_repeated(repeated, 7);
+
+    const fb_size_class classes[] = {{100, 2}, {48, 3}, {48, 4}, {100, 1}};
+    fb_xalloc_config config = {
+        .classes = classes, .class_count = 4, .flags = FB_SPILL, .memory = buffer};
+    config.memory_size = fb_xalloc_memory_size(&config);
+    fb_xalloc *made;
+    CHECK(config.memory_size <= sizeof buffer && fb_xalloc_create(&config, &made) == FB_OK);
+    check_repeated(made, 7 + 3);
+}
+
 #define GROWING(X) X(32, 0) X(200, 0) X(64, 4)
 FB_XALLOC_DEFINE_FULL(FB_STATIC, flexible, GROWING, 0, 0, 0, sizeof buffer, FB_IN_BSS);
 

@@ -11,6 +11,7 @@
     X(pool_stays_inside_its_buffer)                                                                \
     X(bulk_calls_are_all_or_none)                                                                  \
     X(classes_fit_and_spill)                                                                       \
+    X(repeated_sizes_make_one_class)                                                               \
     X(default_xalloc_serves_fb_malloc)                                                             \
     X(region_merges_neighbours)                                                                    \
     X(visits_show_what_is_out)                                                                     \

@@ -5,3 +5,12 @@ fbmt_criterion_test(api BY_SUITE TIMEOUT 300 LIBRARIES test_subjects
                             visit.c wait_free.c xalloc.c)
 # Optimising Criterion's macros takes longer than running these tests.
 target_compile_options(api PRIVATE -O0)
+
+fbmt_test_program(room_to_grow SOURCES no_room_to_grow.c)
+foreach(extra 0 1000)
+  add_test(NAME no_room_to_grow_in_${extra}
+           COMMAND ${CMAKE_C_COMPILER} -fsyntax-only -DEXTRA=${extra} -I${PROJECT_SOURCE_DIR}/include
+                   ${CMAKE_CURRENT_SOURCE_DIR}/no_room_to_grow.c)
+  set_tests_properties(no_room_to_grow_in_${extra} PROPERTIES
+                       PASS_REGULAR_EXPRESSION "xalloc cramped: a class of capacity 0 grows")
+endforeach()

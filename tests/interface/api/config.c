@@ -91,6 +91,8 @@ Test(config, xalloc_sizes) {
     XALLOC(FB_BAD_SIZE, CLASSES({8, 1}, {0, 1}));
     XALLOC(FB_BAD_SIZE, CLASSES({FB_MAX_BLOCK_SIZE + 1, 0}));
     XALLOC(FB_BAD_SIZE, CLASSES({1, FB_MAX_CAPACITY + 1}));
+    XALLOC(FB_BAD_SIZE, CLASSES({1, FB_MAX_CAPACITY}, {1, 1}));
+    XALLOC(FB_BAD_SIZE, CLASSES({1, SIZE_MAX}, {1, 2}));
     cr_assert_gt(fb_xalloc_memory_size(&(fb_xalloc_config){CLASSES({MIB, 16 * KIB})}),
                  16 * KIB * MIB);
     XALLOC(FB_BAD_SIZE, CLASSES({FB_MAX_BLOCK_SIZE, FB_MAX_CAPACITY}));
@@ -106,7 +108,7 @@ Test(config, xalloc_other_fields) {
     XALLOC(FB_BAD_ALIGNMENT, .alignment = 2 * FB_MAX_ALIGNMENT);
     XALLOC(FB_BAD_CONFIG, .flags = 16);
     XALLOC(FB_BAD_CONFIG, CLASSES({8, 1}), .threads = FB_MAX_THREADS + 1);
-    XALLOC(FB_BAD_CONFIG, CLASSES({32, 1}, {64, 1}, {32, 2}));
+    XALLOC(FB_OK, CLASSES({32, 1}, {64, 1}, {32, 2}));
     XALLOC(FB_BAD_CONFIG, .classes = &(fb_size_class){8, 1}, .class_count = 0);
     XALLOC(FB_BAD_CONFIG, .classes = NULL, .class_count = 1);
     XALLOC(FB_MEMORY_TOO_SMALL, CLASSES({KIB, 64}), .memory = buffer, .memory_size = sizeof buffer);

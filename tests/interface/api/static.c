@@ -19,8 +19,11 @@ FB_XALLOC_DEFINE(plain_classes, CLASSES);
 FB_XALLOC_DEFINE_CACHED(cached_classes, CLASSES, 4);
 FB_XALLOC_DECLARE(shared_xalloc);
 
-#define TWICE(X) X(32, 1) X(32, 2)
-FB_XALLOC_DEFINE(invalid, TWICE);
+#define ONE(X) X(32, 1)
+FB_XALLOC_DEFINE_FULL(FB_STATIC, invalid, ONE, 0, 0, 1U << 20, 0, FB_IN_BSS);
+
+#define REPEATED(X) X(48, 300) X(16, 1) X(48, 400) X(200, 2) X(200, 0) X(48, 1)
+FB_XALLOC_DEFINE_FULL(FB_STATIC, repeated, REPEATED, 3, 0, 0, 64 * KIB, FB_IN_BSS);
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): the linker defines these. */
 extern char __start_test_blocks[], __stop_test_blocks[], edata[], end[];
@@ -41,6 +44,12 @@ Test(statics, each_gives_its_capacity_under_its_name) {
     cr_expect(in_class(cached_classes, 32) >= 10 && in_class(cached_classes, 5000) >= 300);
     cr_expect(fb_pool_attach(cached) && !fb_pool_attach(plain));
     cr_expect(stats_named("plain").frees == 10 && stats_named("plain_classes").frees == 15);
+}
+
+Test(statics, a_repeated_size_has_one_set_of_magazines_and_grows_if_any_entry_does) {
+    cr_assert_eq(in_class(repeated, 48), FB_POOL_COUNT_(48, 701, 3));
+    cr_assert_eq(stats_named("repeated").capacity, 701);
+    cr_assert_gt(in_class(repeated, 200), 100);
 }
 
 Test(statics, blocks_lie_in_bss) {
@@ -116,7 +125,7 @@ Test(statics, threads_may_race_for_the_first_use) {
     }
 }
 
-Test(statics, an_invalid_list_serves_nothing_and_prefault_says_why) {
+Test(statics, an_unknown_flag_serves_nothing_and_prefault_says_why) {
     errno = 0;
     cr_assert(fb_xalloc_malloc(invalid, 8) == NULL && errno == ENOMEM);
     cr_assert_eq(fb_xalloc_prefault(invalid, 0), FB_BAD_CONFIG);

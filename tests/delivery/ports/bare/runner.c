@@ -36,7 +36,7 @@ static void nothing_comes_from_an_os(void) {
 #ifdef FB_BOUNDED_ONLY
 #define GROWING(X) X(8, 0)
 #define BOUNDED(X) X(8, 1)
-FB_XALLOC_DEFINE(growing, GROWING);
+FB_XALLOC_DEFINE_FULL(FB_STATIC, growing, GROWING, 0, 0, 0, 1024, FB_IN_BSS);
 FB_XALLOC_DEFINE_FULL(FB_STATIC, with_extra, BOUNDED, 0, 0, 0, 1024, FB_IN_BSS);
 
 static void growth_is_refused(void) {
