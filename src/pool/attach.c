@@ -21,7 +21,7 @@ static void leave_group(fb_group *group, void *unused) {
     }
 }
 
-FB_NOINLINE void fb_thread_flush(void) {
+FB_NOINLINE void fb_thread_flush_in(fb_reach reach) {
     if (!FB_HOSTED || !fb_thread_is_attached()) {
         return;
     }
@@ -29,11 +29,17 @@ FB_NOINLINE void fb_thread_flush(void) {
     size_t slots = fb_registry_size();
     for (size_t first = 1; first <= fb_min(slots, FB_RECORD_MARKS); first++) {
         if (marks[first % FB_RECORD_MARKS]) {
-            marks[first % FB_RECORD_MARKS] = false;
+            marks[first % FB_RECORD_MARKS] = reach < FB_REACH_CACHED; /* some may be left */
             for (size_t slot = first; slot <= slots; slot += FB_RECORD_MARKS) {
-                fb_registry_visit_slot(slot, leave_group, NULL);
+                fb_registry_visit_slot_in(reach, slot, leave_group, NULL);
             }
         }
+    }
+}
+
+FB_NOINLINE void fb_thread_flush(void) {
+    if (FB_HOSTED) {
+        fb_thread_flush_in(FB_REACH_CACHED);
     }
 }
 

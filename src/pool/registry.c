@@ -1,4 +1,5 @@
 #include "pool/registry.h"
+#include "pool/pool.h"
 #include "port/array.h"
 #include "port/sanitizers.h"
 
@@ -21,6 +22,7 @@ typedef struct fb_slot {
  * only the first, and a search of those takes the least code. */
 typedef struct linked_slot {
     _Atomic uint32_t next;
+    _Atomic uint32_t reach; /* the least that takes its group in. The store of `group` shows it. */
     fb_slot slot;
 } linked_slot;
 
@@ -82,6 +84,19 @@ static size_t hold_slot(void) {
     return number;
 }
 
+static fb_reach reach_of(const fb_group *group) {
+    if (fb_get(group->source) != FB_FROM_CALLER) {
+        const fb_heap *heap = fb_group_heap(group);
+        return heap != NULL && fb_heap_is_mapped(heap) ? FB_REACH_MAPPED : FB_REACH_OURS;
+    }
+    for (size_t i = 0; i < fb_get(group->count); i++) {
+        if (fb_pool_has_caches(fb_get(group->pools) + i)) {
+            return FB_REACH_CACHED;
+        }
+    }
+    return FB_REACH_ALL;
+}
+
 /* Racing callers agree on one slot, and each of them fills it, so none depends on another. */
 bool fb_registry_add(fb_group *group) {
     if (FB_HOSTED) {
@@ -96,6 +111,9 @@ bool fb_registry_add(fb_group *group) {
         give_slot(held);
     }
     if (agreed != 0) {
+        if (FB_HOSTED) {
+            fb_set(linked_at(agreed)->reach, reach_of(group));
+        }
         fb_sanitizer_send(&slot_at(agreed)->group);
         fb_store(&slot_at(agreed)->group, group, seq_cst);
     }
@@ -118,7 +136,7 @@ void fb_registry_remove(fb_group *group) {
     }
 }
 
-void fb_registry_visit_slot(size_t number, fb_group_visitor *visit, void *context) {
+FB_INLINE void visit_pinned(fb_reach reach, size_t number, fb_group_visitor *visit, void *context) {
     fb_slot *slot = slot_at(number);
     /* Looking first keeps new walkers from holding a remover up for ever. */
     if ((uintptr_t)fb_load(&slot->group, relaxed) <= (uintptr_t)HELD) {
@@ -129,7 +147,8 @@ void fb_registry_visit_slot(size_t number, fb_group_visitor *visit, void *contex
     }
     uintptr_t epoch = current(pins) & ~COUNT_MASK;
     fb_group *group = fb_load(&slot->group, seq_cst);
-    if ((uintptr_t)group > (uintptr_t)HELD) {
+    if ((uintptr_t)group > (uintptr_t)HELD &&
+        (!FB_HOSTED || fb_get(linked_at(number)->reach) <= reach)) {
         fb_sanitizer_receive(&slot->group);
         visit(group, context);
         fb_sanitizer_send(&slot->pins);
@@ -138,6 +157,15 @@ void fb_registry_visit_slot(size_t number, fb_group_visitor *visit, void *contex
     if (current(epoch) == epoch) {
         fb_rmw(sub, &slot->pins, 1, seq_cst);
     }
+}
+
+void fb_registry_visit_slot_in(fb_reach reach, size_t number, fb_group_visitor *visit,
+                               void *context) {
+    visit_pinned(reach, number, visit, context);
+}
+
+void fb_registry_visit_slot(size_t number, fb_group_visitor *visit, void *context) {
+    visit_pinned(FB_REACH_ALL, number, visit, context);
 }
 
 size_t fb_registry_size(void) {

@@ -23,6 +23,31 @@ void fb_registry_visit_slot(size_t number, fb_group_visitor *visit, void *contex
 
 void fb_registry_visit(fb_group_visitor *visit, void *context);
 
+/* How far a walk goes. Each takes in those before it. The slot itself says where its group lies, so
+ * a walk touches no other, not even one in a buffer that its caller has abandoned. */
+typedef enum fb_reach {
+    FB_REACH_MAPPED, /* groups whose heap draws on the OS */
+    FB_REACH_OURS,   /* all that are not in a caller's buffer */
+    FB_REACH_CACHED, /* and those there that have magazines */
+    FB_REACH_ALL
+} fb_reach;
+
+/* The two visits above, to groups within that reach. With no OS, all are. */
+void fb_registry_visit_slot_in(fb_reach reach, size_t number, fb_group_visitor *visit,
+                               void *context);
+
+FB_INLINE void fb_registry_visit_in(fb_reach reach, fb_group_visitor *visit, void *context) {
+    if (!FB_HOSTED) {
+        fb_registry_visit(visit, context);
+    }
+    for (size_t number = 1; FB_HOSTED && number <= fb_registry_size(); number++) {
+        fb_registry_visit_slot_in(reach, number, visit, context);
+    }
+}
+
+/* fb_thread_flush for the groups within a reach. */
+void fb_thread_flush_in(fb_reach reach);
+
 /* Defined by the report layer, and called before each group is added. This is the one reference
  * that goes up: without it a static link would leave out the environment variables' code. */
 void fb_report_start(void);

@@ -1,0 +1,59 @@
+/* Pools and xallocs that are never destroyed, in buffers that have gone. */
+#include "support/check.h"
+#include "support/subject.h"
+#include "support/threads.h"
+#include "support/usage.h"
+
+#include <criterion/criterion.h>
+#include <sys/mman.h>
+
+enum { SIZE = 64, CAPACITY = 100, ROOM = 1 << 20 };
+
+static void *new_buffer(void) {
+    void *memory = mmap(NULL, ROOM, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    CHECK(memory != MAP_FAILED);
+    return memory;
+}
+
+static void use_and_abandon(subject made, void *memory) {
+    CHECK(blocks_to_be_had(&made, SIZE, 10) == 10 && mprotect(memory, ROOM, PROT_NONE) == 0);
+}
+
+static fb_pool *pool_in(void *memory, unsigned threads) {
+    return make_pool((fb_pool_config){.block_size = SIZE,
+                                      .capacity = CAPACITY,
+                                      .threads = threads,
+                                      .memory = memory,
+                                      .memory_size = ROOM});
+}
+
+static void abandon_pool(unsigned threads) {
+    void *memory = new_buffer();
+    use_and_abandon((subject){.pool = pool_in(memory, threads)}, memory);
+}
+
+static void abandon_xalloc(size_t capacity, unsigned threads) {
+    fb_xalloc_config config = {.classes = &(fb_size_class){SIZE, capacity},
+                               .class_count = 1,
+                               .threads = threads,
+                               .memory = new_buffer(),
+                               .memory_size = ROOM};
+    use_and_abandon((subject){.xalloc = make_xalloc(config)}, config.memory);
+}
+
+/* The thread had magazines in the pools that the abandoned ones replace in the registry. */
+static void abandon_and_exit(size_t index, void *unused) {
+    (void)index, (void)unused;
+    fb_pool *earlier[2];
+    for (size_t i = 0; i < COUNT_OF(earlier); i++) {
+        earlier[i] = make_pool((fb_pool_config){.block_size = SIZE, .capacity = 1, .threads = 1});
+        CHECK(fb_pool_attach(earlier[i]));
+    }
+    CHECK(fb_pool_destroy(earlier[0]) + fb_pool_destroy(earlier[1]) == 0);
+    abandon_pool(0);
+    abandon_xalloc(CAPACITY, 0);
+}
+
+Test(abandoned, a_thread_exits_past_buffers_without_magazines) {
+    crew_run(1, abandon_and_exit, NULL);
+}
