@@ -28,10 +28,7 @@ typedef struct fb_stats {
 FB_API void fb_pool_stats(const fb_pool *pool, fb_stats *stats);
 
 /* Calls `visit` for every pool that was created or used, and for every size class that was used.
- * `visit` may allocate and free, but neither it nor a handler that it sets off may destroy a pool
- * or an xalloc, or close a shared pool. It must return: if it throws or is cancelled, that pool's
- * destroy waits for ever.
- */
+ * Nothing is held meanwhile, so `visit` may make any call, and may throw. */
 FB_API void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *context);
 
 /* For the classic xallocator.h: where it counts the free blocks of a size class, which a block

@@ -208,26 +208,27 @@ size_t fb_xalloc_visit(fb_xalloc *xalloc, fb_block_visitor *visit, void *context
 }
 
 /* A row for each class that was used, and one for the sizes that had none. */
-static void show_classes(void *handle, void *context) {
-    const fb_lean_reader *reader = context;
+static bool next_class_row(const void *handle, size_t *place, fb_stats *row) {
     const fb_xalloc_config *config = fb_lean_config(handle);
     const fb_lean_xalloc *xalloc = config->memory;
-    for (size_t i = 0; i <= config->class_count; i++) {
-        fb_stats stats = {.name = config->name, .failures = fb_get(xalloc->failures)};
+    while (*place <= config->class_count) {
+        size_t i = (*place)++;
+        *row = (fb_stats){.name = config->name, .failures = fb_get(xalloc->failures)};
         if (i < config->class_count) {
-            stats.block_size = fb_get(xalloc->classes[i].size);
-            stats.capacity = fb_get(xalloc->classes[i].count);
-            fb_lean_measure(&xalloc->classes[i].stack, &stats);
+            row->block_size = fb_get(xalloc->classes[i].size);
+            row->capacity = fb_get(xalloc->classes[i].count);
+            fb_lean_measure(&xalloc->classes[i].stack, row);
         }
-        if (stats.created != 0 || stats.failures != 0) {
-            reader->visit(&stats, reader->context);
+        if (row->created != 0 || row->failures != 0) {
+            return true;
         }
     }
+    return false;
 }
 
 void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *context) {
     fb_lean_show_pools(visit, context);
-    fb_lean_walk(FB_LEAN_XALLOC, show_classes, &(fb_lean_reader){visit, context});
+    fb_lean_show(FB_LEAN_XALLOC, next_class_row, visit, context);
 }
 
 /* Only the built-in xalloc's classes are counted: see compat/fbmt_counts.h. */

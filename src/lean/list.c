@@ -53,17 +53,49 @@ FB_INLINE bool is_of_kind(uintptr_t entry, fb_lean_kind kind) {
     return entry > CHANGING && entry % 2 == kind;
 }
 
+FB_INLINE void visit_listing(struct listing *at, fb_lean_kind kind,
+                             void (*visit)(void *descriptor, void *context), void *context) {
+    /* Looking first keeps new walkers from holding a destroy up for ever. */
+    if (is_of_kind(fb_get(at->entry), kind)) {
+        fb_rmw(add, &at->pins, 1, seq_cst);
+        uintptr_t entry = fb_load(&at->entry, seq_cst);
+        if (is_of_kind(entry, kind)) {
+            visit((void *)(entry - kind), context);
+        }
+        fb_rmw(sub, &at->pins, 1, seq_cst);
+    }
+}
+
 void fb_lean_walk(fb_lean_kind kind, void (*visit)(void *descriptor, void *context),
                   void *context) {
     for (struct listing *at = listed; at != listed + ENTRIES; at++) {
-        /* Looking first keeps new walkers from holding a destroy up for ever. */
-        if (is_of_kind(fb_get(at->entry), kind)) {
-            fb_rmw(add, &at->pins, 1, seq_cst);
-            uintptr_t entry = fb_load(&at->entry, seq_cst);
-            if (is_of_kind(entry, kind)) {
-                visit((void *)(entry - kind), context);
-            }
-            fb_rmw(sub, &at->pins, 1, seq_cst);
+        visit_listing(at, kind, visit, context);
+    }
+}
+
+typedef struct lean_cursor {
+    fb_lean_rows *next;
+    size_t place;
+    bool found;
+    fb_stats row;
+} lean_cursor;
+
+static void copy_lean_row(void *descriptor, void *context) {
+    lean_cursor *cursor = context;
+    cursor->found = cursor->next(descriptor, &cursor->place, &cursor->row);
+}
+
+void fb_lean_show(fb_lean_kind kind, fb_lean_rows *next,
+                  void (*visit)(const fb_stats *stats, void *context), void *context) {
+    lean_cursor cursor = {.next = next};
+    for (struct listing *at = listed; at != listed + ENTRIES;) {
+        cursor.found = false;
+        visit_listing(at, kind, copy_lean_row, &cursor);
+        if (cursor.found) {
+            visit(&cursor.row, context);
+        } else {
+            at++;
+            cursor.place = 0;
         }
     }
 }

@@ -18,11 +18,12 @@ void fb_lean_withdraw(void *descriptor, size_t slot);
 
 void fb_lean_walk(fb_lean_kind kind, void (*visit)(void *descriptor, void *context), void *context);
 
-/* The arguments of fb_stats_visit, as a walk's context. */
-typedef struct fb_lean_reader {
-    void (*visit)(const fb_stats *stats, void *context);
-    void *context;
-} fb_lean_reader;
+/* Gives a descriptor's first row from *place on, and moves that past it; or false. */
+typedef bool fb_lean_rows(const void *descriptor, size_t *place, fb_stats *row);
+
+/* fb_stats_visit for one kind. Nothing is pinned while `visit` runs. */
+void fb_lean_show(fb_lean_kind kind, fb_lean_rows *next,
+                  void (*visit)(const fb_stats *stats, void *context), void *context);
 
 /* The pools' share of fb_stats_visit. */
 void fb_lean_show_pools(void (*visit)(const fb_stats *stats, void *context), void *context);

@@ -229,15 +229,13 @@ void fb_pool_stats(const fb_pool *pool, fb_stats *stats) {
     }
 }
 
-static void show_pool(void *pool, void *context) {
-    const fb_lean_reader *reader = context;
-    fb_stats stats;
-    fb_pool_stats(pool, &stats);
-    reader->visit(&stats, reader->context);
+static bool next_pool_row(const void *pool, size_t *place, fb_stats *row) {
+    fb_pool_stats(pool, row);
+    return (*place)++ == 0;
 }
 
 void fb_lean_show_pools(void (*visit)(const fb_stats *stats, void *context), void *context) {
-    fb_lean_walk(FB_LEAN_POOL, show_pool, &(fb_lean_reader){visit, context});
+    fb_lean_show(FB_LEAN_POOL, next_pool_row, visit, context);
 }
 
 /* The list is so short that a note would save nothing. */

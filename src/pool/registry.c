@@ -3,6 +3,8 @@
 #include "port/array.h"
 #include "port/sanitizers.h"
 
+#include <string.h>
+
 /*
  * A walker raises `pins` and then reads `group`; a remover changes `group` and then reads `pins`.
  * All four are sequentially consistent, so one of them sees the other. `pins` is [epoch][count]:
@@ -23,6 +25,7 @@ typedef struct fb_slot {
 typedef struct linked_slot {
     _Atomic uint32_t next;
     _Atomic uint32_t reach; /* the least that takes its group in. The store of `group` shows it. */
+    _Atomic(const char *) name; /* see fb_registry_keep_name */
     fb_slot slot;
 } linked_slot;
 
@@ -38,6 +41,78 @@ static linked_slot *linked_at(size_t number) {
 
 static fb_slot *slot_at(size_t number) {
     return FB_HOSTED ? &linked_at(number)->slot : &only_slots[number - 1];
+}
+
+/* A name that is too long for one of these has a mapping to itself, and the number 0. */
+typedef struct name_copy {
+    _Atomic uint32_t next;
+    uint32_t number;
+    _Atomic size_t holders; /* its slot, and each row that is being shown */
+    char text[];
+} name_copy;
+
+#define COPY_SIZE 128
+#define FIRST_COPIES 31
+
+static fb_array name_copies;
+static _Alignas(name_copy) char first_copies[FIRST_COPIES * COPY_SIZE];
+
+static name_copy *copy_with_text(const char *text) {
+    return (name_copy *)(text - offsetof(name_copy, text));
+}
+
+static size_t copy_size(const char *name) {
+    return offsetof(name_copy, text) + strlen(name) + 1;
+}
+
+static const char *make_copy(const char *name) {
+    fb_array_open(&name_copies, COPY_SIZE, first_copies, FIRST_COPIES);
+    uint32_t number =
+        copy_size(name) <= COPY_SIZE ? fb_array_take_or_grow(&name_copies, COPY_SIZE) : 0;
+    name_copy *copy = number != 0 ? fb_array_at(&name_copies, COPY_SIZE, number)
+                                  : fb_os_map(fb_round(copy_size(name), fb_os_page_size()), 0);
+    if (copy == NULL) {
+        return NULL;
+    }
+    fb_sanitizer_receive(copy->text);
+    copy->number = number;
+    fb_set(copy->holders, 1);
+    memcpy(copy->text, name, strlen(name) + 1);
+    fb_sanitizer_send(copy->text);
+    return copy->text;
+}
+
+const char *fb_registry_keep_name(size_t number, const char *name) {
+    /* Acquire pairs with the CAS, and shows the text. */
+    const char *kept = fb_load(&linked_at(number)->name, acquire);
+    const char *made = kept == NULL ? make_copy(name) : NULL;
+    if (made != NULL && fb_cas(&linked_at(number)->name, &kept, made, acq_rel)) {
+        kept = made;
+    } else {
+        fb_registry_drop_name(made);
+    }
+    if (kept != NULL) {
+        fb_rmw(add, &copy_with_text(kept)->holders, 1, relaxed);
+        fb_sanitizer_receive(kept);
+    }
+    return kept;
+}
+
+void fb_registry_drop_name(const char *copy) {
+    if (copy == NULL) {
+        return;
+    }
+    name_copy *whole = copy_with_text(copy);
+    fb_sanitizer_send(copy);
+    /* Acq_rel puts every holder's reads before the next use of the memory. */
+    if (fb_rmw(sub, &whole->holders, 1, acq_rel) != 1) {
+        return;
+    }
+    if (whole->number != 0) {
+        fb_array_put(&name_copies, COPY_SIZE, whole->number);
+    } else {
+        fb_os_unmap(whole, fb_round(copy_size(copy), fb_os_page_size()));
+    }
 }
 
 /* The pins as they count now. */
@@ -129,6 +204,9 @@ void fb_registry_remove(fb_group *group) {
             fb_os_nap();
         }
         fb_sanitizer_receive(&slot->pins);
+        if (FB_HOSTED) {
+            fb_registry_drop_name(fb_exchange(&linked_at(number)->name, NULL, acquire));
+        }
         give_slot(number);
         if (FB_HOSTED && fb_get(fb_registry_farewell) != NULL) {
             fb_get(fb_registry_farewell)(group, NULL);

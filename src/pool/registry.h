@@ -45,6 +45,13 @@ FB_INLINE void fb_registry_visit_in(fb_reach reach, fb_group_visitor *visit, voi
     }
 }
 
+/*
+ * A copy of a pinned group's name, for a row that is shown after the pin has gone. It lasts until
+ * it is dropped and the group has left, and holds nobody up. NULL if the OS gives no room for it.
+ */
+const char *fb_registry_keep_name(size_t number, const char *name);
+void fb_registry_drop_name(const char *copy);
+
 /* fb_thread_flush for the groups within a reach. */
 void fb_thread_flush_in(fb_reach reach);
 

@@ -7,63 +7,83 @@
 #include "lean/list.h"
 #endif
 
-typedef struct visitor {
-    void (*visit)(const fb_stats *stats, void *context);
-    void *context;
-} visitor;
-
-static void show(const visitor *user, const fb_stats *stats) {
-    fb_sanitizer_wrote(stats, sizeof *stats);
-    fb_sanitizer_calls_back();
-    user->visit(stats, user->context);
-}
-
-static void visit_large(const fb_xalloc *xalloc, const visitor *user) {
+static bool measure_large(const fb_xalloc *xalloc, fb_stats *stats) {
     size_t out = fb_get(xalloc->large.out);
     fb_count allocations = fb_get(xalloc->large.allocations);
-    fb_stats stats = {.name = fb_get(xalloc->group.name),
-                      .created = out,
-                      .in_use = out,
-                      .peak = fb_get(xalloc->large.peak),
-                      .allocations = allocations,
-                      .frees = allocations > out ? allocations - out : 0,
-                      .failures = fb_get(xalloc->large.failures)};
-    if (stats.allocations != 0 || stats.failures != 0) {
-        show(user, &stats);
-    }
+    *stats = (fb_stats){.name = fb_get(xalloc->group.name),
+                        .created = out,
+                        .in_use = out,
+                        .peak = fb_get(xalloc->large.peak),
+                        .allocations = allocations,
+                        .frees = allocations > out ? allocations - out : 0,
+                        .failures = fb_get(xalloc->large.failures)};
+    return stats->allocations != 0 || stats->failures != 0;
 }
 
-static void visit_group(fb_group *group, void *user) {
-    bool is_xalloc = fb_group_is_xalloc(group);
-    for (size_t i = 0; i < fb_get(group->count); i++) {
-        const fb_pool *pool = fb_get(group->pools) + i;
+/* False if there is no row at that place. The one past its pools is for all else that it has. */
+static bool measure_place(const fb_group *group, size_t place, fb_stats *stats) {
+    if (place < fb_get(group->count)) {
+        const fb_pool *pool = fb_get(group->pools) + place;
         if (!fb_pool_is_open(pool)) {
-            continue;
+            return false;
         }
-        fb_stats stats;
-        fb_pool_measure(pool, &stats);
-        if (!is_xalloc || stats.created != 0 || stats.allocations != 0 || stats.failures != 0) {
-            show(user, &stats);
-        }
+        fb_pool_measure(pool, stats);
+        return !fb_group_is_xalloc(group) || stats->created != 0 || stats->allocations != 0 ||
+               stats->failures != 0;
     }
-    if (is_xalloc) {
-        visit_large(fb_xalloc_of(group), user);
-    } else if (FB_HOSTED && fb_get(group->source) == FB_FROM_OUTSIDE) {
+    if (FB_HOSTED && fb_get(group->source) == FB_FROM_OUTSIDE) {
         const fb_outsider *outsider = fb_get(group->handle);
-        fb_stats stats;
-        outsider->measure(outsider, &stats);
-        show(user, &stats);
+        outsider->measure(outsider, stats);
+        return true;
     }
+    return fb_group_is_xalloc(group) && measure_large(fb_xalloc_of(group), stats);
 }
 
 void fb_group_rows(fb_group *group, void (*visit)(const fb_stats *, void *), void *context) {
-    visit_group(group, &(visitor){visit, context});
+    for (size_t place = 0; place <= fb_get(group->count); place++) {
+        fb_stats stats;
+        if (measure_place(group, place, &stats)) {
+            visit(&stats, context);
+        }
+    }
 }
 
+typedef struct row_cursor {
+    size_t slot, place;
+    bool found;
+    const char *kept_name;
+    fb_stats row;
+} row_cursor;
+
+static void copy_next_row(fb_group *group, void *context) {
+    row_cursor *at = context;
+    while (!at->found && at->place <= fb_get(group->count)) {
+        at->found = measure_place(group, at->place++, &at->row);
+    }
+    if (FB_HOSTED && at->found) {
+        at->kept_name = fb_registry_keep_name(at->slot, at->row.name);
+        at->row.name = at->kept_name != NULL ? at->kept_name : at->row.name;
+    }
+}
+
+/* Each row is copied out under a pin, and shown with none: the visitor may never return. */
 void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *context) {
-    visitor user = {visit, context};
 #if !FB_HOSTED
     fb_lean_show_pools(visit, context);
 #endif
-    fb_registry_visit(visit_group, &user);
+    for (row_cursor at = {.slot = 1}; at.slot <= fb_registry_size();) {
+        at.found = false;
+        fb_registry_visit_slot(at.slot, copy_next_row, &at);
+        if (!at.found) {
+            at.slot++;
+            at.place = 0;
+            continue;
+        }
+        fb_sanitizer_wrote(&at.row, sizeof at.row);
+        fb_sanitizer_calls_back();
+        visit(&at.row, context);
+        if (FB_HOSTED) {
+            fb_registry_drop_name(at.kept_name);
+        }
+    }
 }

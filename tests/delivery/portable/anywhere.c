@@ -322,3 +322,22 @@ void visits_show_what_is_out(void) {
     }
     CHECK(fb_xalloc_destroy(xalloc) == 0);
 }
+
+FB_POOL_DEFINE(doomed_pool, 8, 2);
+FB_XALLOC_DEFINE(doomed_classes, REPEATED);
+
+static void destroy_the_doomed(const fb_stats *row, void *out) {
+    if (strcmp(row->name, "doomed_pool") == 0) {
+        *(size_t *)out += fb_pool_destroy(doomed_pool);
+    } else if (strcmp(row->name, "doomed_classes") == 0) {
+        *(size_t *)out += fb_xalloc_destroy(doomed_classes);
+    }
+}
+
+/* A destroy would wait for ever if the visit held anything. */
+void a_visitor_may_destroy_what_it_is_shown(void) {
+    size_t out = 0;
+    CHECK(fb_pool_alloc(doomed_pool) != NULL && fb_xalloc_malloc(doomed_classes, 1) != NULL);
+    fb_stats_visit(destroy_the_doomed, &out);
+    CHECK(out == 2);
+}

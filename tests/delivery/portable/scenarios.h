@@ -18,6 +18,7 @@
     X(misuse_is_named)                                                                             \
     X(handler_can_make_room)                                                                       \
     X(statistics_add_up)                                                                           \
+    X(a_visitor_may_destroy_what_it_is_shown)                                                      \
     X(classic_headers_work)
 
 /* In hosted.c: these need pages and threads. */

@@ -15,3 +15,5 @@ foreach(extra 0 1000)
   set_tests_properties(no_room_to_grow_in_${extra} PROPERTIES
                        PASS_REGULAR_EXPRESSION "xalloc cramped: a class of capacity 0 grows")
 endforeach()
+
+fbmt_test_program(escapes SOURCES escapes.cpp)

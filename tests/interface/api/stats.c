@@ -109,6 +109,56 @@ Test(stats, a_visit_sees_pools_used_classes_and_large_blocks_and_may_allocate) {
     cr_assert(rows[0] == 3 && rows[1] == 1);
 }
 
+enum { NAMED = 100 };
+static fb_pool *named[NAMED];
+static const char *names_shown[NAMED];
+
+/* Each pool's name is as long as its blocks. */
+static fb_pool *make_named(size_t index) {
+    char name[3 * NAMED] = {0};
+    memset(name, 'a' + (int)(index % 26), 3 * index + 1);
+    return make_pool((fb_pool_config){.name = name, .block_size = 3 * index + 1, .capacity = 1});
+}
+
+static void check_name(const char *name, size_t length) {
+    CHECK(strlen(name) == length && name[length - 1] == 'a' + (int)(length / 3 % 26));
+}
+
+static void note_name(const fb_stats *row, void *unused) {
+    (void)unused;
+    names_shown[row->block_size / 3] = row->name;
+}
+
+static void destroy_and_read_on(const fb_stats *row, void *rows) {
+    CHECK(fb_pool_destroy(named[row->block_size / 3]) == 0);
+    fb_stats_visit(note_name, NULL);
+    check_name(row->name, row->block_size);
+    ++*(size_t *)rows;
+}
+
+Test(stats, a_rows_name_lasts_as_long_as_its_pool_and_its_visitor) {
+    for (size_t i = 0; i < NAMED; i++) {
+        named[i] = make_named(i);
+    }
+    fb_stats_visit(note_name, NULL);
+    for (size_t i = 0; i < NAMED; i++) {
+        check_name(names_shown[i], 3 * i + 1);
+    }
+    size_t rows = 0;
+    fb_stats_visit(destroy_and_read_on, &rows);
+    cr_assert_eq(rows, NAMED);
+}
+
+Test(stats, a_name_that_is_shown_again_takes_the_same_memory) {
+    const char *first = NULL;
+    for (size_t round = 0; round < 100; round++) {
+        fb_pool *pool = make_named(0);
+        fb_stats_visit(note_name, NULL);
+        first = first != NULL ? first : names_shown[0];
+        cr_assert(names_shown[0] == first && fb_pool_destroy(pool) == 0);
+    }
+}
+
 static void add_cached_bytes(const fb_stats *row, void *bytes) {
     *(size_t *)bytes += row->cached * row->block_size;
 }

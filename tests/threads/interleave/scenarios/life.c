@@ -224,6 +224,37 @@ static void destroy_a_later_pool(void) {
 SCENARIO(late_walker, .bound = 3, .set_up = bounded_in_use, .may_wait = true,
          .threads = {destroy, report}, .finish = destroy_a_later_pool);
 
+/* A row's name is read with no pin, while its pool ends and the next one's name is copied. */
+static void use_named(const char *name) {
+    fb_pool_config config = {.name = name, .block_size = (size_t)name[0], .capacity = 1};
+    CHECK(fb_pool_create(&config, &used.pool) == FB_OK);
+}
+
+static void first_named(void) {
+    use_named("a");
+}
+
+static void read_name(const fb_stats *row, void *unused) {
+    (void)unused;
+    fb_registry_size(); /* a place to be pre-empted */
+    CHECK((size_t)row->name[0] == row->block_size);
+}
+
+static void report_names(void) {
+    fb_stats_visit(read_name, NULL);
+}
+
+static void replace_and_report(void) {
+    destroy();
+    use_named("b");
+    report_names();
+}
+
+SCENARIO(name_against_destroy, .bound = 3, .set_up = first_named, .may_wait = true,
+         .threads = {replace_and_report, report_names});
+SCENARIO(name_is_copied_at_once, .bound = 3, .set_up = first_named,
+         .threads = {report_names, report_names});
+
 static void exchanging(void) {
     use_pool(16, 4, 1);
 }
