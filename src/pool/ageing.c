@@ -85,7 +85,7 @@ static void age_a_step(fb_group *group, size_t budget) {
         size_t slots = fb_registry_size();
         it.next = slot < slots ? (slot + 1) * ONE_SLOT : 0;
         if (slot <= slots) {
-            fb_registry_visit_slot(slot, visit, &it);
+            fb_registry_visit_slot_in(FB_REACH_MAPPED, slot, visit, &it);
         }
     } else {
         visit(group, &it);

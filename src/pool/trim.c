@@ -50,7 +50,7 @@ static void sweep_group(fb_group *group, void *state) {
 static size_t sweep_all(fb_shedding how) {
     sweep state = {how, 0};
     size_t dirty = FB_HOSTED ? fb_heap_dirty(&fb_shared_heap) : 0;
-    fb_registry_visit(sweep_group, &state);
+    fb_registry_visit_in(FB_REACH_OURS, sweep_group, &state);
     if (FB_HOSTED) {
         sweep_heap(&fb_shared_heap, dirty, &state);
     }
@@ -66,7 +66,9 @@ void fb_trim_for(fb_group *group) {
 }
 
 FB_NOINLINE size_t fb_trim(void) {
-    fb_thread_flush();
+    if (FB_HOSTED) {
+        fb_thread_flush_in(FB_REACH_OURS);
+    }
     return sweep_all(FB_SHED_PAGES);
 }
 

@@ -57,3 +57,24 @@ static void abandon_and_exit(size_t index, void *unused) {
 Test(abandoned, a_thread_exits_past_buffers_without_magazines) {
     crew_run(1, abandon_and_exit, NULL);
 }
+
+Test(abandoned, growth_decay_and_trim_touch_no_buffer) {
+    for (unsigned threads = 0; threads <= 2; threads += 2) {
+        abandon_pool(threads);
+        abandon_xalloc(CAPACITY, threads);
+    }
+    abandon_xalloc(0, 0);
+    for (size_t size = 1000; size <= 100000; size *= 10) {
+        cr_assert_eq(blocks_to_be_had(&(subject){0}, size, 16 * MIB / size), 16 * MIB / size);
+    }
+    size_t returned = fb_decay();
+    cr_assert_gt(returned + fb_trim(), 0);
+}
+
+Test(abandoned, magazines_that_a_trim_passed_over_go_back_at_a_flush) {
+    fb_pool *pool = pool_in(new_buffer(), 1);
+    fb_pool_free(pool, fb_pool_alloc(pool));
+    fb_trim();
+    fb_thread_flush();
+    cr_assert(stats_of(pool).cached == 0 && fb_pool_destroy(pool) == 0);
+}
