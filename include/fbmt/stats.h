@@ -21,7 +21,6 @@ typedef struct fb_stats {
     uint64_t allocations;
     uint64_t frees;
     uint64_t failures; /* calls that this pool could not serve */
-    uint64_t reserved[4];
 } fb_stats;
 
 /* The cost is in proportion to the threads that have used the pool. */
