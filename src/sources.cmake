@@ -18,8 +18,9 @@ set(hosted_sources
   magazine/table.c magazine/cache.c magazine/thread.c
   pool/ageing.c pool/allowance.c pool/bulk.c pool/calls.c pool/create.c pool/find.c pool/hint.c
   xalloc/built_in.c
-  report/choose.c report/header.c report/history.c report/planner.c report/print.c
-  report/profile.c report/settings.c report/start.c report/table.c report/text.c)
+  report/choose.c report/decay.c report/destroyed.c report/header.c report/history.c
+  report/planner.c report/print.c report/profile.c report/settings.c report/start.c
+  report/table.c report/text.c)
 set(linux_sources
   port/linux.c port/env_linux.c port/output_linux.c port/repeat_linux.c port/sanitizers_linux.c
   port/write_linux.c port/shared_linux.c

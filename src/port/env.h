@@ -5,18 +5,24 @@
 
 #include "port/platform.h"
 
+#include <stdio.h>
+
 #ifdef _WIN32
 #define FB_PATH_SEPARATORS "/\\"
+#define FB_PRINTF __MINGW_PRINTF_FORMAT
 #else
 #define FB_PATH_SEPARATORS "/"
+#define FB_PRINTF printf
 #endif
+#define FB_PATH_SIZE 4096
 
 /* ---- For any thread at any time, in signal handlers too ---- */
 
 /* False while the C library has yet to set up the environment. No system call. */
 bool fb_env_is_ready(void);
 
-/* A variable's value. NULL if it is not set, and in a set-uid program. No system call. */
+/* A variable's value. NULL if it is not set, and in a program that gained privileges at its
+ * exec. No system call. */
 const char *fb_env_get(const char *name);
 
 /* The variable that names the user's own directory, in the same way. */
@@ -36,6 +42,9 @@ FB_INLINE bool fb_env_allow_cancel(bool allow) {
 
 /* ---- For the library's constructor, which calls each at most once. libc may call malloc. ---- */
 
+/* Every NAME=value, and then NULL. It has none where fb_env_get sees none. */
+char *const *fb_env_entries(void);
+
 /* Sets a variable for the programs that this one starts. `entry` is NAME=value, and lives on. */
 bool fb_env_export(char *entry);
 
@@ -43,22 +52,27 @@ bool fb_env_export(char *entry);
  * can be, or else when the library is unloaded. */
 void fb_env_at_exit(void (*hook)(void));
 
-/* Has a thread of the library's call `chore` every so many seconds, with all signals blocked. It
- * does not keep the process alive. False if it could not be started. */
-bool fb_env_repeat(void (*chore)(void), unsigned seconds);
+/* After each fb_env_wake, has a thread call `chore` at that period until it gives false. The thread
+ * has all signals blocked, and does not keep the process alive. False if it could not be set up. */
+bool fb_env_repeat(bool (*chore)(void), unsigned milliseconds);
 
 /* Holds on to stderr as it is now, since many programs close it on their way out. */
 void fb_env_keep_stderr(void);
+
+/* Does the same, afterwards, for the plan's descriptor. False unless that is open for writing. */
+bool fb_env_keep_for_plan(int descriptor);
 
 /* Writes a form of `path` that still holds after a change of directory. False if that needs more
  * than `size` bytes, or the directory is unknown. */
 bool fb_env_full_path(const char *path, char *full, size_t size);
 
-/* Says where the plan will go: to a full path, or for NULL to stdout. If that is a file that the
- * process writes to, it is held on to as stderr is. Gives NULL, or why a plan could not be written
- * there now. It follows fb_env_keep_stderr. */
-#define FB_PATH_SIZE 4096
-const char *fb_env_prepare_plan(const char *path);
+/* 1 or 2 if stdout or stderr writes to that file, by whatever name; or else -1. */
+int fb_env_stream_of(const char *path);
+
+/* ---- For any thread outside a signal handler ---- */
+
+/* See fb_env_repeat. To start the thread, libc calls malloc. False, once, if it cannot. */
+bool fb_env_wake(void);
 
 /* ---- For the constructor and the exit hook ---- */
 
@@ -73,10 +87,14 @@ typedef bool fb_writer(void *target, const char *bytes, size_t length);
  * what the program has written there, and raises no signal. */
 bool fb_env_write_stderr(void *unused, const char *bytes, size_t length);
 
-/* Writes the plan to the path that was prepared. A file that the process writes to is added to, as
- * stderr is. Any other is replaced, whole or not at all. `fill` says whether all its writes
- * succeeded. Gives NULL, or the reason for a failure. */
-typedef bool fb_filler(fb_writer *write, void *target, void *context);
-const char *fb_env_write_plan(const char *path, fb_filler *fill, void *context);
+/* The rest give NULL, or the reason for a failure. This does the same for the plan's descriptor. */
+const char *fb_env_send_plan(const char *bytes, size_t length);
+
+/* Reads up to *length bytes of a regular file, and says how many: none if it is missing. It fails
+ * if fb_env_replace is bound to. Both take a full path. */
+const char *fb_env_inspect(const char *path, char *bytes, size_t *length);
+
+/* Gives a file new contents. If they do not fit, it keeps the old. */
+const char *fb_env_replace(const char *path, const char *bytes, size_t length);
 
 #endif

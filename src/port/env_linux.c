@@ -36,6 +36,11 @@ bool fb_env_allow_cancel(bool allow) {
     return before == PTHREAD_CANCEL_ENABLE;
 }
 
+char *const *fb_env_entries(void) {
+    static char *const none[] = {NULL};
+    return environ != NULL && getauxval(AT_SECURE) == 0 ? environ : none;
+}
+
 /* putenv would call malloc. A program may point environ at an array of its own, and so may we. */
 bool fb_env_export(char *entry) {
     size_t count = 0;
@@ -59,7 +64,15 @@ bool fb_env_export(char *entry) {
 
 /* ---- The end of the process ---- */
 
+/* Weak, so that neither a static link nor an older glibc needs libdl. */
+#pragma weak dladdr1
+#pragma weak dlerror
+#pragma weak dlinfo
+#pragma weak dlsym
+
 static void (*last_hook)(void);
+static bool hook_is_pending; /* it is the destructor's to run or to put off */
+static bool defers;
 
 static void run_last_hook(void *unused) {
     (void)unused;
@@ -76,87 +89,51 @@ int __cxa_atexit(void (*handler)(void *), void *argument, void *object);
  * No destructor is late enough: a program's runs before those of all its libraries, and ours before
  * that of any library that does not link us. But glibc runs all destructors from one exit handler.
  * So a handler for no object in particular runs after them all, if it is registered either before
- * that one or while it runs. Other C libraries run no handler after the destructors.
+ * that one or while it runs. Other C libraries run no handler after the destructors, and neither
+ * does one that dlmopen loaded. And our code must not have been unloaded by then.
  */
-#ifndef FB_DROP_IN
-
-/* Only if this code stays until the process ends: a destructor cannot tell exit from dlclose. */
-static bool defers;
-
+FB_INLINE bool can_defer(void) {
 #ifdef __GLIBC__
-typedef struct name_search {
-    size_t objects;
-    bool found, stays;
-} name_search;
-
-static bool holds_us(const struct dl_phdr_info *object) {
-    for (int i = 0; i < object->dlpi_phnum; i++) {
-        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
-        if (segment->p_type == PT_LOAD &&
-            (uintptr_t)&defers - (object->dlpi_addr + segment->p_vaddr) < segment->p_memsz) {
-            return true;
-        }
+    Dl_info unused;
+    struct link_map *object;
+    Lmid_t space;
+    if (dladdr1 == NULL || dladdr1(&defers, &unused, (void **)&object, RTLD_DL_LINKMAP) == 0 ||
+        dlinfo(object, RTLD_DI_LMID, &space) != 0 || space != LM_ID_BASE) {
+        return false;
     }
-    return false;
-}
-
-static bool is_nodelete(const struct dl_phdr_info *object) {
-    for (int i = 0; i < object->dlpi_phnum; i++) {
-        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
-        const ElfW(Dyn) *entry = (const ElfW(Dyn) *)(object->dlpi_addr + segment->p_vaddr);
-        for (; segment->p_type == PT_DYNAMIC && entry->d_tag != DT_NULL; entry++) {
-            if (entry->d_tag == DT_FLAGS_1) {
-                return (entry->d_un.d_val & DF_1_NODELETE) != 0;
-            }
-        }
+#if defined(FB_ARCHIVE) || defined(FB_SINGLE_FILE)
+    /* Our own libraries are never unloaded. Nor is any that precedes the dynamic linker. */
+    while (object != NULL && object->l_addr != getauxval(AT_BASE)) {
+        object = object->l_next;
     }
-    return false;
-}
-
-/* The list is of our namespace, in the order of loading. If the nameless program does not head it,
- * dlmopen gave us a libc whose handlers never run. What precedes the dynamic linker came with the
- * program, and cannot be unloaded. */
-static int find_whether_we_stay(struct dl_phdr_info *object, size_t size, void *context) {
-    (void)size;
-    name_search *so_far = context;
-    bool first = so_far->objects++ == 0;
-    if (first && *object->dlpi_name != '\0') {
-        return 1;
-    }
-    if (so_far->found) {
-        so_far->stays = object->dlpi_addr != 0 && object->dlpi_addr == getauxval(AT_BASE);
-    } else if (holds_us(object)) {
-        so_far->found = true;
-        so_far->stays = first || is_nodelete(object);
-    }
-    return so_far->stays;
-}
 #endif
+    return object != NULL;
+#else
+    return false;
+#endif
+}
+
+void fb_env_at_exit(void (*hook)(void)) {
+    last_hook = hook;
+#ifdef FB_DROP_IN
+    /* The earlier way, which also puts the drop-in after any other copy of the library. */
+    __cxa_atexit(run_last_hook, NULL, NULL);
+#else
+    hook_is_pending = true;
+    defers = can_defer();
+#endif
+}
 
 __attribute__((destructor(101))) static void at_unload(void) {
-    if (last_hook != NULL && !(defers && __cxa_atexit(run_last_hook, NULL, NULL) == 0)) {
+    if (hook_is_pending && !(defers && __cxa_atexit(run_last_hook, NULL, NULL) == 0)) {
         run_last_hook(NULL);
     }
 }
 
-#endif
-
-void fb_env_at_exit(void (*hook)(void)) {
-    last_hook = hook;
-#if defined(FB_DROP_IN)
-    /* The earlier way, which also puts the drop-in after any other copy of the library. */
-    __cxa_atexit(run_last_hook, NULL, NULL);
-#elif defined(__GLIBC__)
-    name_search result = {0};
-    dl_iterate_phdr(find_whether_we_stay, &result);
-    defers = result.stays;
-#endif
-}
-
-/* Weak, so that neither a static link nor an older glibc needs libdl. */
-#pragma weak dlsym
-
 bool fb_env_is_shadowed(void) {
     void *first = dlsym != NULL ? dlsym(RTLD_DEFAULT, "fb_version") : NULL;
+    /* A failure is not the program's to find. One call takes the message, and the next frees it. */
+    while (first == NULL && dlerror != NULL && dlerror() != NULL) {
+    }
     return first != NULL && (uintptr_t)first != (uintptr_t)fb_version;
 }

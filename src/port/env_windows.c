@@ -23,6 +23,11 @@ uint64_t fb_env_process(void) {
     return GetCurrentProcessId();
 }
 
+char *const *fb_env_entries(void) {
+    static char *const none[] = {NULL};
+    return _environ != NULL ? _environ : none;
+}
+
 bool fb_env_export(char *entry) {
     return _putenv(entry) == 0;
 }
@@ -32,24 +37,28 @@ bool fb_env_is_shadowed(void) {
     return false;
 }
 
-static void (*repeated)(void);
+static bool (*repeated)(void);
 
 static void CALLBACK on_timer(void *unused, BOOLEAN fired) {
     (void)unused, (void)fired;
     repeated();
 }
 
-/* The system's own threads run the timer. An unload could not wait for them under the loader's
- * lock, so the module stays. */
-bool fb_env_repeat(void (*chore)(void), unsigned seconds) {
+/* The system's own threads run the timer, which is in nobody's way, and so never stops. An unload
+ * could not wait for them under the loader's lock, so the module stays. */
+bool fb_env_repeat(bool (*chore)(void), unsigned milliseconds) {
     HMODULE module;
     HANDLE timer;
     repeated = chore;
     return GetModuleHandleExA(GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS |
                                   GET_MODULE_HANDLE_EX_FLAG_PIN,
                               (const char *)&repeated, &module) &&
-           CreateTimerQueueTimer(&timer, NULL, on_timer, NULL, seconds * 1000, seconds * 1000,
+           CreateTimerQueueTimer(&timer, NULL, on_timer, NULL, milliseconds, milliseconds,
                                  WT_EXECUTEINTIMERTHREAD);
+}
+
+bool fb_env_wake(void) {
+    return true;
 }
 
 static HANDLE kept_stderr, kept_plan;
@@ -67,6 +76,13 @@ static HANDLE keep_handle(DWORD stream) {
 
 void fb_env_keep_stderr(void) {
     kept_stderr = keep_handle(STD_ERROR_HANDLE);
+}
+
+bool fb_env_keep_for_plan(int descriptor) {
+    if (descriptor == 1 || descriptor == 2) {
+        kept_plan = keep_handle(descriptor == 1 ? STD_OUTPUT_HANDLE : STD_ERROR_HANDLE);
+    }
+    return kept_plan != NULL;
 }
 
 /* A write to a file or a blocking pipe takes all the bytes, or fails. */
@@ -139,39 +155,40 @@ static bool leads_to(DWORD stream, const char *path) {
            named.nFileIndexHigh == open.nFileIndexHigh && named.nFileIndexLow == open.nFileIndexLow;
 }
 
-#define NO_STREAM "The stream is not open"
+int fb_env_stream_of(const char *path) {
+    return leads_to(STD_OUTPUT_HANDLE, path) ? 1 : leads_to(STD_ERROR_HANDLE, path) ? 2 : -1;
+}
 
-static bool plan_is_stream;
+const char *fb_env_send_plan(const char *bytes, size_t length) {
+    return add_to_stream(kept_plan, bytes, length) ? NULL : last_error();
+}
 
-const char *fb_env_prepare_plan(const char *path) {
-    bool to_stdout = path == NULL || leads_to(STD_OUTPUT_HANDLE, path);
-    plan_is_stream = to_stdout || leads_to(STD_ERROR_HANDLE, path);
-    if (plan_is_stream) {
-        kept_plan = keep_handle(to_stdout ? STD_OUTPUT_HANDLE : STD_ERROR_HANDLE);
-        return kept_plan != NULL ? NULL : NO_STREAM;
-    }
-    DWORD attributes = GetFileAttributesA(path);
-    if (attributes == INVALID_FILE_ATTRIBUTES) {
+const char *fb_env_inspect(const char *path, char *bytes, size_t *length) {
+    DWORD got = 0;
+    HANDLE file = CreateFileA(path, GENERIC_READ | GENERIC_WRITE, FILE_SHARE_READ, NULL,
+                              OPEN_EXISTING, 0, NULL);
+    if (file == INVALID_HANDLE_VALUE) {
+        *length = 0;
         /* A missing directory has another code. */
         return GetLastError() == ERROR_FILE_NOT_FOUND ? NULL : last_error();
     }
-    return (attributes & FILE_ATTRIBUTE_DIRECTORY) != 0 ? "Not a regular file" : NULL;
+    const char *failure = GetFileType(file) != FILE_TYPE_DISK                 ? "Not a regular file"
+                          : ReadFile(file, bytes, (DWORD)*length, &got, NULL) ? NULL
+                                                                              : last_error();
+    *length = got;
+    CloseHandle(file);
+    return failure;
 }
 
-static const char *replace_file(const char *path, fb_filler *fill, void *context) {
+const char *fb_env_replace(const char *path, const char *bytes, size_t length) {
     static char temporary[FB_PATH_SIZE + 32];
-    HANDLE file;
-    unsigned attempt = 0;
-    do {
-        snprintf(temporary, sizeof temporary, "%s.%lu-%u", path, GetCurrentProcessId(), attempt);
-        file = CreateFileA(temporary, GENERIC_WRITE, 0, NULL, CREATE_NEW, 0, NULL);
-    } while (file == INVALID_HANDLE_VALUE && GetLastError() == ERROR_FILE_EXISTS &&
-             ++attempt < 100);
+    snprintf(temporary, sizeof temporary, "%s.fbmt-%lu", path, GetCurrentProcessId());
+    HANDLE file = CreateFileA(temporary, GENERIC_WRITE, 0, NULL, CREATE_ALWAYS, 0, NULL);
     if (file == INVALID_HANDLE_VALUE) {
         return last_error();
     }
     const char *reason =
-        fill(write_all, file, context) && FlushFileBuffers(file) ? NULL : last_error();
+        write_all(file, bytes, length) && FlushFileBuffers(file) ? NULL : last_error();
     CloseHandle(file);
     if (reason == NULL && !MoveFileExA(temporary, path, MOVEFILE_REPLACE_EXISTING)) {
         reason = last_error();
@@ -180,11 +197,4 @@ static const char *replace_file(const char *path, fb_filler *fill, void *context
         DeleteFileA(temporary);
     }
     return reason;
-}
-
-const char *fb_env_write_plan(const char *path, fb_filler *fill, void *context) {
-    if (kept_plan != NULL) {
-        return fill(add_to_stream, kept_plan, context) ? NULL : last_error();
-    }
-    return plan_is_stream ? NO_STREAM : replace_file(path, fill, context);
 }

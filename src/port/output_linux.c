@@ -1,5 +1,4 @@
-/* port/env.h for Linux: where reports and plans go. A file that the process writes to is the
- * user's, so it is added to through their own descriptor, and never replaced. */
+/* port/env.h for Linux: the streams that reports and plans go to, and the plan's file. */
 #define _GNU_SOURCE
 #define _FILE_OFFSET_BITS 64 /* NOLINT(bugprone-reserved-identifier) */
 #include "port/env.h"
@@ -16,7 +15,6 @@
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
-#include <sys/vfs.h>
 #include <unistd.h>
 
 /* ---- Streams ---- */
@@ -45,10 +43,6 @@ static bool examine(int descriptor, struct stat *file) {
 static bool leads_to(int descriptor, const struct stat *file) {
     struct stat now;
     return examine(descriptor, &now) && now.st_dev == file->st_dev && now.st_ino == file->st_ino;
-}
-
-static bool writes_to(int descriptor, const struct stat *file) {
-    return leads_to(descriptor, file) && (fcntl(descriptor, F_GETFL) & O_ACCMODE) != O_RDONLY;
 }
 
 static void keep_stream(kept_stream *stream, int descriptor) {
@@ -82,6 +76,22 @@ void fb_env_keep_stderr(void) {
     keep_stream(&kept_stderr, STDERR_FILENO);
     /* A daemon that held them would keep the readers of its parent's output waiting. */
     pthread_atfork(NULL, NULL, fb_drop_kept_streams);
+}
+
+bool fb_env_keep_for_plan(int descriptor) {
+    int flags = descriptor != kept_stderr.copy ? fcntl(descriptor, F_GETFL) : -1;
+    if (flags >= 0 && (flags & O_ACCMODE) != O_RDONLY) {
+        keep_stream(&kept_plan, descriptor);
+    }
+    return kept_plan.known;
+}
+
+int fb_env_stream_of(const char *path) {
+    struct stat file;
+    if (stat(path, &file) != 0) {
+        return -1;
+    }
+    return leads_to(1, &file) ? 1 : leads_to(2, &file) ? 2 : -1;
 }
 
 /* -1 if the program has closed both. */
@@ -125,12 +135,11 @@ static int flush_before(int descriptor, const struct stat *file) {
     return error;
 }
 
-static bool add_to_stream(void *target, const char *bytes, size_t length) {
-    int descriptor = *(int *)target;
+static bool add_to_stream(const kept_stream *stream, const char *bytes, size_t length) {
+    int descriptor = descriptor_of(stream);
     struct stat file;
-    int error = examine(descriptor, &file) ? flush_before(descriptor, &file) : errno;
-    if (error != 0) {
-        errno = error;
+    errno = examine(descriptor, &file) ? flush_before(descriptor, &file) : EBADF;
+    if (errno != 0) {
         return false;
     }
     /* If the file was opened twice, this offset may lie within what the other has written. */
@@ -143,178 +152,95 @@ static bool add_to_stream(void *target, const char *bytes, size_t length) {
 
 bool fb_env_write_stderr(void *unused, const char *bytes, size_t length) {
     (void)unused;
-    int descriptor = descriptor_of(&kept_stderr);
-    return descriptor >= 0 && add_to_stream(&descriptor, bytes, length);
+    return add_to_stream(&kept_stderr, bytes, length);
 }
 
-/* ---- What a path stands for ---- */
+const char *fb_env_send_plan(const char *bytes, size_t length) {
+    return add_to_stream(&kept_plan, bytes, length) ? NULL : strerror(errno);
+}
+
+/* ---- Files ---- */
 
 bool fb_env_full_path(const char *path, char *full, size_t size) {
-    size_t used = 0;
-    if (*path != '/') {
-        if (getcwd(full, size) == NULL) {
-            return false;
-        }
-        used = strlen(full);
-        full[used++] = '/';
-    }
-    if (strlen(path) >= size - used) {
+    if (*path != '/' && getcwd(full, size) == NULL) {
         return false;
     }
-    memcpy(full + used, path, strlen(path) + 1);
-    return true;
+    size_t used = *path != '/' ? strlen(full) : 0;
+    return (size_t)snprintf(full + used, size - used, "%s%s", used != 0 ? "/" : "", path) <
+           size - used;
 }
 
-#define PROC_FILE_SYSTEM 0x9fa0
-#define MOST_LINKS 40          /* the kernel's own limit */
-#define USUAL_DESCRIPTORS 1024 /* those that are searched for a file */
-
-/* The length of a full path's directory, with its last slash. */
-static size_t directory_length(const char *path) {
-    return (size_t)(strrchr(path, '/') + 1 - path);
+/* The path of `name` in the directory of a full path. */
+static char *beside(const char *path, const char *name) {
+    static char other[PATH_MAX + FB_PATH_SIZE];
+    snprintf(other, sizeof other, "%.*s/%s", (int)(strrchr(path, '/') - path), path, name);
+    return other;
 }
 
-static const char *directory_of(const char *path) {
-    static char directory[PATH_MAX + FB_PATH_SIZE];
-    memcpy(directory, path, directory_length(path));
-    directory[directory_length(path)] = '\0';
-    return directory;
-}
-
-/* /dev/stdout, /dev/fd/3 and their kin all lead to a number in /proc, and realpath would go on from
- * there to whatever file the descriptor has open. Gives that number, or -1. */
-static int descriptor_named(const char *path) {
-    static char name[PATH_MAX + FB_PATH_SIZE], target[PATH_MAX];
-    memcpy(name, path, strlen(path) + 1);
-    for (int links = 0; links < MOST_LINKS; links++) {
-        size_t directory = directory_length(name);
-        const char *last = name + directory;
-        size_t digits = strspn(last, "0123456789");
-        struct statfs system;
-        if (digits > 0 && digits < 10 && last[digits] == '\0' &&
-            statfs(directory_of(name), &system) == 0 && system.f_type == PROC_FILE_SYSTEM) {
-            return (int)strtol(last, NULL, 10);
-        }
-        ssize_t length = readlink(name, target, sizeof target);
-        directory = *target == '/' ? 0 : directory;
-        if (length <= 0 || directory + (size_t)length >= sizeof name) {
-            break;
-        }
-        memcpy(name + directory, target, (size_t)length);
-        name[directory + (size_t)length] = '\0';
-    }
-    return -1;
-}
-
-/* The descriptor through which this process writes to that file, by whatever name; or -1. */
-static int writer_of(const char *path, int likeliest) {
-    struct stat file;
-    if (stat(path, &file) != 0) {
-        return -1;
-    }
-    if (writes_to(likeliest, &file)) {
-        return likeliest;
-    }
-    for (int descriptor = 0; descriptor < USUAL_DESCRIPTORS; descriptor++) {
-        if (writes_to(descriptor, &file)) {
-            return descriptor;
-        }
-    }
-    return -1;
-}
-
-/* Moves `path` on to the file that a rename must replace, and gives that file's mode if it exists.
- * Returns NULL, or what stands in the way. A rename would put the new file in the place of a link
- * or a device, whatever its permissions. */
-static const char *find_replaceable(const char **path, mode_t *mode) {
-    static char real[PATH_MAX];
+const char *fb_env_inspect(const char *path, char *bytes, size_t *length) {
     struct stat old;
-    if (lstat(*path, &old) == 0) {
-        if (stat(*path, &old) == 0 && !S_ISREG(old.st_mode)) {
-            return "Not a regular file";
-        }
-        if (realpath(*path, real) == NULL || access(real, W_OK) != 0) {
-            return strerror(errno);
-        }
-        *path = real;
-        *mode = old.st_mode;
-    } else if (errno != ENOENT) {
-        return strerror(errno);
+    if (stat(path, &old) != 0) {
+        *length = 0;
+        return errno == ENOENT && access(beside(path, ""), W_OK) == 0 ? NULL : strerror(errno);
     }
-    return access(directory_of(*path), W_OK | X_OK) == 0 ? NULL : strerror(errno);
-}
-
-/* ---- The plan ---- */
-
-#define NOT_WRITABLE "Not a descriptor that is open for writing"
-
-/* Whether the plan is for the kept stream or for nowhere, whatever its path leads to by the end. */
-static bool plan_is_stream;
-
-const char *fb_env_prepare_plan(const char *path) {
-    int named = path != NULL ? descriptor_named(path) : STDOUT_FILENO;
-    int descriptor = path != NULL ? writer_of(path, named) : named;
-    plan_is_stream = named >= 0 || descriptor >= 0;
-    if (!plan_is_stream) {
-        mode_t mode;
-        return find_replaceable(&path, &mode);
+    if (!S_ISREG(old.st_mode)) {
+        return "Not a regular file";
     }
-    struct stat file;
-    if (!examine(descriptor, &file) || !writes_to(descriptor, &file) ||
-        (named >= 0 && named == kept_stderr.copy)) {
-        return NOT_WRITABLE;
-    }
-    keep_stream(&kept_plan, descriptor);
-    return NULL;
-}
-
-/* Makes a file in the same directory as `path`, under a name that nobody else has. */
-static int open_beside(const char *path, char *name, size_t size) {
-    int directory = (int)directory_length(path);
-    int file = -1;
-    errno = EEXIST;
-    for (unsigned attempt = 0; file < 0 && errno == EEXIST && attempt < 100; attempt++) {
-        snprintf(name, size, "%.*s.fbmt-%ld-%u", directory, path, (long)getpid(), attempt);
-        file = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    }
-    return file;
-}
-
-static bool write_file(void *descriptor, const char *bytes, size_t length) {
-    return fb_write_all(*(int *)descriptor, bytes, length);
-}
-
-static const char *replace_file(const char *path, fb_filler *fill, void *context) {
-    static char temporary[PATH_MAX + FB_PATH_SIZE];
-    mode_t mode = 0;
-    const char *obstacle = find_replaceable(&path, &mode);
-    if (obstacle != NULL) {
-        return obstacle;
-    }
-    int file = open_beside(path, temporary, sizeof temporary);
+    int file = access(path, W_OK) == 0 ? open(path, O_RDONLY | O_CLOEXEC) : -1;
     if (file < 0) {
         return strerror(errno);
     }
-    if (mode != 0) {
-        fchmod(file, mode & 0777);
-    }
-    int error = fill(write_file, &file, context) && fsync(file) == 0 ? 0 : errno;
-    if (close(file) != 0 && error == 0) {
-        error = errno;
-    }
-    if (error == 0 && rename(temporary, path) == 0) {
-        return NULL;
-    }
-    error = error != 0 ? error : errno;
-    unlink(temporary);
-    return strerror(error);
+    ssize_t got = read(file, bytes, *length);
+    const char *failure = got < 0 ? strerror(errno) : NULL;
+    *length = (size_t)got;
+    close(file);
+    return failure;
 }
 
-const char *fb_env_write_plan(const char *path, fb_filler *fill, void *context) {
-    /* The program may have opened the file since the start. */
-    int descriptor = plan_is_stream ? descriptor_of(&kept_plan) : writer_of(path, -1);
-    if (descriptor >= 0) {
-        return fill(add_to_stream, &descriptor, context) ? NULL : strerror(errno);
+static bool rename_over(const char *path, mode_t mode, const char *bytes, size_t length) {
+    char *temporary = beside(path, ".fbmt-XXXXXX");
+    int file = mkostemp(temporary, O_CLOEXEC);
+    if (file < 0) {
+        return false;
     }
-    return plan_is_stream ? NOT_WRITABLE : replace_file(path, fill, context);
+    bool written =
+        fchmod(file, mode & 0777) == 0 && fb_write_all(file, bytes, length) && fsync(file) == 0;
+    if (close(file) == 0 && written && rename(temporary, path) == 0) {
+        return true;
+    }
+    unlink(temporary);
+    return false;
+}
+
+/* The bytes go after the old ones first, which shows that they fit. Gives 0, or the error. */
+static int overwrite(int file, const char *bytes, size_t length) {
+    off_t old = lseek(file, 0, SEEK_END);
+    if (old < 0) {
+        return errno;
+    }
+    bool written = fb_write_all(file, bytes, length) && lseek(file, 0, SEEK_SET) == 0 &&
+                   fb_write_all(file, bytes, length);
+    int error = written ? 0 : errno;
+    return ftruncate(file, written ? (off_t)length : old) == 0 && fsync(file) == 0 ? error : errno;
+}
+
+/* No rename can replace a bind mount, or a file in a read-only directory. And a file that is there
+ * but empty may be one for which the program still has output in a buffer. */
+const char *fb_env_replace(const char *path, const char *bytes, size_t length) {
+    static char real[PATH_MAX];
+    bool is_new = access(path, F_OK) != 0;
+    int file = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
+    if (file < 0) {
+        return strerror(errno);
+    }
+    struct stat old;
+    bool found = examine(file, &old) && realpath(path, real) != NULL;
+    bool renamed =
+        found && (is_new || old.st_size != 0) && rename_over(real, old.st_mode, bytes, length);
+    int error = renamed ? 0 : overwrite(file, bytes, length);
+    close(file);
+    if (error != 0 && is_new && found) {
+        unlink(real);
+    }
+    return error != 0 ? strerror(error) : NULL;
 }

@@ -1,210 +1,176 @@
-/* fb_env_repeat for Linux: a thread that sleeps on a futex between its rounds. */
+/*
+ * fb_env_repeat for Linux: a thread that exists only while its chore has work.
+ *
+ *   ABSENT or ENDED --(wake)--> BUSY --> WOKEN <--(wake)--(a round starts)--> RUNNING --> ENDED
+ *
+ * Whoever moves the phase to BUSY owns `thread`, to start or to join it. All changes are
+ * sequentially consistent: a wake either keeps the thread from ending, or finds that it has.
+ *
+ * A process ends with its last thread, and ours must not count. So the thread that loaded the
+ * library and each that calls wake are its *keepers*, and the last of them to exit stops it.
+ */
 #define _GNU_SOURCE
 #include "port/atomic.h"
-#include "port/bits.h"
 #include "port/env.h"
-#include "port/os.h"
 #include "port/sanitizers.h"
 
-#include <fcntl.h>
-#include <link.h>
 #include <pthread.h>
 #include <signal.h>
-#include <string.h>
 #include <sys/prctl.h>
-#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#define NAME "fbmt-decay"
-#define STACK (256 * FB_KIB) /* beside thread-local data. mlockall would lock all of the usual. */
-#define LOOKS_A_SECOND 10
-#define MOST_BLIND (3 * LOOKS_A_SECOND) /* looks in a row that tell nothing */
-#define TASKS "/proc/self/task"
-
-enum { ORPHANED = 1, STOPPED = 2 };
+/* The newer 32-bit platforms have only the call with 64-bit time. */
+#if defined(SYS_futex_time64) && (!defined(SYS_futex) || SYS_futex == SYS_futex_time64)
+#define FUTEX_CALL SYS_futex_time64
+#define KERNEL_TIME int64_t
+#else
+#define FUTEX_CALL SYS_futex
+#define KERNEL_TIME long
+#endif
 enum { FUTEX_PRIVATE_WAIT = 128, FUTEX_PRIVATE_WAKE = 129 };
 
-/* These are written only while the thread does not exist. */
-static void (*work)(void);
+enum { ABSENT, BUSY, WOKEN, RUNNING, ENDED };
+
+static bool (*work)(void);
 static unsigned period;
-static size_t stack_size = STACK;
-static pthread_key_t starter; /* has a value in the thread that started ours */
-static sigset_t starters_mask;
+static pthread_key_t keeper; /* has a value in each keeper */
 static pthread_t thread;
-static uint64_t process; /* that has the thread, or 0 */
+static _Atomic pid_t process; /* whose thread this is. 0: there is to be none. */
+static _Atomic int phase, keepers;
+static _Atomic int stopping; /* the word that the thread sleeps on */
 
-static _Atomic int state; /* carries no data */
-
-/* ---- A process ends with its last thread, and ours must not count. Until the one that started it
- * has gone there is no need to look, which spares most programs any use of /proc. ---- */
-
-typedef enum company { ALONE, IN_COMPANY, UNKNOWN } company;
-
-/* Not another copy's thread, or one of the kernel's for io_uring. A first thread that has ended
- * stays listed. */
-static company judge(int tasks, const char *task) {
-    char line[96] = "";
-    int folder = openat(tasks, task, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    int file = folder >= 0 ? openat(folder, "stat", O_RDONLY | O_CLOEXEC) : -1;
-    const char *end =
-        file >= 0 && read(file, line, sizeof line - 1) > 0 ? strrchr(line, ')') : NULL;
-    if (file >= 0) {
-        close(file);
+/* Linux keeps these for each thread, and a program gives them up in its first. */
+static void follow_first_thread(void) {
+    cpu_set_t processors;
+    if (sched_getaffinity(getpid(), sizeof processors, &processors) == 0) {
+        sched_setaffinity(0, sizeof processors, &processors);
     }
-    if (folder >= 0) {
-        close(folder);
+    /* The kernel's structures, in their third version. */
+    uint32_t first[] = {0x20080522, (uint32_t)getpid()}, self[] = {0x20080522, 0};
+    struct {
+        uint32_t effective, permitted, inheritable;
+    } kept[2], own[2];
+    if (syscall(SYS_capget, first, kept) != 0 || syscall(SYS_capget, self, own) != 0 ||
+        (own[0].permitted == kept[0].permitted && own[1].permitted == kept[1].permitted)) {
+        return;
     }
-    if (end == NULL) {
-        return UNKNOWN;
+    for (size_t i = 0; i < 2; i++) {
+        own[i].effective &= kept[i].permitted;
+        own[i].permitted &= kept[i].permitted;
     }
-    bool counts = strncmp(end, ") Z", 3) != 0 && strstr(line, "(" NAME ")") == NULL &&
-                  strstr(line, "(iou-") == NULL;
-    return counts ? IN_COMPANY : ALONE;
+    syscall(SYS_capset, self, own);
 }
 
-static company read_tasks(void) {
-    enum { LENGTH_AT = 16, NAME_AT = 19 }; /* in the kernel's linux_dirent64 */
-    int tasks = open(TASKS, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (tasks < 0) {
-        return UNKNOWN;
-    }
-    _Alignas(uint64_t) char entries[512] = "";
-    company found = ALONE;
-    for (long size;
-         found == ALONE && (size = syscall(SYS_getdents64, tasks, entries, sizeof entries)) > 0;) {
-        uint16_t length;
-        for (char *at = entries; at < entries + size && found == ALONE; at += length) {
-            memcpy(&length, at + LENGTH_AT, sizeof length);
-            found = at[NAME_AT] != '.' ? judge(tasks, at + NAME_AT) : ALONE;
-        }
-    }
-    close(tasks);
-    return found;
+static bool sleep_a_period(void) {
+    const KERNEL_TIME interval[] = {(int)(period / 1000), (int)(period % 1000) * 1000000L};
+    syscall(FUTEX_CALL, &stopping, FUTEX_PRIVATE_WAIT, 0, interval, NULL, 0);
+    return fb_get(stopping) == 0;
 }
 
-/* Reading takes descriptors, whose numbers the program may be counting on. So it is done only when
- * the folder's links, one for each thread, are not those of the last company; or if `anyway`, since
- * the end of a first thread does not change them. */
-static company look_around(nlink_t *links, bool anyway) {
-    struct stat folder;
-    if (stat(TASKS, &folder) != 0) {
-        return UNKNOWN;
-    }
-    company found = folder.st_nlink == *links && !anyway ? IN_COMPANY : read_tasks();
-    *links = found == IN_COMPANY ? folder.st_nlink : 0;
-    return found;
-}
-
-/* ---- The thread ---- */
-
-static void tell(int news) {
-    fb_rmw(or, &state, news, relaxed);
-    syscall(SYS_futex, &state, FUTEX_PRIVATE_WAKE, 1, NULL, NULL, 0);
-}
-
-/* False if the state is no longer `seen`. */
-static bool sleep_for(long seconds, long nanoseconds, int seen) {
-    const long interval[2] = {seconds, nanoseconds}; /* the kernel's timespec */
-    syscall(SYS_futex, &state, FUTEX_PRIVATE_WAIT, seen, interval, NULL, 0);
-    return fb_get(state) == seen;
-}
-
-/* libc has the last thread call exit. The program's handlers expect the usual stack and mask. */
-static void *end_last(void *unused) {
-    pthread_join(thread, NULL);
-    process = 0;
-    pthread_sigmask(SIG_SETMASK, &starters_mask, NULL);
-    return unused;
-}
-
-/* To end early only stops the chore, so that is what it does when it cannot tell. */
 static void *run(void *unused) {
-    prctl(PR_SET_NAME, NAME);
+    prctl(PR_SET_NAME, "fbmt-decay");
     pthread_setschedparam(pthread_self(), SCHED_OTHER, &(struct sched_param){0});
-    while (sleep_for((long)period, 0, 0)) {
-        work();
-    }
-    nlink_t links = 0;
-    for (unsigned looks = 1, blind = 0; fb_get(state) == ORPHANED && blind < MOST_BLIND; looks++) {
-        company found = look_around(&links, looks % (5 * LOOKS_A_SECOND) == 0);
-        if (found == ALONE) {
-            pthread_t last;
-            pthread_create(&last, NULL, end_last, NULL);
+    for (follow_first_thread(); sleep_a_period(); follow_first_thread()) {
+        fb_cas(&phase, &(int){WOKEN}, RUNNING, seq_cst);
+        if (!work() && fb_cas(&phase, &(int){RUNNING}, ENDED, seq_cst)) {
             break;
         }
-        blind = found == UNKNOWN ? blind + 1 : 0;
-        if (sleep_for(0, 1000000000 / LOOKS_A_SECOND, ORPHANED) &&
-            looks % (period * LOOKS_A_SECOND) == 0) {
-            work();
-        }
     }
     return unused;
 }
 
-static bool start_repeating(void) {
-    pthread_attr_t attributes;
-    sigset_t all;
-    process = 0;
-    fb_set(state, 0);
-    if (pthread_setspecific(starter, &starter) != 0 || pthread_attr_init(&attributes) != 0) {
-        return false;
-    }
-    if (!fb_sanitizer_is_present()) {
-        pthread_attr_setstacksize(&attributes, stack_size);
-    }
+static void join_thread(void) {
+    bool allowed = fb_env_allow_cancel(false);
+    fb_set(stopping, 1);
+    syscall(FUTEX_CALL, &stopping, FUTEX_PRIVATE_WAKE, 1, NULL, NULL, 0);
+    pthread_join(thread, NULL);
+    fb_set(stopping, 0);
+    fb_env_allow_cancel(allowed);
+}
+
+/* After a failure the phase stays BUSY, so nobody tries again. */
+static bool start_thread(void) {
+    sigset_t all, before;
     sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &starters_mask);
-    process = fb_env_process();
-    if (pthread_create(&thread, &attributes, run, NULL) != 0) {
-        process = 0;
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    bool started = pthread_create(&thread, NULL, run, NULL) == 0;
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (started) {
+        fb_store(&phase, WOKEN, seq_cst);
     }
-    pthread_sigmask(SIG_SETMASK, &starters_mask, NULL);
-    pthread_attr_destroy(&attributes);
-    return process != 0;
+    return started;
 }
 
-static void starter_has_gone(void *unused) {
-    (void)unused;
-    tell(ORPHANED);
+/* False in a child that has yet to run its fork handlers, or never will. */
+static bool take_phase(int *seen) {
+    return fb_get(process) == getpid() && fb_cas(&phase, seen, BUSY, seq_cst);
 }
 
-/* A daemon and a forked worker need one too. ThreadSanitizer would end a child that made it. */
+static void stop_thread(void) {
+    for (int seen; (seen = fb_load(&phase, seq_cst)) > BUSY && fb_get(process) == getpid();) {
+        if (take_phase(&seen)) {
+            join_thread();
+            fb_store(&phase, ABSENT, seq_cst);
+        }
+    }
+}
+
+/* A libc that dlmopen loaded may have written a value of its own under our key. */
+static bool become_keeper(void) {
+    if (pthread_getspecific(keeper) != &keeper && pthread_setspecific(keeper, &keeper) == 0) {
+        fb_rmw(add, &keepers, 1, seq_cst);
+    }
+    return pthread_getspecific(keeper) == &keeper;
+}
+
+static void keeper_exits(void *value) {
+    if (value == &keeper && fb_rmw(sub, &keepers, 1, seq_cst) == 1) {
+        stop_thread();
+    }
+}
+
+bool fb_env_wake(void) {
+    if (fb_get(process) == 0 || !become_keeper()) {
+        return true;
+    }
+    int seen = fb_load(&phase, seq_cst);
+    if ((seen == RUNNING && fb_cas(&phase, &seen, WOKEN, seq_cst)) ||
+        (seen != ABSENT && seen != ENDED) || !take_phase(&seen)) {
+        return true;
+    }
+    if (seen == ENDED) {
+        join_thread();
+    }
+    return start_thread();
+}
+
+/* ThreadSanitizer would end a child that started a thread. */
 static void repeat_in_child(void) {
-    if (process != 0 && !fb_sanitizer_is_present()) {
-        start_repeating();
+    fb_set(process, fb_get(process) != 0 && !fb_sanitizer_is_present() ? getpid() : 0);
+    fb_set(phase, ABSENT);
+    fb_set(stopping, 0);
+    fb_set(keepers, 1);
+    if (fb_get(process) != 0 && pthread_setspecific(keeper, &keeper) != 0) {
+        fb_set(keepers, 0);
     }
 }
 
-static int add_thread_data(struct dl_phdr_info *object, size_t size, void *unused) {
-    (void)size, (void)unused;
-    for (int i = 0; i < object->dlpi_phnum; i++) {
-        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
-        stack_size += segment->p_type == PT_TLS ? segment->p_memsz + segment->p_align : 0;
-    }
-    return 0;
-}
-
-bool fb_env_repeat(void (*chore)(void), unsigned seconds) {
-    if (pthread_key_create(&starter, starter_has_gone) != 0) {
+bool fb_env_repeat(bool (*chore)(void), unsigned milliseconds) {
+    if (pthread_key_create(&keeper, keeper_exits) != 0) {
         return false;
     }
     work = chore;
-    period = seconds;
-    dl_iterate_phdr(add_thread_data, NULL);
-    return pthread_atfork(NULL, NULL, repeat_in_child) == 0 && start_repeating();
+    period = milliseconds;
+    fb_set(process, getpid());
+    return become_keeper() && pthread_atfork(NULL, NULL, repeat_in_child) == 0;
 }
 
-/* The thread's code may be about to be unloaded. It holds nothing that an exit could wait for. */
-__attribute__((destructor(101))) static void stop(void) {
-    if (process == fb_env_process() && !pthread_equal(thread, pthread_self())) {
-        bool allowed = fb_env_allow_cancel(false);
-        tell(STOPPED);
-        pthread_join(thread, NULL);
-        fb_env_allow_cancel(allowed);
-    }
-    process = 0;
-    if (work != NULL) {
-        pthread_key_delete(starter);
+/* The thread's code may be about to be unloaded. */
+__attribute__((destructor(101))) static void stop_repeating(void) {
+    if (fb_get(process) != 0) {
+        stop_thread();
+        fb_set(process, 0);
+        pthread_key_delete(keeper);
     }
 }

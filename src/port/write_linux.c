@@ -1,33 +1,32 @@
-/* Writing to a descriptor without changing how the program ends. The calls go to the kernel
- * directly, as libc's wrappers are cancellation points. */
+/* Writing to a descriptor without changing how the program ends. */
 #define _GNU_SOURCE
 #include "port/write_linux.h"
+#include "port/env.h"
 #include "port/os.h"
+#include "port/sanitizers.h"
 
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
-#include <sys/syscall.h>
 #include <unistd.h>
-
-/* Long enough for a reader that is busy. One that first waits for our exit would wait for ever. */
-#define PATIENCE_SECONDS 2
 
 /* False if the time ran out. Any other trouble is for the write to find. */
 static bool wait_for_room(int descriptor) {
+    /* Long enough for a reader that is busy. One that first waits for our exit would wait for ever.
+     */
+    static const struct timespec patience = {.tv_sec = 2};
     struct pollfd wanted = {.fd = descriptor, .events = POLLOUT};
-    long left[2] = {PATIENCE_SECONDS, 0}; /* the kernel's timespec, which it counts down */
-    long ready;
-    do {
-        ready = syscall(SYS_ppoll, &wanted, 1L, left, NULL, 0L);
-    } while (ready < 0 && errno == EINTR);
-    return ready != 0;
+    sigset_t all;
+    sigfillset(&all);
+    fb_sanitizer_wrote(&wanted, sizeof wanted);
+    return ppoll(&wanted, 1, &patience, &all) != 0;
 }
 
 /* Gives 0, or the error. */
 static int write_patiently(int descriptor, const char *bytes, size_t length) {
     while (length > 0) {
-        long written = syscall(SYS_write, (long)descriptor, bytes, length);
+        fb_sanitizer_wrote(bytes, length);
+        ssize_t written = write(descriptor, bytes, length);
         int error = written < 0 ? errno : EIO;
         if (written > 0) {
             bytes += written;
@@ -51,10 +50,10 @@ bool fb_write_all(int descriptor, const char *bytes, size_t length) {
     int error = write_patiently(descriptor, bytes, length);
     int raised = error == EPIPE ? SIGPIPE : error == EFBIG ? SIGXFSZ : 0;
     if (raised != 0 && !sigismember(&pending, raised)) {
-        const long at_once[2] = {0, 0};
+        static const struct timespec at_once = {0};
         sigemptyset(&signals);
         sigaddset(&signals, raised);
-        syscall(SYS_rt_sigtimedwait, &signals, NULL, at_once, (long)(_NSIG / 8));
+        sigtimedwait(&signals, NULL, &at_once);
     }
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     errno = error;
@@ -64,8 +63,10 @@ bool fb_write_all(int descriptor, const char *bytes, size_t length) {
 /* An abort follows, which not even a blocking pipe that nobody reads may hold up. */
 void fb_os_write_error(const char *text, size_t length) {
     int saved = errno;
+    bool allowed = fb_env_allow_cancel(false);
     if (wait_for_room(STDERR_FILENO)) {
         fb_write_all(STDERR_FILENO, text, length);
     }
+    fb_env_allow_cancel(allowed);
     errno = saved;
 }

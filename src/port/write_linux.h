@@ -5,7 +5,7 @@
 #include "port/platform.h"
 
 /* Writes all the bytes, in one system call if the descriptor takes them. False leaves the reason in
- * errno. It raises no signal, is no cancellation point, and may be called in a signal handler. */
+ * errno. It raises no signal, and may be called in a signal handler. */
 bool fb_write_all(int descriptor, const char *bytes, size_t length);
 
 /* Closes the descriptors that were kept for the reports. */

@@ -8,7 +8,7 @@
 #include "heap/direct.h"
 #include "heap/heap.h"
 #include "heap/idle.h"
-#include "report/text.h"
+#include "port/env.h"
 
 #include <errno.h>
 #include <fbmt/stats.h>
@@ -83,46 +83,17 @@ struct mallinfo mallinfo(void) {
 
 /* ---- The same as text, in glibc's forms. Its lines for maxima are left out: we keep none. ---- */
 
-static bool write_stream(void *stream, const char *bytes, size_t length) {
-    return fwrite(bytes, 1, length, stream) == length;
-}
-
 /* As in glibc, these calls are no cancellation points. */
-static bool send(fb_text *text) {
-    bool allowed = fb_env_allow_cancel(false);
-    bool written = fb_text_flush(text);
-    fb_env_allow_cancel(allowed);
-    return written;
-}
-
 void malloc_stats(void) {
     struct mallinfo2 now = mallinfo2();
-    fb_text text = {.write = write_stream, .target = stderr};
-    fb_text_add(&text, "Arena 0:\nsystem bytes     = ");
-    fb_text_number(&text, now.arena, 10, "\nin use bytes     = ");
-    fb_text_number(&text, now.uordblks, 10, "\nTotal (incl. mmap):\nsystem bytes     = ");
-    fb_text_number(&text, now.arena + now.hblkhd, 10, "\nin use bytes     = ");
-    fb_text_number(&text, now.uordblks + now.hblkhd, 10, "\nmmap regions     = ");
-    fb_text_number(&text, now.hblks, 10, "\nmmap bytes       = ");
-    fb_text_number(&text, now.hblkhd, 10, "\n");
-    send(&text);
-}
-
-static void add_total(fb_text *text, const char *type, size_t count, size_t size) {
-    fb_text_add(text, "<total type=\"");
-    fb_text_add(text, type);
-    fb_text_add(text, "\" count=\"");
-    fb_text_number(text, count, 0, "\" size=\"");
-    fb_text_number(text, size, 0, "\"/>\n");
-}
-
-static void add_arenas(fb_text *text, const struct mallinfo2 *now) {
-    add_total(text, "fast", now->smblks, now->fsmblks);
-    add_total(text, "rest", now->ordblks, now->fordblks - now->fsmblks);
-    fb_text_add(text, "<system type=\"current\" size=\"");
-    fb_text_number(text, now->arena, 0, "\"/>\n<aspace type=\"total\" size=\"");
-    fb_text_number(text, now->arena, 0, "\"/>\n<aspace type=\"mprotect\" size=\"");
-    fb_text_number(text, now->arena, 0, "\"/>\n");
+    bool allowed = fb_env_allow_cancel(false);
+    fprintf(stderr,
+            "Arena 0:\nsystem bytes     = %10zu\nin use bytes     = %10zu\n"
+            "Total (incl. mmap):\nsystem bytes     = %10zu\nin use bytes     = %10zu\n"
+            "mmap regions     = %10zu\nmmap bytes       = %10zu\n",
+            now.arena, now.uordblks, now.arena + now.hblkhd, now.uordblks + now.hblkhd, now.hblks,
+            now.hblkhd);
+    fb_env_allow_cancel(allowed);
 }
 
 int malloc_info(int options, FILE *stream) {
@@ -131,14 +102,21 @@ int malloc_info(int options, FILE *stream) {
         return EINVAL; /* as glibc does, though its manual page says -1 */
     }
     struct mallinfo2 now = mallinfo2();
-    fb_text text = {.write = write_stream, .target = stream};
-    fb_text_add(&text, "<malloc version=\"1\">\n<heap nr=\"0\">\n<sizes>\n</sizes>\n");
-    add_arenas(&text, &now);
-    fb_text_add(&text, "</heap>\n");
-    add_total(&text, "mmap", now.hblks, now.hblkhd);
-    add_arenas(&text, &now);
-    fb_text_add(&text, "</malloc>\n");
-    return send(&text) ? 0 : -1;
+    char arenas[512];
+    snprintf(arenas, sizeof arenas,
+             "<total type=\"fast\" count=\"%zu\" size=\"%zu\"/>\n"
+             "<total type=\"rest\" count=\"%zu\" size=\"%zu\"/>\n"
+             "<system type=\"current\" size=\"%zu\"/>\n<aspace type=\"total\" size=\"%zu\"/>\n"
+             "<aspace type=\"mprotect\" size=\"%zu\"/>\n",
+             now.smblks, now.fsmblks, now.ordblks, now.fordblks - now.fsmblks, now.arena, now.arena,
+             now.arena);
+    bool allowed = fb_env_allow_cancel(false);
+    int length = fprintf(stream,
+                         "<malloc version=\"1\">\n<heap nr=\"0\">\n<sizes>\n</sizes>\n%s</heap>\n"
+                         "<total type=\"mmap\" count=\"%zu\" size=\"%zu\"/>\n%s</malloc>\n",
+                         arenas, now.hblks, now.hblkhd, arenas);
+    fb_env_allow_cancel(allowed);
+    return length < 0 ? -1 : 0;
 }
 
 /* ---- Settings ---- */

@@ -48,7 +48,7 @@ static unsigned waste(const fb_profile *profile, size_t first, size_t last, size
 }
 
 /* table[n * width + k] is for the first n demands in k classes. */
-static void fill(const fb_profile *profile, unsigned margin, best *table, size_t width) {
+static void fill_table(const fb_profile *profile, unsigned margin, best *table, size_t width) {
     table[0].bytes = FIXED_BYTES;
     for (size_t last = 0; last < profile->count; last++) {
         best *after = &table[(last + 1) * width];
@@ -102,7 +102,7 @@ const char *fb_choose(const fb_profile *profile, unsigned margin, size_t most_cl
     if (table == NULL) {
         return "Out of memory";
     }
-    fill(profile, margin, table, width);
+    fill_table(profile, margin, table, width);
     read_back(profile, table, width, choice);
     fb_os_unmap(table, size);
     return choice->bytes < TOO_MUCH ? NULL : "More blocks were live than the classes can hold";

@@ -1,28 +1,58 @@
 /* Only numbers go in: no path or name of the user's can end a comment or become code. */
 #include "report/header.h"
-#include "report/choose.h"
-#include "report/text.h"
 
-#define FORMAT_VERSION 1
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
 
-bool fb_planner_fill(fb_writer *write, void *target, void *choice) {
-    const fb_choice *plan = choice;
-    fb_text text = {.write = write, .target = target};
-    fb_text_add(&text,
-                "/*\n * Size classes for FB_XALLOC_DEFINE, planned by libfbmt from one run.\n"
-                " *\n * format version: ");
-    fb_text_number(&text, FORMAT_VERSION, 0, "\n * threads seen: ");
-    fb_text_number(&text, plan->threads, 0, "\n * margin: ");
-    fb_text_number(&text, plan->margin, 0, "%\n * total bytes: ");
-    fb_text_number(&text, plan->bytes, 0, "\n */\n#define FB_PLAN_CLASSES(X)");
+size_t fb_plan_print(const fb_choice *plan, char *text) {
+    char *end = text + FB_PLAN_ROOM;
+    char *at = text;
+    at += snprintf(at, (size_t)(end - at),
+                   "/*\n * Size classes for FB_XALLOC_DEFINE, planned by libfbmt from one run.\n"
+                   " *\n * format version: 1\n * threads seen: %zu\n * margin: %u%%\n"
+                   " * total bytes: %" PRIu64 "\n */\n#define FB_PLAN_CLASSES(X)",
+                   plan->threads, plan->margin, plan->bytes);
     for (size_t i = 0; i < plan->count; i++) {
-        const fb_chosen_class *chosen = &plan->classes[i];
-        fb_text_add(&text, " \\\n    X(");
-        fb_text_number(&text, chosen->size, 0, ", ");
-        fb_text_number(&text, chosen->capacity, 0, ") /* peak ");
-        fb_text_number(&text, chosen->peak, 0, ", waste ");
-        fb_text_number(&text, chosen->waste, 0, "% */");
+        const fb_chosen_class *each = &plan->classes[i];
+        at += snprintf(at, (size_t)(end - at),
+                       " \\\n    X(%zu, %" PRIu64 ") /* peak %" PRIu64 ", waste %u%% */",
+                       each->size, each->capacity, each->peak, each->waste);
     }
-    fb_text_add(&text, "\n");
-    return fb_text_flush(&text);
+    *at++ = '\n';
+    return (size_t)(at - text);
+}
+
+static bool begins(const char *at, const char *end, const char *start) {
+    return (size_t)(end - at) >= strlen(start) && memcmp(at, start, strlen(start)) == 0;
+}
+
+/* Where `wanted` next begins, or the end. */
+static const char *seek_text(const char *at, const char *end, const char *wanted) {
+    while (at < end && !begins(at, end, wanted)) {
+        at++;
+    }
+    return at;
+}
+
+bool fb_is_plan(const char *text, size_t length) {
+    const char *end = text + length;
+    bool found = false, in_macro = false;
+    for (const char *at = text; at < end;) {
+        if (begins(at, end, "/*")) {
+            at = seek_text(at + 2, end, "*/");
+            at += fb_min(2, (size_t)(end - at));
+        } else if (begins(at, end, "//")) {
+            at = seek_text(at, end, "\n");
+        } else if (begins(at, end, "\\\n") || begins(at, end, "\\\r\n")) {
+            at = seek_text(at, end, "\n") + 1;
+        } else if (in_macro || *at == ' ' || (*at >= '\t' && *at <= '\r')) {
+            in_macro &= *at++ != '\n';
+        } else if (begins(at, end, "#define FB_PLAN_")) {
+            found = in_macro = true;
+        } else {
+            return false;
+        }
+    }
+    return found;
 }

@@ -2,9 +2,16 @@
 #ifndef FB_REPORT_HEADER_H
 #define FB_REPORT_HEADER_H
 
-#include "port/env.h"
+#include "report/choose.h"
 
-/* An fb_filler, whose context is an fb_choice. */
-bool fb_planner_fill(fb_writer *write, void *target, void *choice);
+/* Far more than the longest plan, to leave room for a user's comments. */
+#define FB_PLAN_ROOM (64 * FB_KIB)
+
+/* Writes it into FB_PLAN_ROOM bytes, and gives its length. */
+size_t fb_plan_print(const fb_choice *plan, char *text);
+
+/* Whether a text defines a plan's macros, and has nothing else but comments and blank space. So an
+ * edited plan is one, and a source file into which one was pasted is not. */
+bool fb_is_plan(const char *text, size_t length);
 
 #endif

@@ -10,13 +10,17 @@
 #include "report/text.h"
 #include "xalloc/xalloc.h"
 
+#include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define OWNER "FBMT_PLAN_OWNER"
+#define NO_STREAM "Not a descriptor that is open for writing"
 
 static uint64_t claimant; /* 0: nobody */
 static char given_path[FB_PATH_SIZE], full_path[FB_PATH_SIZE];
-static const char *destination; /* full_path, or NULL for stdout */
+static int plan_descriptor; /* -1: the plan goes to the file at full_path */
+static char plan_text[FB_PLAN_ROOM];
 static bool complained;
 
 static bool is_ours(const fb_settings *settings) {
@@ -45,54 +49,70 @@ static void complain_of_plan(const char *reason) {
     }
     complained = true;
     fb_text text = {.write = fb_env_write_stderr};
-    fb_text_add(&text, "libfbmt: FBMT_PLAN: cannot write ");
+    fb_text_print(&text, "libfbmt: FBMT_PLAN: cannot write ");
     fb_text_escape(&text, given_path, FB_ESCAPE_PLAIN);
-    fb_text_add(&text, ": ");
-    fb_text_add(&text, reason);
-    fb_text_add(&text, "\n");
+    fb_text_print(&text, ": %s\n", reason);
     fb_text_flush(&text);
-}
-
-static bool append(void *end, const char *bytes, size_t length) {
-    memcpy(*(char **)end, bytes, length);
-    *(char **)end += length;
-    return true;
 }
 
 /* The entry is mapped, since the environment outlives a plugin that holds this library. */
 static bool export_claim(void) {
-    char *entry = fb_os_map(fb_round(sizeof OWNER + 32 + FB_PATH_SIZE, fb_os_page_size()), 0);
-    char *end = entry;
-    fb_text text = {.write = append, .target = &end, .failed = entry == NULL};
-    fb_text_add(&text, OWNER "=");
-    fb_text_number(&text, fb_env_process(), 0, ":");
-    fb_text_add(&text, given_path);
-    return fb_text_flush(&text) && fb_env_export(entry);
+    size_t size = fb_round(sizeof OWNER + 32 + FB_PATH_SIZE, fb_os_page_size());
+    char *entry = fb_os_map(size, 0);
+    return entry != NULL &&
+           snprintf(entry, size, OWNER "=%" PRIu64 ":%s", fb_env_process(), given_path) > 0 &&
+           fb_env_export(entry);
 }
 
-/* Sets `destination`. Gives NULL, or the reason why there is none. */
+/* By its spelling alone, as in a shell; or -1. */
+static int descriptor_named(const char *path) {
+    const char *number = strncmp(path, "/dev/fd/", 8) == 0                            ? path + 8
+                         : strncmp(path, "/proc/self/fd/", 14) == 0                   ? path + 14
+                         : strcmp(path, "/dev/stderr") == 0                           ? "2"
+                         : strcmp(path, "/dev/stdout") == 0 || strcmp(path, "-") == 0 ? "1"
+                         : strcmp(path, "/dev/stdin") == 0                            ? "0"
+                                                                                      : "";
+    size_t digits = strspn(number, "0123456789");
+    return digits != 0 && digits < 10 && number[digits] == '\0' ? (int)strtol(number, NULL, 10)
+                                                                : -1;
+}
+
+/* Sets `plan_descriptor` and `full_path`. These functions give NULL, or what stands in the way. */
 static const char *find_destination(void) {
-    static char expanded[FB_PATH_SIZE];
+    static char expanded[2 * FB_PATH_SIZE];
     const char *path = given_path;
-    if (strcmp(path, "-") == 0) {
-        return NULL;
-    }
     /* A shell leaves the tilde alone in quotes, and most other launchers always do. */
     if (path[0] == '~' && (path[1] == '\0' || strchr(FB_PATH_SEPARATORS, path[1]) != NULL)) {
         const char *home = fb_env_home();
-        if (home == NULL || *home == '\0' || strlen(home) + strlen(path) > sizeof expanded) {
-            return "The home directory is not set, or the path from it is too long";
+        if (home == NULL || *home == '\0') {
+            return "The home directory is not set";
         }
-        char *end = expanded;
-        append(&end, home, strlen(home));
-        append(&end, path + 1, strlen(path));
+        snprintf(expanded, sizeof expanded, "%s%s", home, path + 1);
         path = expanded;
     }
-    if (!fb_env_full_path(path, full_path, sizeof full_path)) {
-        return "The current directory is gone, or the path from it is too long";
+    plan_descriptor = descriptor_named(path);
+    if (plan_descriptor < 0) {
+        if (!fb_env_full_path(path, full_path, sizeof full_path)) {
+            return "The current directory is gone, or the path is too long";
+        }
+        plan_descriptor = fb_env_stream_of(full_path);
     }
-    destination = full_path;
-    return NULL;
+    return plan_descriptor < 0 || fb_env_keep_for_plan(plan_descriptor) ? NULL : NO_STREAM;
+}
+
+/* Nothing of the user's may be lost: only a plan is replaced, and not by one that serves nothing.
+ */
+static const char *check_file(bool has_demands) {
+    size_t length = sizeof plan_text;
+    const char *failure =
+        plan_descriptor < 0 ? fb_env_inspect(full_path, plan_text, &length) : NULL;
+    if (plan_descriptor >= 0 || failure != NULL || length == 0) {
+        return failure;
+    }
+    if (length == sizeof plan_text || !fb_is_plan(plan_text, length)) {
+        return "It holds something other than a plan, and stays as it is";
+    }
+    return has_demands ? NULL : "This run allocated nothing, so the old plan stays";
 }
 
 void fb_planner_claim(const fb_settings *settings, bool quietly) {
@@ -104,7 +124,7 @@ void fb_planner_claim(const fb_settings *settings, bool quietly) {
     if (failure == NULL) {
         /* The claim stands even if this fails, since the program may yet make the directory. */
         claimant = fb_env_process();
-        failure = fb_env_prepare_plan(destination);
+        failure = check_file(true);
     }
     if (failure != NULL && !quietly) {
         complain_of_plan(failure);
@@ -120,8 +140,10 @@ void fb_planner_finish(const fb_settings *settings) {
     }
     fb_profile_close(&profile);
     const char *failure = fb_choose(&profile, settings->margin, settings->most_classes, &choice);
-    if (failure == NULL) {
-        failure = fb_env_write_plan(destination, fb_planner_fill, &choice);
+    if (failure == NULL && (failure = check_file(profile.count != 0)) == NULL) {
+        size_t length = fb_plan_print(&choice, plan_text);
+        failure = plan_descriptor >= 0 ? fb_env_send_plan(plan_text, length)
+                                       : fb_env_replace(full_path, plan_text, length);
     }
     if (failure != NULL) {
         complain_of_plan(failure);

@@ -1,8 +1,6 @@
 /* The library's one use of a stdio stream, apart so that a static link can leave it out. */
 #include "report/table.h"
 
-#include <fbmt/stats.h>
-
 static bool write_stream(void *stream, const char *bytes, size_t length) {
     return fwrite(bytes, 1, length, stream) == length;
 }
@@ -14,13 +12,10 @@ bool fb_stats_print(FILE *stream, fb_stats_format format) {
     /* A thread cancelled in a write would leave a pool pinned, and its destroy waiting. */
     bool allowed = fb_env_allow_cancel(false);
     fb_text text = {.write = write_stream, .target = stream};
-    if (format == FB_STATS_JSON) {
-        fb_text_add(&text, "{\"pools\":");
-        fb_table_write_json(&text);
-        fb_text_add(&text, "}\n");
-    } else {
-        fb_table_write(&text);
-    }
+    fb_table table = {.text = &text, .json = format == FB_STATS_JSON};
+    fb_text_print(&text, "%s", table.json ? "{\"pools\":[" : FB_TABLE_HEADING);
+    fb_stats_visit(fb_table_add, &table);
+    fb_text_print(&text, "%s", table.json ? "]}\n" : "");
     bool written = fb_text_flush(&text) && fflush(stream) == 0;
     fb_env_allow_cancel(allowed);
     return written;

@@ -1,21 +1,27 @@
-/* Without <ctype.h> and strtoul, which follow the locale and may run before libc is set up. */
+/* Without <ctype.h> and strtod, which follow the locale. */
 #include "report/settings.h"
+#include "port/bits.h"
 #include "port/env.h"
 
 #include <string.h>
+#include <strings.h>
 
 #define SWITCH_WORDS "1, 0, on, off, true, false, yes or no"
+#define DIGITS "0123456789"
 #define DEFAULT_PLAN "fbmt_plan.h"
 #define MOST_MARGIN 1000U
-#define MOST_DECAY 86400U
+#define SPACES " \t\n\v\f\r"
+#define NO_NUMBER ((uint64_t)1 << 40)
+#define USUAL_DECAY "10s"
+#define MOST_DECAY 86400000U
 
 static const char *const variables[FB_VARIABLES][2] = {
     {"FBMT_STATS", "json, " SWITCH_WORDS},
     {"FBMT_HUGE_PAGES", SWITCH_WORDS},
-    {"FBMT_PLAN", "a path of under 4096 bytes with no stray quote, -, none, " SWITCH_WORDS},
+    {"FBMT_PLAN", "a path of under 4096 bytes with no stray quote, stdout, stderr, " SWITCH_WORDS},
     {"FBMT_PLAN_MARGIN", "a whole percentage from 0 to 1000"},
     {"FBMT_PLAN_CLASSES", "a whole number from 1 to 255"},
-    {"FBMT_DECAY", "a whole number of seconds from 1 to 86400, such as 10 or 10s, or off"}};
+    {"FBMT_DECAY", "a period from 1ms to 24h, such as 10, 2.5s, 500ms or 1m; on or off"}};
 _Static_assert(FB_PATH_SIZE == 4096 && FB_MAX_CLASSES == 255, "the words above give these limits");
 
 const char *fb_variable_name(fb_variable variable) {
@@ -26,132 +32,135 @@ const char *fb_variable_accepts(fb_variable variable) {
     return variables[variable][1];
 }
 
-typedef struct word {
+typedef struct snippet {
     const char *start;
     size_t length;
-} word;
+} snippet;
 
-static bool is_space(char c) {
-    return c == ' ' || (c >= '\t' && c <= '\r');
+static snippet trim(const char *start, size_t length) {
+    size_t before = fb_min(strspn(start, SPACES), length);
+    while (length > before && strchr(SPACES, start[length - 1]) != NULL) {
+        length--;
+    }
+    return (snippet){start + before, length - before};
 }
 
 static bool is_quote(char c) {
     return c == '"' || c == '\'';
 }
 
-static word trim(word value) {
-    for (; value.length > 0 && is_space(*value.start); value.length--) {
-        value.start++;
-    }
-    while (value.length > 0 && is_space(value.start[value.length - 1])) {
-        value.length--;
-    }
-    return value;
-}
-
 /* Docker's --env-file and cmd's `set` pass on the quotes that a shell would take off. */
-static word unwrap(const char *string) {
-    word value = trim((word){string, strlen(string)});
-    if (value.length >= 2 && is_quote(*value.start) &&
-        value.start[value.length - 1] == *value.start) {
-        return trim((word){value.start + 1, value.length - 2});
-    }
-    return value;
+static snippet unwrap(const char *string) {
+    snippet value = trim(string, strlen(string));
+    bool quoted = value.length >= 2 && is_quote(*value.start) &&
+                  value.start[value.length - 1] == *value.start;
+    return quoted ? trim(value.start + 1, value.length - 2) : value;
 }
 
-static bool spells(word value, const char *lower) {
-    for (size_t i = 0; i < value.length; i++) {
-        char c = value.start[i];
-        if ((c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c) != lower[i]) {
-            return false;
-        }
-    }
-    return lower[value.length] == '\0';
-}
-
-static bool parse_switch(word value, bool *on) {
-    static const char *const words[] = {"0", "1", "off", "on", "false", "true", "no", "yes"};
-    for (size_t i = 0; i < sizeof words / sizeof *words; i++) {
-        if (spells(value, words[i])) {
-            *on = i % 2 != 0;
+/* Whether it spells, in either case, one of a list's words. Each of those ends in a space. */
+static bool is_among(snippet value, const char *list) {
+    for (; *list != '\0'; list += strcspn(list, " ") + 1) {
+        if (strcspn(list, " ") == value.length &&
+            strncasecmp(list, value.start, value.length) == 0) {
             return true;
         }
     }
     return false;
 }
 
-static bool parse_number(word value, unsigned least, unsigned most, unsigned *result) {
-    unsigned number = 0;
-    for (size_t i = 0; i < value.length; i++) {
-        unsigned digit = (unsigned)(value.start[i] - '0');
-        number = number * 10 + digit;
-        if (digit > 9 || number > most) {
-            return false;
+/* Takes digits from the start of a value, with a point if `fractions`, and leaves their unit. Gives
+ * thousandths; or, if that is no number, more than any limit. */
+static uint64_t take_number(snippet *value, bool fractions) {
+    const char *at = value->start;
+    uint64_t number = strspn(at + (fractions && *at == '.'), DIGITS) != 0 ? 0 : NO_NUMBER;
+    for (; *at >= '0' && *at <= '9'; at++) {
+        number = number < NO_NUMBER ? number * 10 + (uint64_t)(*at - '0') * 1000 : NO_NUMBER;
+    }
+    if (fractions && *at == '.') {
+        for (uint64_t place = 100; *++at >= '0' && *at <= '9' && place != 0; place /= 10) {
+            number += (uint64_t)(*at - '0') * place;
         }
     }
-    if (value.length == 0 || number < least) {
-        return false;
-    }
-    *result = number;
-    return true;
+    *value = trim(at, value->length - (size_t)(at - value->start));
+    return number < NO_NUMBER ? number : NO_NUMBER;
 }
 
-static bool parse_stats(word value, fb_stats_mode *mode) {
-    bool on;
-    if (spells(value, "json")) {
-        *mode = FB_JSON_AT_EXIT;
-    } else if (parse_switch(value, &on)) {
-        *mode = on ? FB_TABLE_AT_EXIT : FB_NO_STATS;
-    } else {
-        return false;
-    }
-    return true;
+static bool parse_count(snippet value, const char *units, unsigned least, unsigned most,
+                        unsigned *result) {
+    uint64_t number = take_number(&value, false) / 1000;
+    bool good = number >= least && number <= most && is_among(value, units);
+    *result = good ? (unsigned)number : *result;
+    return good;
 }
 
-static bool parse_plan(word value, fb_settings *settings) {
-    bool on = false;
-    if (parse_switch(value, &on) || spells(value, "none")) {
-        value = unwrap(on ? DEFAULT_PLAN : "");
-    } else if (value.length >= FB_PATH_SIZE || is_quote(*value.start) ||
-               is_quote(value.start[value.length - 1])) {
-        return false;
-    }
-    settings->plan = value.start;
-    settings->plan_length = value.length;
-    return true;
+static bool parse_period(snippet value, unsigned *milliseconds) {
+    uint64_t number = take_number(&value, true);
+    uint64_t unit = is_among(value, "ms msec millisecond milliseconds ") ? 1
+                    : is_among(value, " s sec secs second seconds ")     ? 1000
+                    : is_among(value, "m min mins minute minutes ")      ? 60000
+                    : is_among(value, "h hr hrs hour hours ")            ? 3600000
+                                                                         : 0;
+    uint64_t total = (number * unit + 999) / 1000;
+    bool good = unit != 0 && total <= MOST_DECAY;
+    *milliseconds = good ? (unsigned)total : *milliseconds;
+    return good;
 }
 
-/* 0, no and false mean off, as they do elsewhere. */
-static bool parse_decay(word value, unsigned *seconds) {
-    bool on = true;
-    if (parse_switch(value, &on) && !on) {
-        *seconds = 0;
-        return true;
+static bool parse_path(snippet value, fb_settings *settings) {
+    bool good = value.length == 0 || (value.length < FB_PATH_SIZE && !is_quote(*value.start) &&
+                                      !is_quote(value.start[value.length - 1]));
+    if (good) {
+        settings->plan = value.start;
+        settings->plan_length = value.length;
     }
-    value.length -= spells((word){value.start + value.length - 1, 1}, "s");
-    return parse_number(value, 1, MOST_DECAY, seconds);
+    return good;
 }
 
 bool fb_settings_parse(fb_settings *settings, fb_variable variable, const char *value) {
-    word trimmed = unwrap(value);
-    if (trimmed.length == 0) {
+    snippet given = unwrap(value);
+    bool on = is_among(given, "1 on true yes y enable enabled ");
+    bool off = is_among(given, "0 off false no n disable disabled none never ");
+    bool json = is_among(given, "json ");
+    if (given.length == 0) {
         return true;
     }
     switch (variable) {
     case FB_VARIABLE_STATS:
-        return parse_stats(trimmed, &settings->stats);
+        if (on || off || json) {
+            settings->stats = json ? FB_JSON_AT_EXIT : on ? FB_TABLE_AT_EXIT : FB_NO_STATS;
+        }
+        return on || off || json;
     case FB_VARIABLE_HUGE_PAGES:
-        return parse_switch(trimmed, &settings->huge_pages);
+        settings->huge_pages = on || (!off && settings->huge_pages);
+        return on || off;
     case FB_VARIABLE_PLAN:
-        return parse_plan(trimmed, settings);
+        value = is_among(given, "stdout ")   ? "/dev/stdout"
+                : is_among(given, "stderr ") ? "/dev/stderr"
+                                             : value;
+        return parse_path(unwrap(on ? DEFAULT_PLAN : off ? "" : value), settings);
     case FB_VARIABLE_MARGIN:
-        trimmed.length -= trimmed.start[trimmed.length - 1] == '%';
-        return parse_number(trimmed, 0, MOST_MARGIN, &settings->margin);
+        return parse_count(given, " % ", 0, MOST_MARGIN, &settings->margin);
     case FB_VARIABLE_CLASSES:
-        return parse_number(trimmed, 1, FB_MAX_CLASSES, &settings->most_classes);
+        return parse_count(given, " ", 1, FB_MAX_CLASSES, &settings->most_classes);
     case FB_VARIABLE_DECAY:
-        return parse_decay(trimmed, &settings->decay);
+        value = off ? "0" : on && *given.start != '1' ? USUAL_DECAY : value;
+        return parse_period(unwrap(value), &settings->decay);
     default:
         return false;
     }
+}
+
+size_t fb_settings_stray_name(const char *entry) {
+    size_t length = strcspn(entry, "=");
+    /* These are the planner's own, CMake's for finding a package, and the seed of the tests. */
+    bool stray = strncasecmp(entry, "FBMT_", 5) == 0 && entry[length] != '\0' &&
+                 unwrap(entry + length + 1).length != 0 &&
+                 !is_among((snippet){entry + 5, length - 5}, "plan_owner root dir seed ");
+    /* Whether letter case matters in a name is for the platform to say. */
+    for (fb_variable variable = 0; stray && variable < FB_VARIABLES; variable++) {
+        const char *known = fb_variable_name(variable);
+        stray = strlen(known) != length || strncasecmp(entry, known, length) != 0 ||
+                fb_env_get(known) == NULL;
+    }
+    return stray ? length : 0;
 }

@@ -1,4 +1,4 @@
-/* The environment variables, and what their values mean. Nothing here touches the process. */
+/* The environment variables, and what their values mean. Nothing here changes the process. */
 #ifndef FB_REPORT_SETTINGS_H
 #define FB_REPORT_SETTINGS_H
 
@@ -13,7 +13,7 @@ typedef struct fb_settings {
     size_t plan_length; /* 0: no plan */
     unsigned margin;    /* per cent */
     unsigned most_classes;
-    unsigned decay; /* seconds; 0: off */
+    unsigned decay; /* milliseconds; 0: off */
 } fb_settings;
 
 #define FB_DEFAULT_SETTINGS ((fb_settings){.huge_pages = true, .margin = 20, .most_classes = 32})
@@ -33,5 +33,9 @@ const char *fb_variable_accepts(fb_variable variable);
 
 /* Takes any string. A blank one changes nothing, and neither does a bad one, which gives false. */
 bool fb_settings_parse(fb_settings *settings, fb_variable variable, const char *value);
+
+/* For an entry NAME=value that looks meant for this library, yet sets none of its variables: the
+ * length of the name. Otherwise 0. */
+size_t fb_settings_stray_name(const char *entry);
 
 #endif

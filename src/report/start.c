@@ -6,13 +6,15 @@
  */
 #include "heap/heap.h"
 #include "pool/registry.h"
+#include "report/decay.h"
+#include "report/destroyed.h"
 #include "report/planner.h"
-#include "report/table.h"
 
 #include <errno.h>
-#include <fbmt/malloc.h>
+#include <inttypes.h>
 
 static _Atomic bool applied;
+static FB_THREAD_LOCAL bool has_begun_reading;
 static fb_settings at_start;
 
 /* Returns a bit for each variable whose value is bad. */
@@ -28,14 +30,19 @@ static unsigned apply_environment(fb_settings *settings) {
     if (!settings->huge_pages) {
         fb_set(fb_heap_shuns_huge_pages, true);
     }
+    if (settings->stats != FB_NO_STATS) {
+        fb_destroyed_watch();
+    }
     fb_planner_watch(settings);
     /* Release pairs with the acquire below: whoever skips this sees its effects. */
     fb_store(&applied, true, release);
     return bad;
 }
 
+/* The program may have wrapped getenv, or another call of libc's, in one that allocates. */
 void fb_report_start(void) {
-    if (!fb_load(&applied, acquire) && fb_env_is_ready()) {
+    if (!fb_load(&applied, acquire) && fb_env_is_ready() && !FB_OWN_COPY(has_begun_reading)) {
+        FB_OWN_COPY(has_begun_reading) = true;
         int saved = errno;
         fb_settings settings;
         apply_environment(&settings);
@@ -45,19 +52,18 @@ void fb_report_start(void) {
 
 static void print_statistics(bool json) {
     fb_text text = {.write = fb_env_write_stderr};
+    fb_table table = {.text = &text, .json = json};
+    fb_text_print(&text,
+                  json ? "{\"process\":%" PRIu64 ",\"pools\":["
+                       : "libfbmt: statistics of process %" PRIu64 " at exit\n" FB_TABLE_HEADING,
+                  fb_env_process());
+    fb_stats_visit(fb_table_add, &table);
+    fb_destroyed_list(&table);
     if (json) {
-        fb_text_add(&text, "{\"process\":");
-        fb_text_number(&text, fb_env_process(), 0, ",\"pools\":");
-        uint64_t out = fb_table_write_json(&text);
-        fb_text_add(&text, ",\"leaked_blocks\":");
-        fb_text_number(&text, out, 0, "}\n");
+        fb_text_print(&text, "],\"leaked_blocks\":%" PRIu64 "}\n", table.in_use);
     } else {
-        fb_text_add(&text, "libfbmt: statistics of process ");
-        fb_text_number(&text, fb_env_process(), 0, " at exit\n");
-        uint64_t out = fb_table_write(&text);
-        fb_text_add(&text, "libfbmt: ");
-        fb_text_number(&text, out, 0, out == 1 ? " block" : " blocks");
-        fb_text_add(&text, out != 0 ? " still out (leaked)\n" : " still out\n");
+        fb_text_print(&text, "libfbmt: %" PRIu64 " block%s still out%s\n", table.in_use,
+                      table.in_use == 1 ? "" : "s", table.in_use != 0 ? " (leaked)" : "");
     }
     fb_text_flush(&text);
 }
@@ -77,43 +83,43 @@ static void finish(void) {
     fb_planner_finish(&at_start);
 }
 
-static void complain(unsigned bad) {
-    fb_text text = {.write = fb_env_write_stderr};
+static void list_mistakes(unsigned bad, fb_text *text) {
     for (fb_variable variable = 0; variable < FB_VARIABLES; variable++) {
         if ((bad >> variable & 1) != 0) {
-            fb_text_add(&text, "libfbmt: ignoring ");
-            fb_text_add(&text, fb_variable_name(variable));
-            fb_text_add(&text, ", which accepts ");
-            fb_text_add(&text, fb_variable_accepts(variable));
-            fb_text_add(&text, "\n");
+            fb_text_print(text, "libfbmt: ignoring %s, which accepts %s\n",
+                          fb_variable_name(variable), fb_variable_accepts(variable));
         }
     }
-    fb_text_flush(&text);
-}
-
-static void decay(void) {
-    fb_decay();
-}
-
-static void start_decay(void) {
-    static const char line[] = "libfbmt: ignoring FBMT_DECAY, as no thread could be started\n";
-    if (at_start.decay != 0 && !is_bypassed() && !fb_env_repeat(decay, at_start.decay)) {
-        fb_os_write_error(line, sizeof line - 1);
+    for (char *const *entry = fb_env_entries(); *entry != NULL; entry++) {
+        char name[64];
+        if (snprintf(name, sizeof name, "%.*s", (int)fb_settings_stray_name(*entry), *entry) > 0) {
+            fb_text_print(text, "libfbmt: ignoring ");
+            fb_text_escape(text, name, FB_ESCAPE_PLAIN);
+            for (fb_variable variable = 0; variable < FB_VARIABLES; variable++) {
+                fb_text_print(text, "%s %s", variable == 0 ? ", which is none of" : ",",
+                              fb_variable_name(variable));
+            }
+            fb_text_print(text, "\n");
+        }
     }
 }
 
 __attribute__((constructor(101))) static void begin(void) {
     int saved = errno;
-    unsigned bad = apply_environment(&at_start);
-    if (bad != 0 || at_start.stats != FB_NO_STATS || at_start.plan_length != 0) {
+    fb_text mistakes = {.write = fb_env_write_stderr};
+    list_mistakes(apply_environment(&at_start), &mistakes);
+    if (mistakes.used != 0 || at_start.stats != FB_NO_STATS || at_start.plan_length != 0) {
+        bool allowed = fb_env_allow_cancel(false);
         fb_env_keep_stderr();
-        bool quiet = (bad != 0 || at_start.plan_length != 0) && is_bypassed();
-        if (bad != 0 && !quiet) {
-            complain(bad);
-        }
+        bool quiet = (mistakes.used != 0 || at_start.plan_length != 0) && is_bypassed();
+        mistakes.failed = quiet;
+        fb_text_flush(&mistakes);
         fb_planner_claim(&at_start, quiet);
         fb_env_at_exit(finish);
+        fb_env_allow_cancel(allowed);
     }
-    start_decay();
+    if (at_start.decay != 0) {
+        fb_decay_arrange(at_start.decay);
+    }
     errno = saved;
 }

@@ -1,69 +1,39 @@
 #include "report/table.h"
 
-#include <fbmt/stats.h>
-#include <string.h>
+#include <inttypes.h>
 
-static const struct {
-    const char *name;
-    size_t width;
-} columns[] = {{"block_size", 10},  {"capacity", 8}, {"created", 8},
-               {"in_use", 8},       {"cached", 7},   {"peak", 8},
-               {"allocations", 11}, {"frees", 11},   {"failures", 8}};
-#define COLUMNS (sizeof columns / sizeof *columns)
-
-typedef struct listing {
-    fb_text *text;
-    bool json;
-    uint64_t rows, in_use;
-} listing;
-
-/* In the table the name comes last, so that no length of it upsets the columns. */
-static void add_row(const fb_stats *stats, void *context) {
-    listing *list = context;
-    fb_text *text = list->text;
-    const uint64_t values[COLUMNS] = {stats->block_size,  stats->capacity, stats->created,
-                                      stats->in_use,      stats->cached,   stats->peak,
-                                      stats->allocations, stats->frees,    stats->failures};
-    if (list->json) {
-        fb_text_add(text, list->rows != 0 ? ",{\"name\":\"" : "{\"name\":\"");
-        fb_text_escape(text, stats->name, FB_ESCAPE_JSON);
-        fb_text_add(text, "\"");
-        for (size_t i = 0; i < COLUMNS; i++) {
-            fb_text_add(text, ",\"");
-            fb_text_add(text, columns[i].name);
-            fb_text_add(text, "\":");
-            fb_text_number(text, values[i], 0, "");
-        }
-        fb_text_add(text, "}");
-    } else {
-        for (size_t i = 0; i < COLUMNS; i++) {
-            fb_text_number(text, values[i], columns[i].width, " ");
-        }
-        fb_text_escape(text, *stats->name != '\0' ? stats->name : "(no name)", FB_ESCAPE_PLAIN);
-        fb_text_add(text, stats->block_size == 0 ? " (large blocks)\n" : "\n");
+static void add_object(const fb_stats *row, const fb_table *table) {
+    fb_text_print(table->text, "%s{\"name\":\"", table->rows != 0 ? "," : "");
+    fb_text_escape(table->text, row->name, FB_ESCAPE_JSON);
+    fb_text_print(table->text,
+                  "\",\"block_size\":%zu,\"capacity\":%zu,\"created\":%zu,\"in_use\":%zu,"
+                  "\"cached\":%zu,\"peak\":%zu,\"allocations\":%" PRIu64 ",\"frees\":%" PRIu64
+                  ",\"failures\":%" PRIu64,
+                  row->block_size, row->capacity, row->created, row->in_use, row->cached, row->peak,
+                  row->allocations, row->frees, row->failures);
+    if (table->destroyed != 0) {
+        fb_text_print(table->text, ",\"destroyed\":%zu", table->destroyed);
     }
-    list->rows++;
-    list->in_use += stats->in_use;
+    fb_text_print(table->text, "}");
 }
 
-uint64_t fb_table_write(fb_text *text) {
-    for (size_t i = 0; i < COLUMNS; i++) {
-        for (size_t width = strlen(columns[i].name); width < columns[i].width; width++) {
-            fb_text_add(text, " ");
-        }
-        fb_text_add(text, columns[i].name);
-        fb_text_add(text, " ");
+/* The name comes last, so that no length of it upsets the columns. */
+static void add_line(const fb_stats *row, const fb_table *table) {
+    fb_text_print(table->text,
+                  "%10zu %8zu %8zu %8zu %7zu %8zu %11" PRIu64 " %11" PRIu64 " %8" PRIu64 " ",
+                  row->block_size, row->capacity, row->created, row->in_use, row->cached, row->peak,
+                  row->allocations, row->frees, row->failures);
+    fb_text_escape(table->text, *row->name != '\0' ? row->name : "(no name)", FB_ESCAPE_PLAIN);
+    fb_text_print(table->text, "%s", row->block_size == 0 ? " (large blocks)" : "");
+    if (table->destroyed != 0) {
+        fb_text_print(table->text, " (%zu destroyed)", table->destroyed);
     }
-    fb_text_add(text, "name\n");
-    listing list = {.text = text};
-    fb_stats_visit(add_row, &list);
-    return list.in_use;
+    fb_text_print(table->text, "\n");
 }
 
-uint64_t fb_table_write_json(fb_text *text) {
-    listing list = {.text = text, .json = true};
-    fb_text_add(text, "[");
-    fb_stats_visit(add_row, &list);
-    fb_text_add(text, "]");
-    return list.in_use;
+void fb_table_add(const fb_stats *stats, void *table) {
+    fb_table *so_far = table;
+    (so_far->json ? add_object : add_line)(stats, so_far);
+    so_far->rows++;
+    so_far->in_use += stats->in_use;
 }

@@ -1,12 +1,23 @@
-/* The statistics of every pool, as text. */
+/* Rows of statistics, as text. */
 #ifndef FB_REPORT_TABLE_H
 #define FB_REPORT_TABLE_H
 
 #include "report/text.h"
 
-/* A heading and a line for each pool; or a JSON array with an object for each. Both return the
- * blocks in use, over all pools. */
-uint64_t fb_table_write(fb_text *text);
-uint64_t fb_table_write_json(fb_text *text);
+#include <fbmt/stats.h>
+
+#define FB_TABLE_HEADING                                                                           \
+    "block_size capacity  created   in_use  cached     peak allocations       frees failures "     \
+    "name\n"
+
+typedef struct fb_table {
+    fb_text *text;
+    bool json;
+    size_t destroyed;      /* how many pools the next row stands for; 0 for one that exists */
+    uint64_t rows, in_use; /* so far */
+} fb_table;
+
+/* A visitor for fb_stats_visit. It adds a line, or an object of a JSON array. */
+void fb_table_add(const fb_stats *stats, void *table);
 
 #endif

@@ -3,6 +3,7 @@
 #include "port/os.h"
 #include "port/sanitizers.h"
 
+#include <stdarg.h>
 #include <string.h>
 
 static char *start_of(fb_text *text) {
@@ -38,40 +39,21 @@ static bool grow(fb_text *text) {
     return larger != NULL;
 }
 
-static void put(fb_text *text, char byte) {
-    if (text->used == (text->mapping != NULL ? text->mapped : sizeof text->buffer) && !grow(text)) {
+void fb_text_print(fb_text *text, const char *format, ...) {
+    size_t size = text->mapping != NULL ? text->mapped : sizeof text->buffer;
+    if (size - text->used < FB_TEXT_PIECE && !grow(text)) {
         fb_text_flush(text);
     }
-    start_of(text)[text->used++] = byte;
-}
-
-void fb_text_add(fb_text *text, const char *words) {
-    while (*words != '\0') {
-        put(text, *words++);
-    }
-}
-
-void fb_text_number(fb_text *text, uint64_t number, size_t width, const char *after) {
-    char digits[20];
-    size_t count = 0;
-    do {
-        digits[count++] = (char)('0' + number % 10);
-        number /= 10;
-    } while (number != 0);
-    for (; width > count; width--) {
-        put(text, ' ');
-    }
-    while (count > 0) {
-        put(text, digits[--count]);
-    }
-    fb_text_add(text, after);
+    va_list values;
+    va_start(values, format);
+    int length = vsnprintf(start_of(text) + text->used, FB_TEXT_PIECE, format, values);
+    va_end(values);
+    text->used += fb_min((size_t)length, FB_TEXT_PIECE - 1);
 }
 
 void fb_text_escape(fb_text *text, const char *bytes, fb_escapes escapes) {
     while (*bytes != '\0') {
         fb_escaped next = fb_escape_next(&bytes, escapes);
-        for (size_t i = 0; i < next.length; i++) {
-            put(text, next.bytes[i]);
-        }
+        fb_text_print(text, "%.*s", (int)next.length, next.bytes);
     }
 }

@@ -1,4 +1,5 @@
-/* Buffered text without stdio, which may allocate, and which the program may have closed. */
+/* Buffered text without a stdio stream, which may allocate, and which the program may have closed.
+ */
 #ifndef FB_REPORT_TEXT_H
 #define FB_REPORT_TEXT_H
 
@@ -18,11 +19,9 @@ typedef struct fb_text {
     char buffer[2048];
 } fb_text;
 
-/* The library's own words. */
-void fb_text_add(fb_text *text, const char *words);
-
-/* In decimal, padded on the left to `width`; then `after`. */
-void fb_text_number(fb_text *text, uint64_t number, size_t width, const char *after);
+/* The library's own words and numbers: fewer than FB_TEXT_PIECE bytes of them. */
+#define FB_TEXT_PIECE 512
+void fb_text_print(fb_text *text, const char *format, ...) __attribute__((format(FB_PRINTF, 2, 3)));
 
 /* A user's bytes, as valid UTF-8 on one line. */
 void fb_text_escape(fb_text *text, const char *bytes, fb_escapes escapes);

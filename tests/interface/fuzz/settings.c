@@ -9,28 +9,64 @@
 #include <string.h>
 #include <strings.h>
 
+#define DIGITS "0123456789"
+#define SPACES " \t\n\v\f\r"
 #define QUOTES "\"'"
 
-static bool is_one_of(const char *word, const char *a, const char *b, const char *c,
-                      const char *d) {
-    return !strcasecmp(word, a) || !strcasecmp(word, b) || !strcasecmp(word, c) ||
-           !strcasecmp(word, d);
+#define ONE_OF(word, ...) is_one_of(word, (const char *const[]){__VA_ARGS__, NULL})
+
+static bool is_one_of(const char *word, const char *const *list) {
+    while (*list != NULL && strcasecmp(word, *list) != 0) {
+        list++;
+    }
+    return *list != NULL;
+}
+
+static char *without_spaces(char *word) {
+    word += strspn(word, SPACES);
+    for (size_t end = strlen(word); end > 0 && isspace((unsigned char)word[end - 1]);) {
+        word[--end] = '\0';
+    }
+    return word;
+}
+
+static bool read_period(const char *at, unsigned *result) {
+    size_t digits = strspn(at, DIGITS);
+    unsigned long long whole = digits != 0 ? strtoull(at, NULL, 10) : 0;
+    at += digits + (at[digits] == '.');
+    size_t places = strspn(at, DIGITS);
+    char part[] = "000";
+    if (digits + places == 0 || places >= sizeof part || whole > 86400000) {
+        return false;
+    }
+    memcpy(part, at, places);
+    const char *unit = at + places + strspn(at + places, SPACES);
+    unsigned long long each = ONE_OF(unit, "ms", "msec", "millisecond", "milliseconds")   ? 1
+                              : ONE_OF(unit, "", "s", "sec", "secs", "second", "seconds") ? 1000
+                              : ONE_OF(unit, "m", "min", "mins", "minute", "minutes")     ? 60000
+                              : ONE_OF(unit, "h", "hr", "hrs", "hour", "hours")           ? 3600000
+                                                                                          : 0;
+    unsigned long long sum = whole * each + (strtoull(part, NULL, 10) * each + 999) / 1000;
+    bool good = each != 0 && sum <= 86400000;
+    *result = good ? (unsigned)sum : *result;
+    return good;
 }
 
 static bool read_number(const char *word, const char *unit, unsigned long least, unsigned long most,
                         unsigned *result) {
     char *end;
     unsigned long number = strtoul(word, &end, 10);
-    bool good = isdigit((unsigned char)*word) && (*end == '\0' || !strcasecmp(end, unit)) &&
-                number >= least && number <= most;
+    bool good = isdigit((unsigned char)*word) &&
+                (*end == '\0' || !strcmp(end + strspn(end, SPACES), unit)) && number >= least &&
+                number <= most;
     *result = good ? (unsigned)number : *result;
     return good;
 }
 
 /* `word` has no spaces at its ends, and is not empty. */
 static bool read_value(fb_settings *settings, fb_variable variable, const char *word) {
-    bool on = is_one_of(word, "1", "on", "true", "yes");
-    bool off = is_one_of(word, "0", "off", "false", "no");
+    bool on = ONE_OF(word, "1", "on", "true", "yes", "y", "enable", "enabled");
+    bool off = ONE_OF(word, "0", "off", "false", "no", "n", "disable", "disabled", "none", "never");
     bool json = !strcasecmp(word, "json");
     if (variable == FB_VARIABLE_STATS && (on || off || json)) {
         settings->stats = json ? FB_JSON_AT_EXIT : on ? FB_TABLE_AT_EXIT : FB_NO_STATS;
@@ -38,25 +74,21 @@ static bool read_value(fb_settings *settings, fb_variable variable, const char *
         settings->huge_pages = on;
     } else if (variable == FB_VARIABLE_PLAN && strlen(word) < 4096 && !strchr(QUOTES, *word) &&
                !strchr(QUOTES, word[strlen(word) - 1])) {
-        settings->plan = on ? "fbmt_plan.h" : off || !strcasecmp(word, "none") ? "" : word;
+        settings->plan = on                       ? "fbmt_plan.h"
+                         : off                    ? ""
+                         : ONE_OF(word, "stdout") ? "/dev/stdout"
+                         : ONE_OF(word, "stderr") ? "/dev/stderr"
+                                                  : word;
         settings->plan_length = strlen(settings->plan);
     } else if (variable == FB_VARIABLE_MARGIN) {
         return read_number(word, "%", 0, 1000, &settings->margin);
     } else if (variable == FB_VARIABLE_DECAY) {
-        return off || read_number(word, "s", 1, 86400, &settings->decay);
+        return off || read_period(on && *word != '1' ? "10" : word, &settings->decay);
     } else {
         return variable == FB_VARIABLE_CLASSES &&
                read_number(word, "", 1, 255, &settings->most_classes);
     }
     return true;
-}
-
-static char *without_spaces(char *word) {
-    word += strspn(word, " \t\n\v\f\r");
-    for (size_t end = strlen(word); end > 0 && isspace((unsigned char)word[end - 1]);) {
-        word[--end] = '\0';
-    }
-    return word;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {

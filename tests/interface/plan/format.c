@@ -24,17 +24,41 @@ Test(format, a_version_1_plan_serves_its_run) {
     cr_assert_eq(fb_xalloc_destroy(stored), 108);
 }
 
-static bool append(void *text, const char *bytes, size_t length) {
-    strncat(text, bytes, length);
-    return true;
-}
-
 Test(format, the_writer_keeps_to_version_1) {
     fb_choice choice = {1, 20, 214640, 3, {{24, 120, 100, 16}, {1000, 9, 7, 0}, {100008, 2, 1, 0}}};
-    char written[1024] = "", expected[1024] = "";
-    cr_assert(fb_planner_fill(append, written, &choice));
+    static char written[FB_PLAN_ROOM], expected[1024];
+    size_t length = fb_plan_print(&choice, written);
     FILE *file = fopen(FIXTURE, "r");
     cr_assert(file != NULL && fread(expected, 1, sizeof expected - 1, file) > 0);
     fclose(file);
-    cr_assert_str_eq(written, expected);
+    cr_assert_eq(length, strlen(expected));
+    cr_assert_arr_eq(written, expected, length);
+    cr_assert(fb_is_plan(expected, length));
+}
+
+Test(format, the_longest_plan_fits_and_is_a_plan) {
+    static fb_choice choice = {SIZE_MAX, UINT_MAX, UINT64_MAX, FB_MAX_CLASSES, {{0}}};
+    static char text[FB_PLAN_ROOM];
+    for (size_t i = 0; i < FB_MAX_CLASSES; i++) {
+        choice.classes[i] = (fb_chosen_class){SIZE_MAX, UINT64_MAX, UINT64_MAX, UINT_MAX};
+    }
+    size_t length = fb_plan_print(&choice, text);
+    cr_assert(length < FB_PLAN_ROOM && fb_is_plan(text, length));
+}
+
+#define LIST "#define FB_PLAN_CLASSES(X) \\\n X(8, 1)"
+
+Test(format, an_edited_plan_is_one_and_a_source_file_is_not) {
+    static const char *const plans[] = {
+        LIST, "// mine\n\n" LIST " /* two\nlines */ X(sizeof(node), 2 * 9)\n/* end */\n",
+        "#define FB_PLAN_CLASSES(X) \\\r\n X(8, 1)\r\n"};
+    static const char *const others[] = {
+        "/* notes */\n", "/* " LIST,          "/*/",           "int x;\n" LIST,
+        LIST "\nint x;", LIST " // \nint x;", "#define N 1\n", "/* FB_PLAN_CLASSES */ int x;"};
+    for (size_t i = 0; i < sizeof plans / sizeof *plans; i++) {
+        cr_assert(fb_is_plan(plans[i], strlen(plans[i])), "%s", plans[i]);
+    }
+    for (size_t i = 0; i < sizeof others / sizeof *others; i++) {
+        cr_assert_not(fb_is_plan(others[i], strlen(others[i])), "%s", others[i]);
+    }
 }

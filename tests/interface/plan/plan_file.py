@@ -7,6 +7,8 @@ import tempfile
 import unittest
 from pathlib import Path
 
+OLD = Path(__file__).with_name("version1.inc").read_text()
+
 
 class PlanFile(unittest.TestCase):
     def setUp(self):
@@ -15,11 +17,12 @@ class PlanFile(unittest.TestCase):
         self.folder = Path(folder.name)
         self.plan = self.folder / "plan.h"
 
-    def record(self, steps, path="plan.h", **variables):
+    def record(self, steps, path="plan.h", through=(), **variables):
         """Returns stderr, once every descendant has closed it."""
         variables.update(FBMT_PLAN=path, TSAN_OPTIONS="atexit_sleep_ms=0")
-        return subprocess.run([os.environ["PROGRAM"], *steps.split()], env=variables, check=True,
-                              cwd=self.folder, capture_output=True, timeout=60).stderr.decode()
+        return subprocess.run([*through, os.environ["PROGRAM"], *steps.split()], env=variables,
+                              check=True, cwd=self.folder, capture_output=True,
+                              timeout=60).stderr.decode()
 
     def classes(self, name="plan.h"):
         found = re.findall(r"X\((\d+), (\d+)\)", (self.folder / name).read_text())
@@ -27,8 +30,7 @@ class PlanFile(unittest.TestCase):
 
     def test_the_stored_plan_is_what_its_run_gives(self):
         self.assertEqual(self.record("20 " * 100 + "1000 " * 7 + "100000"), "")
-        stored = Path(__file__).with_name("version1.inc")
-        self.assertEqual(self.plan.read_text(), stored.read_text())
+        self.assertEqual(self.plan.read_text(), OLD)
         self.assertEqual(os.listdir(self.folder), ["plan.h"])
 
     def test_margin_and_most_classes(self):
@@ -41,6 +43,49 @@ class PlanFile(unittest.TestCase):
     def test_no_allocation_still_gives_a_list(self):
         self.record("", " ON")
         self.assertEqual(self.classes("fbmt_plan.h"), {8: 1})
+
+    def test_no_allocation_leaves_the_old_plan(self):
+        self.plan.write_text(OLD)
+        self.assertRegex(self.record(""), r"\Alibfbmt: FBMT_PLAN: .*allocated nothing.*\n\Z")
+        self.assertEqual(self.plan.read_text(), OLD)
+
+    def test_only_a_plan_or_an_empty_file_is_replaced(self):
+        for text in "int main;\n", OLD + "int main;\n", OLD + " " * 70000 + "int main;", "\0":
+            self.plan.write_text(text)
+            for steps in "5000", "quit":
+                self.assertRegex(self.record(steps), r"\Alibfbmt: .*other than a plan.*\n\Z")
+                self.assertEqual(self.plan.read_text(), text)
+        for text in "", OLD, "// mine\n" + OLD.replace("\n", "\r\n"):
+            self.plan.write_text(text)
+            self.assertEqual((self.record("5000"), self.classes()), ("", {5000: 2}))
+
+    def test_a_file_that_the_run_itself_writes_stays(self):
+        self.assertIn("other than a plan", self.record("5000 scribble"))
+        self.assertEqual(self.plan.read_text(), "mine\n")
+
+    def test_a_bind_mount_is_written(self):
+        """In a mount namespace of its own, as in a container, whose root may be read-only."""
+        def apart(script):
+            return ["unshare", "--map-root-user", "--mount", "sh", "-c", script, "sh"]
+
+        if subprocess.run(apart("true"), capture_output=True).returncode != 0:
+            self.skipTest("no namespaces here")
+        (self.folder / "box").mkdir()
+        (self.folder / "box/plan.h").touch()
+        for first in "", "mount --bind -o ro box box &&":
+            through = apart(f'{first} mount --bind plan.h box/plan.h && exec "$@"')
+            self.plan.write_text(OLD)
+            self.assertIn("too large", self.record("5000 disk-full", "box/plan.h", through))
+            self.assertEqual(self.plan.read_text(), OLD)
+            self.assertEqual(self.record("5000", "box/plan.h", through), "")
+            self.record("5000", "plain.h")
+            self.assertEqual(self.plan.read_text(), (self.folder / "plain.h").read_text())
+            self.assertEqual(os.listdir(self.folder / "box"), ["plan.h"])
+
+    def test_a_new_file_has_the_usual_mode(self):
+        self.addCleanup(os.umask, os.umask(0o027))
+        self.record("5000")
+        self.assertEqual(self.plan.stat().st_mode & 0o777, 0o640)
 
     def test_size_zero_gets_a_class(self):
         self.record("0")
@@ -79,17 +124,19 @@ class PlanFile(unittest.TestCase):
             self.assertEqual((self.folder / name).read_text(), self.plan.read_text())
 
     def test_a_link_is_followed_and_the_mode_is_kept(self):
-        self.plan.write_text("old")
+        self.plan.write_text(OLD)
         self.plan.chmod(0o640)
         (self.folder / "link.h").symlink_to("plan.h")
         self.record("5000", "link.h")
         self.assertEqual((self.classes(), self.plan.stat().st_mode & 0o777), ({5000: 2}, 0o640))
 
     def test_a_failed_write_keeps_the_old_plan(self):
-        self.plan.write_text("old")
+        self.plan.write_text(OLD)
         self.assertEqual(self.record("5000 disk-full"),
                          "libfbmt: FBMT_PLAN: cannot write plan.h: File too large\n")
-        self.assertEqual((self.plan.read_text(), os.listdir(self.folder)), ("old", ["plan.h"]))
+        self.assertEqual((self.plan.read_text(), os.listdir(self.folder)), (OLD, ["plan.h"]))
+        self.assertIn("File too large", self.record("5000 disk-full", "new.h"))
+        self.assertEqual(os.listdir(self.folder), ["plan.h"])
 
     def test_a_bad_path_gets_one_line(self):
         os.mkfifo(self.folder / "pipe")
@@ -113,17 +160,18 @@ class PlanFile(unittest.TestCase):
             self.assertEqual(self.classes(name), {5000: 2})
 
     def test_what_is_no_name_makes_no_file(self):
-        for path, said in (("None", ""), ("-", ""), ('"plan.h', ".*stray quote.*\n"),
+        for path, said in (("None", ""), ("n", ""), ("-", ""), ("stdout", ""),
+                           ("STDERR", "(?s:.*X.5000.*)"), ('"plan.h', ".*stray quote.*\n"),
                            ("~", ".*home directory.*\n"), ("~/plan.h", ".*home directory.*\n")):
             self.assertRegex(self.record("5000", path), rf"\A{said}\Z")
         self.assertEqual(os.listdir(self.folder), [])
 
     def test_another_name_of_the_old_file_keeps_it(self):
-        self.plan.write_text("old")
+        self.plan.write_text(OLD)
         os.link(self.plan, self.folder / "backup.h")
         self.record("5000")
         self.assertEqual((self.classes(), (self.folder / "backup.h").read_text()),
-                         ({5000: 2}, "old"))
+                         ({5000: 2}, OLD))
 
 
 if __name__ == "__main__":

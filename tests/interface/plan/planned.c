@@ -2,6 +2,7 @@
 #include "support/check.h"
 
 #include <fbmt/fbmt.h>
+#include <fcntl.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdlib.h>
@@ -54,6 +55,9 @@ int main(int count, char **arguments) {
             CHECK(chdir("elsewhere") == 0);
         } else if (strcmp(step, "mkdir") == 0) {
             CHECK(mkdir("later", 0700) == 0);
+        } else if (strcmp(step, "scribble") == 0) {
+            int file = open("plan.h", O_WRONLY | O_CREAT, 0600);
+            CHECK(write(file, "mine\n", 5) == 5);
         } else if (strcmp(step, "quit") == 0) {
             _exit(0);
         } else if (strcmp(step, "disk-full") == 0) {

@@ -1,6 +1,8 @@
 """The environment variables under LD_PRELOAD. Arguments: the drop-in, one_heap, life, plugin."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -8,6 +10,7 @@ import unittest
 from pathlib import Path
 
 DROP_IN, ONE_HEAP, LIFE, PLUGIN = sys.argv[1:]
+SETPRIV = shutil.which("setpriv")
 
 
 def run(*command, **variables):
@@ -47,6 +50,13 @@ class Reports(unittest.TestCase):
         report, plan = run("/bin/ls", "/")
         self.assertTrue(json.loads(report)["pools"])
         self.assertIn("FB_PLAN_CLASSES", plan)
+
+    @unittest.skipUnless(os.geteuid() == 0 and SETPRIV, "needs root and setpriv")
+    def test_a_decay_lets_a_program_change_its_user(self):
+        command = SETPRIV, "--reuid=65534", "--regid=65534", "--clear-groups", "/bin/true"
+        if subprocess.run(command, capture_output=True).returncode != 0:
+            self.skipTest("there is no such user here")
+        run(*command, FBMT_DECAY="5", FBMT_STATS="", FBMT_PLAN="")
 
     def test_a_wrapper_script_hands_the_plan_on(self):
         _, plan = run("/bin/bash", "-c", '/bin/true; exec "$0"', ONE_HEAP)

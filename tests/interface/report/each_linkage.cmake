@@ -8,7 +8,8 @@ function(fbmt_script_test name program script)
     list(APPEND linkages preload)
   endif()
   foreach(linkage IN LISTS linkages)
-    fbmt_test_program(${program}_${linkage} SOURCES ${program}.c LIBRARIES fbmt::${linkage} NO_TEST)
+    fbmt_test_program(${program}_${linkage} SOURCES ${program}.c NO_TEST
+                      LIBRARIES fbmt::${linkage} ${CMAKE_DL_LIBS})
     add_test(NAME ${name}_${linkage}
              COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/${script})
     set_tests_properties(${name}_${linkage} PROPERTIES TIMEOUT 120 ENVIRONMENT

@@ -1,5 +1,6 @@
 """What the environment variables make the program named by $PROGRAM do."""
 
+import collections
 import json
 import os
 import re
@@ -38,6 +39,32 @@ class Environment(unittest.TestCase):
         names = [pool["name"] for pool in report["pools"] if pool["block_size"] == 77]
         self.assertEqual(names, [bytes(range(1, 128)).decode() + "\ufffd" * 128])
 
+    def test_destroyed_pools_count(self):
+        text = self.run_steps("destroy", FBMT_STATS="1").stderr
+        self.assertRegex(text, r"(?m)^ +40 +3 +3 +6 +0 +3 +8 +2 +2 dry \(2 destroyed\)$")
+        self.assertRegex(text, r"(?m)^ +0 +0 +1 +1 .* gone \(large blocks\) \(1 destroyed\)$")
+        self.assertTrue(text.endswith("libfbmt: 8 blocks still out (leaked)\n"), text)
+
+    def test_any_number_of_destroyed_pools_count(self):
+        report = json.loads(self.run_steps("destroy-many", FBMT_STATS="json").stderr)
+        counts = collections.Counter()
+        for row in report["pools"]:
+            if row["name"] != "fb_malloc":
+                counts[row["name"]] += row["destroyed"]
+                self.assertEqual(row["in_use"], row["destroyed"])
+        self.assertEqual(counts, {f"pool {i}": 2 for i in range(1500)})
+        self.assertEqual(report["leaked_blocks"], sum(row["in_use"] for row in report["pools"]))
+
+    def test_a_misspelt_name_gets_one_line(self):
+        for name in "FBMT_DECAI", "FBMT_STAT", "FBMT_STATS_", "fbmt_stats", "FBMT_HUGEPAGES":
+            self.assertRegex(self.run_steps(**{name: "5"}).stderr,
+                             rf"\Alibfbmt: ignoring {name}, .*FBMT_DECAY\n\Z")
+        self.assertEqual(self.run_steps(FBMT_DECAI="", fbmt_ROOT="/opt", FBMTX="1").stderr, "")
+
+    def test_no_variable_leaves_a_dlerror(self):
+        for name in "FBMT_DECAY", "FBMT_PLAN", "FBMT_STATS", "FBMT_DECAI":
+            self.run_steps("dlerror", **{name: "5"})
+
     def test_a_program_that_never_allocates(self):
         report = json.loads(self.run_steps(FBMT_STATS="json").stderr)
         self.assertEqual((report["pools"], report["leaked_blocks"]), ([], 0))
@@ -60,7 +87,7 @@ class Environment(unittest.TestCase):
                                       ("FBMT_PLAN", "a" * 5000, "path"),
                                       ("FBMT_PLAN_MARGIN", "-5", "0 to 1000"),
                                       ("FBMT_PLAN_CLASSES", "0", "1 to 255"),
-                                      ("FBMT_DECAY", "soon", "1 to 86400")):
+                                      ("FBMT_DECAY", "soon", "1ms to 24h")):
             text = self.run_steps("leak", "name", **{name: value}).stderr
             self.assertRegex(text, rf"\Alibfbmt: ignoring {name}, .*{accepted}.*\n\Z")
 
@@ -80,7 +107,7 @@ class Environment(unittest.TestCase):
         os.chown(copy, -1, os.getgid() + 1)
         os.chmod(copy, 0o2700)
         result = self.run_steps("leak", "secure", program=copy, FBMT_STATS="1", FBMT_PLAN="plan.h",
-                                FBMT_HUGE_PAGES="bad")
+                                FBMT_HUGE_PAGES="bad", FBMT_DECAI="5")
         if result.stdout != "1\n":
             self.skipTest("the set-gid bit has no effect here")
         self.assertEqual(result.stderr, "")

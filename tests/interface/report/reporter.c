@@ -1,6 +1,8 @@
 /* The program that environment.py runs. Each argument is a step. */
 #include "support/check.h"
+#include "support/threads.h"
 
+#include <dlfcn.h>
 #include <fbmt/fbmt.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -33,6 +35,34 @@ static void make_pool_with_every_byte_in_its_name(void) {
     CHECK(fb_pool_create(&(fb_pool_config){.name = name, .block_size = 77}, &pool) == FB_OK);
 }
 
+static void destroy_with_blocks_out(void) {
+    for (int i = 0; i < 2; i++) {
+        fb_pool *pool;
+        fb_pool_config config = {.name = "dry", .block_size = 40, .capacity = 3};
+        CHECK(fb_pool_create(&config, &pool) == FB_OK);
+        fb_pool_free(pool, fb_pool_alloc(pool));
+        while (fb_pool_alloc(pool) != NULL) {
+        }
+        CHECK(fb_pool_destroy(pool) == 3);
+    }
+    fb_xalloc *xalloc;
+    CHECK(fb_xalloc_create(&(fb_xalloc_config){.name = "gone"}, &xalloc) == FB_OK);
+    CHECK(fb_xalloc_malloc(xalloc, 10) != NULL && fb_xalloc_malloc(xalloc, 2000000) != NULL);
+    CHECK(fb_xalloc_destroy(xalloc) == 2);
+}
+
+static void destroy_many(size_t thread, void *unused) {
+    (void)thread, (void)unused;
+    for (int i = 0; i < 1500; i++) {
+        char name[32];
+        snprintf(name, sizeof name, "pool %d", i);
+        fb_pool *pool;
+        fb_pool_config config = {.name = name, .block_size = 8, .capacity = 1};
+        CHECK(fb_pool_create(&config, &pool) == FB_OK && fb_pool_alloc(pool) != NULL);
+        CHECK(fb_pool_destroy(pool) == 1);
+    }
+}
+
 /* As a daemon does. Whatever it opens next takes the lowest numbers. */
 static void replace_descriptors(int last) {
     for (int descriptor = STDERR_FILENO; descriptor <= last; descriptor++) {
@@ -61,6 +91,12 @@ static void step(const char *name) {
         leak();
     } else if (strcmp(name, "name") == 0) {
         make_pool_with_every_byte_in_its_name();
+    } else if (strcmp(name, "destroy") == 0) {
+        destroy_with_blocks_out();
+    } else if (strcmp(name, "destroy-many") == 0) {
+        crew_run(2, destroy_many, NULL);
+    } else if (strcmp(name, "dlerror") == 0) {
+        CHECK(dlerror() == NULL);
     } else if (strcmp(name, "close") == 0) {
         fclose(stderr);
     } else if (strcmp(name, "replace") == 0) {

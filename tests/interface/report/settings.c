@@ -23,12 +23,12 @@ static void assert_unchanged(fb_variable variable, const char *value, bool accep
 }
 
 Test(settings, switches_ignore_case_and_spaces) {
-    EACH(value, "1", "on", "ON", " True", "yEs\t\n") {
+    EACH(value, "1", "on", "ON", " True", "yEs\t\n", "y", "Y", "enabled") {
         cr_assert_eq(parsed(FB_VARIABLE_STATS, value).stats, FB_TABLE_AT_EXIT);
         cr_assert(parsed(FB_VARIABLE_HUGE_PAGES, value).huge_pages);
         cr_assert_str_eq(parsed(FB_VARIABLE_PLAN, value).plan, "fbmt_plan.h");
     }
-    EACH(value, "0", "off", " OFF ", "False", "no\r") {
+    EACH(value, "0", "off", " OFF ", "False", "no\r", "n", "N", "none", "disable") {
         cr_assert_eq(parsed(FB_VARIABLE_STATS, value).stats, FB_NO_STATS);
         cr_assert_not(parsed(FB_VARIABLE_HUGE_PAGES, value).huge_pages);
         cr_assert_eq(parsed(FB_VARIABLE_PLAN, value).plan_length, 0);
@@ -63,17 +63,27 @@ Test(settings, numbers_reach_their_limits) {
     cr_assert_eq(parsed(FB_VARIABLE_CLASSES, "255").most_classes, 255);
 }
 
-Test(settings, a_decay_is_seconds_or_off) {
-    EACH(value, "10", "10s", " 010S ", "'10s'") {
-        cr_assert_eq(parsed(FB_VARIABLE_DECAY, value).decay, 10);
+Test(settings, a_decay_is_a_period_or_a_switch) {
+    EACH(value, "10", "10s", " 010S ", "'10s'", "10 s", "10 seconds", "10.0", "10000ms", "on") {
+        cr_assert_eq(parsed(FB_VARIABLE_DECAY, value).decay, 10000, "%s", value);
     }
-    cr_assert_eq(parsed(FB_VARIABLE_DECAY, "1").decay, 1);
-    cr_assert_eq(parsed(FB_VARIABLE_DECAY, "86400").decay, 86400);
-    EACH(value, "off", "0", "No") {
+    EACH(value, "500ms", "500 MS", "0.5", ".5s") {
+        cr_assert_eq(parsed(FB_VARIABLE_DECAY, value).decay, 500, "%s", value);
+    }
+    EACH(value, "90", "1.5m", "1.5 min", "0.025h") {
+        cr_assert_eq(parsed(FB_VARIABLE_DECAY, value).decay, 90000, "%s", value);
+    }
+    EACH(value, "86400", "1440m", "24h") {
+        cr_assert_eq(parsed(FB_VARIABLE_DECAY, value).decay, 86400000, "%s", value);
+    }
+    cr_assert_eq(parsed(FB_VARIABLE_DECAY, "1").decay, 1000);
+    cr_assert_eq(parsed(FB_VARIABLE_DECAY, "0.1ms").decay, 1);
+    EACH(value, "off", "0", "No", "0s") {
         fb_settings settings = {.decay = 5};
         cr_assert(fb_settings_parse(&settings, FB_VARIABLE_DECAY, value) && settings.decay == 0);
     }
-    EACH(value, "on", "s", "0s", "10ms", "10ss", "1m", "1.5", "-1", "86401", "4294967297") {
+    EACH(value, "s", ".", "10ss", "1 0", "1..5", "1.2.3", "1,5", "0.0001", "-1", "86401",
+         "4294967297") {
         assert_unchanged(FB_VARIABLE_DECAY, value, false);
     }
 }

@@ -76,7 +76,7 @@ class Streams(unittest.TestCase):
         self.log.touch()
         os.link(self.log, self.folder / "hard")
         (self.folder / "soft").symlink_to("/dev/stdout")
-        for path in "-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1", "log", "hard", "soft":
+        for path in "stdout", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1", "log", "hard", "soft":
             for steps in "print", "print close":
                 with self.subTest(path=path, steps=steps):
                     self.run_steps(steps, {"FBMT_PLAN": path}, stdout=self.open_log())
@@ -91,15 +91,19 @@ class Streams(unittest.TestCase):
         self.run_steps("", {"FBMT_PLAN": "/dev/stderr", "FBMT_STATS": "json"},
                        stderr=self.open_log())
         self.assert_log("old\n" + REPORT + PLAN)
-        for path in "/dev/fd/{}", "log":
+        for path in "/dev/fd/{}", "/proc/self/fd/{}":
             log = self.open_log().fileno()
             self.run_steps("", {"FBMT_PLAN": path.format(log)}, pass_fds=[log])
             self.assert_log("old\n" + PLAN)
 
     def test_a_log_that_the_program_opens_is_kept(self):
         self.log.write_text("old\n")
+        _, errors = self.run_steps("reopen print", {"FBMT_PLAN": "log"})
+        self.assertIn("other than a plan", errors)
+        self.assert_log("old\nmine\n")
+        self.log.unlink()
         self.run_steps("reopen print", {"FBMT_PLAN": "log"})
-        self.assert_log("old\nmine\n" + PLAN)
+        self.assertIn("mine\n", self.log.read_text())
 
     def test_input_and_later_descriptors_are_refused(self):
         for path in "/dev/stdin", "/dev/fd/3":
