@@ -69,9 +69,10 @@ FB_API size_t fb_pool_step_bound(const fb_pool *pool);
  */
 FB_API size_t fb_pool_destroy(fb_pool *pool);
 
-/* Makes a bounded pool's storage resident, and with FB_LOCK_PAGES locks it. The pool may be in
- * use. Fails with FB_BAD_CONFIG (a growing pool, another flag), FB_NO_MEMORY or FB_CANNOT_LOCK.
- * Destroy does not unlock the caller's storage, whose pages may hold other things. */
+/* Makes a bounded pool's storage resident, and locks it if `flags` or the pool's own have
+ * FB_LOCK_PAGES. The pool may be in use. Fails with FB_BAD_CONFIG (a growing pool, another flag),
+ * FB_NO_MEMORY or FB_CANNOT_LOCK. Destroy does not unlock the caller's storage, whose pages may
+ * hold other things. */
 FB_API fb_status fb_pool_prefault(fb_pool *pool, unsigned flags);
 
 /* Takes this thread's magazines now, not at first use. False when the pool has none, or none is
@@ -137,7 +138,8 @@ FB_END_
  *   FB_POOL_DEFINE_SHARED(jobs, 64, 20);
  *   FB_POOL_DECLARE(jobs);     in a header, for the other files
  *
- * FB_PREFAULT and FB_LOCK_PAGES act at first use; fb_pool_prefault acts now, and reports.
+ * FB_PREFAULT and FB_LOCK_PAGES act at first use. If the OS refuses the lock, the misuse handler
+ * hears FB_CANNOT_LOCK; to get that as a status instead, let the first use be fb_pool_prefault.
  */
 #define FB_POOL_DEFINE(name, block_size, capacity)                                                 \
     FB_POOL_DEFINE_FULL(FB_STATIC, name, block_size, capacity, 0, 0, 0, FB_IN_BSS)

@@ -32,7 +32,8 @@ static fb_pool *open_pool(const fb_spec *spec, const fb_storage *storage, void *
     return &lone->pool;
 }
 
-fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status) {
+/* Of its page flags, only those in `applied` act. */
+static fb_pool *resolve_pool(const fb_pool *handle, unsigned applied, fb_status *status) {
     fb_pool *pool = fb_handle_state(handle);
     *status = FB_OK;
     if (pool != NULL) {
@@ -52,8 +53,12 @@ fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status) {
         fb_group *group = fb_get(pool->group);
         fb_tool_open_once(&group->tool_gate, group, config->blocks, spec.count * spec.stride);
     }
-    fb_group_publish(fb_get(pool->group), pool, spec.flags);
+    fb_group_publish(fb_get(pool->group), pool, spec.flags & applied);
     return pool;
+}
+
+fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status) {
+    return resolve_pool(handle, FB_PAGE_FLAGS, status);
 }
 
 static size_t metadata_size(const fb_pool_config *config, const fb_spec *spec) {
@@ -143,13 +148,13 @@ size_t fb_pool_destroy(fb_pool *pool) {
 }
 
 fb_status fb_pool_prefault(fb_pool *pool, unsigned flags) {
-    fb_status status;
-    pool = fb_pool_resolve(pool, &status);
+    fb_status status = FB_BAD_CONFIG;
+    pool = (flags & ~FB_PAGE_FLAGS) == 0 ? resolve_pool(pool, 0, &status) : NULL;
     if (pool == NULL) {
         return status;
     }
-    if (fb_get(pool->capacity) == 0 || (flags & ~FB_PAGE_FLAGS) != 0) {
+    if (fb_get(pool->capacity) == 0) {
         return FB_BAD_CONFIG;
     }
-    return fb_group_prefault(fb_get(pool->group), flags);
+    return fb_group_prefault(fb_get(pool->group), flags | (unsigned)fb_get(pool->flags));
 }

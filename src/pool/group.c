@@ -85,8 +85,9 @@ void fb_group_publish(fb_group *group, void *state, unsigned flags) {
     fb_registry_add(group);
     void *none = NULL;
     if (fb_cas((_Atomic(void *) *)fb_get(group->handle), &none, state, acq_rel) && FB_HOSTED &&
-        (flags & FB_PAGE_FLAGS) != 0) {
-        fb_group_prefault(group, flags);
+        (flags & FB_PAGE_FLAGS) != 0 && fb_group_prefault(group, flags) == FB_CANNOT_LOCK) {
+        fb_group_prefault(group, FB_PREFAULT);
+        fb_report_misuse(FB_CANNOT_LOCK, fb_get(group->blocks), fb_get(group->name));
     }
 }
 

@@ -113,7 +113,8 @@ static void open_classes(fb_xalloc *xalloc, const design *all, char *blocks) {
     fb_xalloc_open(xalloc, pools, all->count, all->alignment, all->config->flags);
 }
 
-fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
+/* Of its page flags, only those in `applied` act. */
+static fb_xalloc *resolve_xalloc(const fb_xalloc *handle, unsigned applied, fb_status *status) {
     fb_xalloc *xalloc = fb_handle_state(handle);
     *status = FB_OK;
     if (xalloc != NULL) {
@@ -142,8 +143,12 @@ fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
     fb_group_open(&xalloc->group, &storage, descriptor, config->name, stock);
     open_classes(xalloc, &all, storage.blocks);
     fb_tool_open_once(&xalloc->group.tool_gate, &xalloc->group, storage.blocks, 0);
-    fb_group_publish(&xalloc->group, xalloc, config->flags);
+    fb_group_publish(&xalloc->group, xalloc, FB_HOSTED ? config->flags & applied : 0);
     return xalloc;
+}
+
+fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
+    return resolve_xalloc(handle, FB_PAGE_FLAGS, status);
 }
 
 /* At run time the storage is one piece: [metadata][name][blocks][the heap's metadata][its data]. */
@@ -219,10 +224,9 @@ size_t fb_xalloc_destroy(fb_xalloc *xalloc) {
 }
 
 fb_status fb_xalloc_prefault(fb_xalloc *xalloc, unsigned flags) {
-    fb_status status;
-    xalloc = fb_xalloc_resolve(xalloc, &status);
-    if (xalloc == NULL) {
-        return status;
-    }
-    return (flags & ~FB_PAGE_FLAGS) == 0 ? fb_group_prefault(&xalloc->group, flags) : FB_BAD_CONFIG;
+    fb_status status = FB_BAD_CONFIG;
+    xalloc = (flags & ~FB_PAGE_FLAGS) == 0 ? resolve_xalloc(xalloc, 0, &status) : NULL;
+    return xalloc != NULL
+               ? fb_group_prefault(&xalloc->group, flags | (unsigned)fb_get(xalloc->flags))
+               : status;
 }

@@ -2,6 +2,6 @@
 if(NOT FBMT_SANITIZER)
   pkg_check_modules(SECCOMP REQUIRED IMPORTED_TARGET libseccomp)
   fbmt_criterion_test(realtime BY_SUITE LIBRARIES test_subjects PkgConfig::SECCOMP
-                      SOURCES code.c judge.c quiet.c)
+                      SOURCES code.c judge.c quiet.c unlocked.c)
   target_link_options(realtime PRIVATE LINKER:-z,now)
 endif()
