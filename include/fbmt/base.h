@@ -100,6 +100,23 @@ FB_END_
 #define FB_IN_BSS
 #define FB_IN_SECTION(name) __attribute__((section(name)))
 
+/*
+ * At file scope, has the pools and xallocs in a plugin's own memory leave the library's list when
+ * the plugin is unloaded, after its other destructors. `inside` is any address in it.
+ */
+#if FB_BARE_
+#define FB_AT_UNLOAD_(name, inside)
+#else
+FB_BEGIN_
+FB_API void fb_unload_(const void *inside);
+FB_END_
+#define FB_UNLOAD_LAST_ __attribute__((destructor(102)))
+#define FB_AT_UNLOAD_(name, inside)                                                                \
+    FB_UNLOAD_LAST_ static void fb_unload_of_##name(void) {                                        \
+        fb_unload_(inside);                                                                        \
+    }
+#endif
+
 /* Limits. A configuration past one is refused when the pool or xalloc is made. */
 #define FB_MAX_BLOCK_SIZE (SIZE_MAX >> (sizeof(size_t) > 4 ? 24 : 2)) /* under 1 TiB, or 1 GiB */
 #define FB_MAX_ALIGNMENT (FB_SIZE_(1) << 30)

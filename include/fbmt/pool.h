@@ -65,7 +65,7 @@ FB_API size_t fb_pool_step_bound(const fb_pool *pool);
  * Ends a pool, and returns how many blocks were still out. No call on it may be under way, but
  * threads may still cache its blocks, and its memory can be reused at once. It may wait for a
  * thread that is just then looking at this pool, as in a trim or a report. A static pool is left as
- * new: a plugin destroys its own before it is unloaded. NULL does nothing.
+ * new. NULL does nothing.
  */
 FB_API size_t fb_pool_destroy(fb_pool *pool);
 
@@ -166,6 +166,7 @@ FB_END_
     static fb_static_pool_ fb_descriptor_of_##name =                                               \
         FB_POOL_DESCRIPTOR_(#name, block_size, capacity, threads, alignment, flags,                \
                             fb_books_of_##name, fb_blocks_of_##name);                              \
+    FB_AT_UNLOAD_(name, &fb_descriptor_of_##name)                                                  \
     linkage fb_pool *const name = FB_HANDLE_(fb_pool, &fb_descriptor_of_##name)
 /* NOLINTEND(bugprone-macro-parentheses) */
 

@@ -133,6 +133,7 @@ FB_END_
         fb_blocks_of_##name,                                                                       \
         sizeof(fb_blocks_of_##name),                                                               \
         (extra)};                                                                                  \
+    FB_AT_UNLOAD_(name, &fb_descriptor_of_##name)                                                  \
     linkage fb_xalloc *const name = FB_HANDLE_(fb_xalloc, &fb_descriptor_of_##name)
 
 /* Under AddressSanitizer each block gets a byte to overrun into. */

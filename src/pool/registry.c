@@ -196,7 +196,7 @@ bool fb_registry_add(fb_group *group) {
 }
 
 void fb_registry_remove(fb_group *group) {
-    size_t number = fb_get(group->slot);
+    size_t number = FB_HOSTED ? fb_exchange(&group->slot, 0, relaxed) : fb_get(group->slot);
     if (number != 0) {
         fb_slot *slot = slot_at(number);
         fb_store(&slot->group, HELD, seq_cst);

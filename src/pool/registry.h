@@ -8,7 +8,7 @@
 /* False if there is no room and the OS gives none. Several threads may make the same call. */
 bool fb_registry_add(fb_group *group);
 
-/* Returns once no walker has the group pinned. */
+/* Returns once no walker has the group pinned. A second call does nothing. */
 void fb_registry_remove(fb_group *group);
 
 typedef void fb_group_visitor(fb_group *group, void *context);

@@ -17,3 +17,9 @@ foreach(extra 0 1000)
 endforeach()
 
 fbmt_test_program(escapes SOURCES escapes.cpp)
+
+add_library(static_pools_plugin MODULE plugin.c)
+target_link_libraries(static_pools_plugin PRIVATE test_support fbmt::fbmt)
+fbmt_test_program(unloading SOURCES unloading.c LIBRARIES test_subjects ${CMAKE_DL_LIBS}
+                  ARGS $<TARGET_FILE:static_pools_plugin>)
+add_dependencies(unloading static_pools_plugin)
