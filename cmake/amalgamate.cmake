@@ -1,7 +1,8 @@
 # Writes the whole library as fbmt.h and fbmt.c. Usage: cmake -DOUTPUT=FOLDER -P amalgamate.cmake
 #
 # Each header goes in where it is first included. What one declares becomes static, and a source
-# file's macros end with it. Static names must differ from file to file.
+# file's macros end with it. Static names must differ from file to file, and from the local names
+# of later files.
 cmake_minimum_required(VERSION 3.16)
 get_filename_component(root ${CMAKE_CURRENT_LIST_DIR} DIRECTORY)
 include(${root}/src/sources.cmake)
@@ -109,6 +110,10 @@ expand(include/fbmt/fbmt.h interface)
 
 set(code "${banner}
 #define FB_SINGLE_FILE
+/* Without the optimiser, a call would take twice the stack. */
+#if !defined(__OPTIMIZE__) && !defined(__clang__)
+#pragma GCC optimize(\"Os\")
+#endif
 #if defined(__linux__) && !defined(_GNU_SOURCE)
 #define _GNU_SOURCE
 #endif

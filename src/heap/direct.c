@@ -1,21 +1,21 @@
 #include "heap/direct.h"
 #include "port/sanitizers.h"
 
-typedef struct record {
+typedef struct direct_record {
     _Atomic uint32_t next;
     _Atomic(const fb_heap *) heap;
     _Atomic(char *) start;
     _Atomic size_t size; /* 0 while it has no pages */
     _Atomic size_t tag;
-} record;
+} direct_record;
 
 #define FIRST_RECORDS 127
 
 fb_array fb_direct_records;
-static record first_records[FIRST_RECORDS];
+static direct_record first_records[FIRST_RECORDS];
 
-static record *record_at(size_t number) {
-    return fb_array_at(&fb_direct_records, sizeof(record), number);
+static direct_record *record_at(size_t number) {
+    return fb_array_at(&fb_direct_records, sizeof(direct_record), number);
 }
 
 static void count_direct(fb_heap *heap, size_t change) {
@@ -24,14 +24,14 @@ static void count_direct(fb_heap *heap, size_t change) {
 }
 
 /* A record disowns its pages before they go, as another mapping may take their place at once. */
-static size_t disown(record *it) {
+static size_t disown(direct_record *it) {
     size_t size = fb_get(it->size);
     fb_store(&it->size, 0, seq_cst);
     return size;
 }
 
 /* Release pairs with the acquire in fb_direct_read. */
-static void own(record *it, char *start, size_t size) {
+static void own(direct_record *it, char *start, size_t size) {
     fb_store(&it->start, start, release);
     fb_store(&it->size, size, release);
 }
@@ -45,8 +45,8 @@ size_t fb_direct_map(fb_heap *heap, size_t size, char **start) {
     if (*start == NULL) {
         return 0;
     }
-    fb_array_open(&fb_direct_records, sizeof(record), first_records, FIRST_RECORDS);
-    size_t number = fb_array_take_or_grow(&fb_direct_records, sizeof(record));
+    fb_array_open(&fb_direct_records, sizeof(direct_record), first_records, FIRST_RECORDS);
+    size_t number = fb_array_take_or_grow(&fb_direct_records, sizeof(direct_record));
     if (number == 0) {
         fb_os_unmap(*start, size);
         return 0;
@@ -66,7 +66,7 @@ char *fb_direct_remap(fb_heap *heap, size_t number, size_t size) {
     if (fb_sanitizer_is_present()) {
         return NULL;
     }
-    record *it = record_at(number);
+    direct_record *it = record_at(number);
     size_t before = disown(it);
     char *start = fb_os_remap(fb_get(it->start), before, size);
     if (start == NULL) {
@@ -79,10 +79,10 @@ char *fb_direct_remap(fb_heap *heap, size_t number, size_t size) {
 }
 
 void fb_direct_unmap(fb_heap *heap, size_t number) {
-    record *it = record_at(number);
+    direct_record *it = record_at(number);
     size_t size = disown(it);
     fb_os_unmap(fb_get(it->start), size);
-    fb_array_put(&fb_direct_records, sizeof(record), (uint32_t)number);
+    fb_array_put(&fb_direct_records, sizeof(direct_record), (uint32_t)number);
     fb_rmw(sub, &heap->directs, 1, relaxed);
     count_direct(heap, -size);
     if (size < 32 * FB_MIB) {
@@ -96,7 +96,7 @@ void fb_direct_set_tag(size_t number, size_t tag) {
 
 /* The size is read on both sides of the start, or they could be those of two mappings. */
 bool fb_direct_read(const fb_heap *heap, size_t number, fb_direct_copy *copy) {
-    record *it = record_at(number);
+    direct_record *it = record_at(number);
     copy->size = fb_load(&it->size, acquire);
     copy->start = fb_load(&it->start, acquire);
     copy->tag = fb_get(it->tag);
@@ -117,7 +117,7 @@ bool fb_direct_holds(const fb_heap *heap, const void *address) {
 void fb_direct_close_all(fb_heap *heap) {
     for (size_t number = fb_array_used(&fb_direct_records);
          number > 0 && fb_get(heap->directs) != 0; number--) {
-        record *it = record_at(number);
+        direct_record *it = record_at(number);
         if (fb_load(&it->size, acquire) != 0 && fb_get(it->heap) == heap) {
             fb_direct_unmap(heap, number);
         }

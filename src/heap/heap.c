@@ -82,18 +82,18 @@ static void describe(fb_heap *heap, fb_area *area, const fb_claim *claim, fb_run
     fb_tool_show(run->start, run->size);
 }
 
-typedef struct request {
+typedef struct run_request {
     fb_heap *heap;
     fb_use use;
     size_t count, alignment;
     fb_claim claim;
-} request;
+} run_request;
 
-static fb_area *search_heap(request *want, fb_use use, fb_granule kind) {
+static fb_area *search_heap(run_request *want, fb_use use, fb_granule kind) {
     return fb_area_search(want->heap, use, want->count, want->alignment, kind, &want->claim);
 }
 
-static fb_area *search_dirty(request *want) {
+static fb_area *search_dirty(run_request *want) {
     fb_area *arena = search_heap(want, want->use, FB_DIRTY);
     if (arena == NULL && want->use != FB_METADATA) {
         arena = search_heap(want, want->use == FB_DENSE ? FB_SPARSE : FB_DENSE, FB_DIRTY);
@@ -102,13 +102,13 @@ static fb_area *search_dirty(request *want) {
 }
 
 /* Resident pages of any data arena come before new ones. */
-static fb_area *descend(request *want) {
+static fb_area *descend(run_request *want) {
     fb_area *arena = search_dirty(want);
     return arena != NULL ? arena : search_heap(want, want->use, FB_CLEAN);
 }
 
 /* Reads the bitmaps themselves, and so also finds a run that is partly dirty and partly clean. */
-static fb_area *scan(request *want) {
+static fb_area *scan(run_request *want) {
     for (size_t number = 0; number < fb_heap_arena_count(want->heap); number++) {
         fb_area *arena = fb_heap_arena(want->heap, number);
         if (fb_area_is_open(arena) && (arena->labelled == 0) == (want->use == FB_METADATA) &&
@@ -122,7 +122,7 @@ static fb_area *scan(request *want) {
 /* Threads that run short together queue in the kernel, each for an arena. So each looks again once
  * its system calls are behind it, and keeps its own only if the others' leave it no room. Two
  * that look at the same moment both keep theirs, as neither may wait for the other. */
-static fb_area *add_arena(request *want) {
+static fb_area *add_arena(run_request *want) {
     fb_area *draft = fb_arena_map(want->heap, want->count << fb_arena_shift(want->use),
                                   want->alignment, want->use);
     if (draft == NULL) {
@@ -138,7 +138,7 @@ static fb_area *add_arena(request *want) {
     return arena;
 }
 
-static fb_area *take_mapped(request *want, size_t size) {
+static fb_area *take_mapped(run_request *want, size_t size) {
     fb_heap *heap = want->heap;
     if (want->use == FB_DIRECT ||
         (want->use == FB_DENSE && (!FB_HAS_HUGE_PAGES || fb_get(heap->used) < HUGE_PAGES_FROM ||
@@ -165,7 +165,7 @@ static bool take_direct(fb_heap *heap, size_t size, fb_run *run) {
 }
 
 bool fb_heap_take(fb_heap *heap, size_t size, size_t alignment, fb_use use, fb_run *run) {
-    request want = {.heap = heap, .use = use, .alignment = alignment};
+    run_request want = {.heap = heap, .use = use, .alignment = alignment};
     fb_area *area;
     if (!fb_heap_is_mapped(heap)) {
         area = fb_get(heap->areas) + (use == FB_METADATA);
@@ -183,7 +183,7 @@ bool fb_heap_take(fb_heap *heap, size_t size, size_t alignment, fb_use use, fb_r
 }
 
 bool fb_heap_take_dirty(fb_heap *heap, size_t size, fb_run *run) {
-    request want = {heap, FB_SPARSE, (size - 1) / FB_ARENA_GRANULE + 1, 1, {0}};
+    run_request want = {heap, FB_SPARSE, (size - 1) / FB_ARENA_GRANULE + 1, 1, {0}};
     fb_area *arena = search_dirty(&want);
     if (arena != NULL) {
         describe(heap, arena, &want.claim, run);

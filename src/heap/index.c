@@ -6,24 +6,24 @@
 #define CAP FB_INDEX_CAP
 #define DOUBTFUL_TRIES 2
 
-typedef struct layout {
+typedef struct index_head {
     /* The calls that are changing an index that is not split. While there are any, a run may be
      * missing from the tree. */
     _Atomic size_t changing;
     _Atomic size_t split;
     _Atomic size_t trees[];
-} layout;
+} index_head;
 
 /* One kind of run: where to read them, and the tree that lists them. */
-typedef struct runs {
+typedef struct run_set {
     _Atomic uintptr_t *bitmap;
     size_t granules;
     fb_granule kind;
     fb_tree tree;
-} runs;
+} run_set;
 
 FB_INLINE bool is_split(fb_index index) {
-    return FB_HOSTED && fb_get(((layout *)index.memory)->split) != 0;
+    return FB_HOSTED && fb_get(((index_head *)index.memory)->split) != 0;
 }
 
 FB_INLINE size_t leaves_for(size_t granules) {
@@ -32,16 +32,16 @@ FB_INLINE size_t leaves_for(size_t granules) {
 
 size_t fb_index_size(size_t granules, bool split) {
     size_t words = fb_tree_words(fb_tree_at(NULL, leaves_for(fb_max(granules, 1))));
-    return sizeof(layout) + (split ? 2 : 1) * words * sizeof(size_t);
+    return sizeof(index_head) + (split ? 2 : 1) * words * sizeof(size_t);
 }
 
-FB_INLINE runs runs_of(fb_index index, fb_granule kind) {
+FB_INLINE run_set runs_of(fb_index index, fb_granule kind) {
     size_t granules = fb_get(index.span->granules);
-    fb_tree tree = fb_tree_at((void *)((layout *)index.memory)->trees, leaves_for(granules));
+    fb_tree tree = fb_tree_at((void *)((index_head *)index.memory)->trees, leaves_for(granules));
     if (FB_HOSTED && kind == FB_CLEAN) {
         tree.version += fb_tree_words(tree);
     }
-    return (runs){fb_get(index.span->bitmap), granules, kind, tree};
+    return (run_set){fb_get(index.span->bitmap), granules, kind, tree};
 }
 
 fb_tree fb_index_tree(fb_index index, fb_granule kind) {
@@ -51,7 +51,7 @@ fb_tree fb_index_tree(fb_index index, fb_granule kind) {
 /* ---- Reading the bitmap ---- */
 
 /* One bit for each granule of a word that is not of the kind. */
-FB_INLINE uintptr_t others_at(const runs *of, _Atomic uintptr_t *word) {
+FB_INLINE uintptr_t others_at(const run_set *of, _Atomic uintptr_t *word) {
     uintptr_t both = fb_load(word, relaxed);
     return (!FB_HOSTED || of->kind == FB_FREE
                 ? both
@@ -60,7 +60,7 @@ FB_INLINE uintptr_t others_at(const runs *of, _Atomic uintptr_t *word) {
 }
 
 /* Where the granules of the kind that lie just before this one begin. It looks CAP back or more. */
-FB_INLINE size_t start_before(const runs *of, size_t granule) {
+FB_INLINE size_t start_before(const run_set *of, size_t granule) {
     if (granule == 0) {
         return 0;
     }
@@ -94,7 +94,7 @@ FB_INLINE size_t longest_row(uintptr_t bits) {
 }
 
 /* The code of the longest run that starts in a word. */
-FB_INLINE uint16_t leaf_code(const runs *of, size_t leaf) {
+FB_INLINE uint16_t leaf_code(const run_set *of, size_t leaf) {
     _Atomic uintptr_t *word = &of->bitmap[leaf];
     uintptr_t bits = others_at(of, word) ^ LOW_HALF;
     size_t end = (leaf + 1) * HALF;
@@ -122,12 +122,12 @@ FB_INLINE uint16_t leaf_code(const runs *of, size_t leaf) {
 
 /* The leaf of the run that holds a granule, or ends just before it. One that starts further back
  * than the cap keeps its code. */
-FB_INLINE size_t low_leaf(const runs *of, size_t granule) {
+FB_INLINE size_t low_leaf(const run_set *of, size_t granule) {
     size_t start = start_before(of, granule);
     return (granule - start < CAP ? start : granule) / HALF;
 }
 
-FB_INLINE void set_leaf(const runs *of, fb_update *update, size_t leaf) {
+FB_INLINE void set_leaf(const run_set *of, fb_update *update, size_t leaf) {
     fb_tree_set(of->tree, update, leaf, leaf_code(of, leaf));
 }
 
@@ -137,7 +137,7 @@ typedef struct touched {
     size_t low, between, high;
 } touched;
 
-FB_INLINE bool has_code_between(const runs *of, touched leaves) {
+FB_INLINE bool has_code_between(const run_set *of, touched leaves) {
     fb_tree_slot *slots = fb_tree_slots(of->tree) + of->tree.first;
     for (fb_tree_slot *slot = slots + leaves.between; slot < slots + leaves.high; slot++) {
         if (FB_UNLIKELY(fb_tree_read(slot) != 0)) {
@@ -149,7 +149,7 @@ FB_INLINE bool has_code_between(const runs *of, touched leaves) {
 
 /* After a race. A leaf in between that we have once written is gone over each time. */
 static FB_COLD void relist_again(fb_index index, fb_granule kind, touched leaves) {
-    runs of = runs_of(index, kind);
+    run_set of = runs_of(index, kind);
     fb_update update = fb_tree_begin_again(of.tree);
     bool all = false;
     do {
@@ -165,7 +165,7 @@ static FB_COLD void relist_again(fb_index index, fb_granule kind, touched leaves
  * before these granules or just after them. The leaf that gains goes first, so that a run whose
  * start has moved stays in the maxima. If the tree still has the version from `before` the change,
  * no other update saw that half made. */
-FB_INLINE void relist(fb_index index, const runs *of, size_t first, size_t end, bool joined,
+FB_INLINE void relist(fb_index index, const run_set *of, size_t first, size_t end, bool joined,
                       const size_t *before) {
     fb_update update = fb_tree_begin(of->tree);
     bool unseen = before != NULL && FB_LIKELY(update.version == *before + 1);
@@ -183,7 +183,7 @@ FB_INLINE void relist(fb_index index, const runs *of, size_t first, size_t end, 
 /* A copy for each kind, in which that is a constant. */
 #define DEFINE_RELIST(name, kind)                                                                  \
     static void name(fb_index index, size_t first, size_t end, bool joined) {                      \
-        runs of = runs_of(index, kind);                                                            \
+        run_set of = runs_of(index, kind);                                                         \
         relist(index, &of, first, end, joined, NULL);                                              \
     }
 DEFINE_RELIST(relist_free, FB_FREE)
@@ -192,15 +192,15 @@ DEFINE_RELIST(relist_clean, FB_CLEAN)
 
 /* These pair with is_behind. */
 FB_INLINE void begin_change(fb_index index) {
-    fb_rmw(add, &((layout *)index.memory)->changing, 1, acq_rel);
+    fb_rmw(add, &((index_head *)index.memory)->changing, 1, acq_rel);
 }
 FB_INLINE void end_change(fb_index index) {
-    fb_rmw(sub, &((layout *)index.memory)->changing, 1, acq_rel);
+    fb_rmw(sub, &((index_head *)index.memory)->changing, 1, acq_rel);
 }
 
 void fb_index_open(fb_index index, bool split) {
     if (FB_HOSTED && split) {
-        fb_set(((layout *)index.memory)->split, 1);
+        fb_set(((index_head *)index.memory)->split, 1);
         relist_clean(index, 0, 0, true);
     } else if (index.memory != NULL) {
         begin_change(index);
@@ -210,8 +210,8 @@ void fb_index_open(fb_index index, bool split) {
 }
 
 /* In these two, a claim that failed held some granules for a while, and released them as dirty. */
-FB_INLINE bool claim_free(fb_index index, const runs *of, size_t first, size_t count, bool starts,
-                          fb_claim *claim) {
+FB_INLINE bool claim_free(fb_index index, const run_set *of, size_t first, size_t count,
+                          bool starts, fb_claim *claim) {
     begin_change(index);
     size_t version = fb_tree_version(of->tree);
     bool claimed = fb_span_take(index.span, first, count, starts, claim, false);
@@ -243,7 +243,7 @@ bool fb_index_claim(fb_index index, size_t first, size_t count, bool starts, fb_
     if (is_split(index)) {
         return claim_split(index, first, count, starts, claim);
     }
-    runs of = runs_of(index, FB_FREE);
+    run_set of = runs_of(index, FB_FREE);
     return claim_free(index, &of, first, count, starts, claim);
 }
 
@@ -266,12 +266,12 @@ void fb_index_release(fb_index index, size_t first, size_t count, bool dirty) {
 /* A claim at the front of a run moves its start, and the run may be in no leaf until that call
  * ends. It matters most for the span's last run, which is often all the room that there is. So
  * that one is also measured from its end. */
-static size_t last_length(const runs *of) {
+static size_t last_length(const run_set *of) {
     return of->granules - start_before(of, of->granules);
 }
 
 uint16_t fb_index_longest(fb_index index, fb_granule kind) {
-    runs of = runs_of(index, kind);
+    run_set of = runs_of(index, kind);
     (void)fb_tree_version(of.tree); /* see `list` in area.c */
     uint16_t top = fb_tree_top(fb_tree_slots(of.tree));
     size_t first = of.granules - (top + 1); /* a longer last run would cover it */
@@ -283,7 +283,7 @@ uint16_t fb_index_longest(fb_index index, fb_granule kind) {
 
 typedef struct index_request {
     fb_index index;
-    runs of;
+    run_set of;
     size_t count, alignment;
     fb_claim *claim;
     bool held;
@@ -306,7 +306,7 @@ static bool try_runs(index_request *want, size_t from, size_t stop) {
 }
 
 /* The first granule of a leaf that has `count` of the kind in a row, or those to the word's end. */
-FB_INLINE size_t first_row(const runs *of, size_t leaf, size_t count) {
+FB_INLINE size_t first_row(const run_set *of, size_t leaf, size_t count) {
     uintptr_t others = others_at(of, &of->bitmap[leaf]);
     if (count >= HALF) {
         return leaf * HALF + (others != 0 ? fb_highest_bit(others) + 1 : 0);
@@ -319,7 +319,7 @@ FB_INLINE size_t first_row(const runs *of, size_t leaf, size_t count) {
 
 /* Tries the lowest `tries` leaves that have at least this code. */
 static bool try_leaves(index_request *want, uint16_t code, size_t tries) {
-    const runs *of = &want->of;
+    const run_set *of = &want->of;
     for (size_t leaf = 0; tries-- > 0; leaf++) {
         leaf = fb_tree_find(&of->tree, leaf, code);
         if (leaf == of->tree.leaves) {
@@ -336,7 +336,7 @@ static bool try_leaves(index_request *want, uint16_t code, size_t tries) {
 /* Whether a change was under way at any time since the tree had that version. It adds nothing,
  * where a load would do on x86: a change whose bits we have seen cannot then begin after this. */
 static bool is_behind(const index_request *want, size_t version) {
-    return fb_rmw(add, &((layout *)want->index.memory)->changing, 0, acq_rel) != 0 ||
+    return fb_rmw(add, &((index_head *)want->index.memory)->changing, 0, acq_rel) != 0 ||
            fb_tree_version(want->of.tree) != version;
 }
 
@@ -373,7 +373,7 @@ static FB_NOINLINE bool find_anyhow(fb_index index, size_t count, size_t alignme
 
 /* The usual case, where a code says all. The tree is taken at its word, and the claim checks it. */
 FB_INLINE bool take_lowest(fb_index index, size_t count, fb_claim *claim) {
-    runs of = runs_of(index, FB_FREE);
+    run_set of = runs_of(index, FB_FREE);
     size_t leaf = fb_tree_guess(of.tree, (uint16_t)count);
     if (FB_UNLIKELY(leaf >= of.tree.leaves)) {
         return false;

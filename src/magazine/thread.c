@@ -12,7 +12,7 @@
 
 fb_array fb_thread_records; /* numbered by serial */
 static fb_record first_threads[FIRST_RECORDS];
-static fb_record nobody;
+fb_record fb_no_record;
 
 static _Atomic uintptr_t taken[MOST_RECORDS / FB_WORD_BITS]; /* a bit for each record */
 static _Atomic size_t highest;                               /* serial that was ever in use */
@@ -20,8 +20,12 @@ static _Atomic size_t highest;                               /* serial that was 
 /* The serials of attached threads, by a hash of their thread-local addresses. 0 is none. */
 static _Atomic uint32_t by_address[BUCKETS][BUCKET_SIZE];
 
-__attribute__((used))
-FB_THREAD_LOCAL fb_thread fb_each_thread = {nobody.caches, FB_NO_SERIAL, 0, 0, false, NULL};
+#ifndef FB_SINGLE_FILE
+FB_THREAD_LOCAL fb_thread fb_each_thread __attribute__((used)) = FB_NEW_THREAD;
+#endif
+
+static const fb_thread gone_thread = {
+    .caches = fb_no_record.caches, .serial = FB_NO_SERIAL, .gone = true};
 
 static fb_record *record_of(size_t serial) {
     return fb_array_at(&fb_thread_records, sizeof(fb_record), serial);
@@ -128,7 +132,7 @@ bool fb_thread_attach(void (*hook)(void), fb_reason why) {
 
 void fb_thread_detach(void) {
     uint32_t serial = fb_this_thread.serial;
-    fb_this_thread = (fb_thread){nobody.caches, FB_NO_SERIAL, 0, 0, true, NULL};
+    fb_this_thread = gone_thread;
     if (serial != FB_NO_SERIAL) {
         replace_entry(serial, 0);
         fb_set(record_of(serial)->owner, 0);
@@ -138,7 +142,7 @@ void fb_thread_detach(void) {
 
 void fb_thread_aside(void (*call)(void)) {
     fb_thread self = fb_this_thread;
-    fb_this_thread = (fb_thread){.caches = nobody.caches, .serial = FB_NO_SERIAL, .gone = true};
+    fb_this_thread = gone_thread;
     call();
     fb_this_thread = self;
 }

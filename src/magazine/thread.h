@@ -41,7 +41,16 @@ typedef struct fb_thread {
     char *untouched; /* the last slab that it made, if all its pages were new: calloc spares them */
 } fb_thread;
 
+FB_INTERNAL fb_record fb_no_record;
+#define FB_NEW_THREAD                                                                              \
+    { .caches = fb_no_record.caches, .serial = FB_NO_SERIAL }
+
+/* In the single file it is static, and C23 cannot declare such a variable without defining it. */
+#if defined(FB_SINGLE_FILE) && FB_HOSTED
+static FB_THREAD_LOCAL fb_thread fb_each_thread __attribute__((used)) = FB_NEW_THREAD;
+#else
 FB_INTERNAL FB_THREAD_LOCAL fb_thread fb_each_thread;
+#endif
 #define fb_this_thread FB_FAST_COPY(fb_each_thread)
 
 FB_INLINE bool fb_thread_is_attached(void) {

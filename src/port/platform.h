@@ -76,7 +76,12 @@ typedef uint32_t fb_count;
 #define FB_LOCAL_IF_LINUX extern __attribute__((weak))
 #endif
 
+/* Without the optimiser, each inlined call would keep its own variables in the caller's frame. */
+#ifdef __OPTIMIZE__
 #define FB_INLINE static inline __attribute__((always_inline, unused))
+#else
+#define FB_INLINE static inline __attribute__((unused))
+#endif
 #define FB_NOINLINE __attribute__((noinline))
 #define FB_COLD __attribute__((noinline, cold))
 #define FB_LIKELY(condition) __builtin_expect(!!(condition), 1)
