@@ -70,7 +70,8 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   # Link-time optimisation does not see what assembly defines.
   set_source_files_properties(port/archive_tls_linux.c PROPERTIES COMPILE_OPTIONS -fno-lto)
 
-  fbmt_library(fbmt_preload preload fbmt_preload SHARED preload/info.c preload/libc.c)
+  fbmt_library(fbmt_preload preload fbmt_preload SHARED preload/info.c preload/libc.c
+               port/drop_in_linux.c)
   target_compile_definitions(fbmt_preload PRIVATE FB_DROP_IN)
   # Second names for the same code. The sized frees ignore their further arguments, and glibc's
   # __libc_ names are what a program's own wrapper around malloc calls.
