@@ -174,16 +174,13 @@ fb_area *fb_arena_adopt(fb_heap *heap, fb_area *draft, size_t count, fb_claim *c
 
 /* ---- The end of an arena ---- */
 
-/* False if the tables are lost. */
-static bool purge_tables(fb_area *arena) {
+static void purge_tables(fb_area *arena) {
     char *start = fb_align((void *)arena->labels, fb_os_page_size());
     char *end = (char *)arena + descriptor_size(fb_get(arena->span.granules), arena->labelled);
-    if (start >= end) {
-        return true;
+    if (start < end) {
+        fb_os_purge(start, (size_t)(end - start));
+        fb_tool_show(start, (size_t)(end - start));
     }
-    bool lost = fb_os_purge(start, (size_t)(end - start)) == FB_PAGES_LOST;
-    fb_tool_show(start, (size_t)(end - start));
-    return !lost;
 }
 
 bool fb_arena_unmap_if_free(fb_heap *heap, fb_area *arena, size_t *dirty) {
@@ -198,6 +195,7 @@ bool fb_arena_unmap_if_free(fb_heap *heap, fb_area *arena, size_t *dirty) {
     /* It disowns its pages before they go, as another mapping may take their place at once. */
     fb_store(&arena->size, 0, seq_cst);
     fb_map_set_arena(base, size, NULL);
+    fb_map_mark(base, size, true);
     if (!fb_os_unmap(base, size)) {
         fb_map_set_arena(base, size, arena);
         fb_store(&arena->size, size, seq_cst);
@@ -206,12 +204,10 @@ bool fb_arena_unmap_if_free(fb_heap *heap, fb_area *arena, size_t *dirty) {
     }
     fb_rmw(sub, &heap->mapped, size, relaxed);
     *dirty += all.dirty << fb_get(arena->span.shift);
-    bool reusable = purge_tables(arena);
+    purge_tables(arena);
     fb_area_release(heap, arena, 0, granules, false);
     fb_area_list(heap, arena);
-    if (reusable) {
-        vacate(vacant_stack(heap, arena, size), arena);
-    }
+    vacate(vacant_stack(heap, arena, size), arena);
     return true;
 }
 

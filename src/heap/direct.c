@@ -32,6 +32,7 @@ static size_t disown(direct_record *it) {
 
 /* Release pairs with the acquire in fb_direct_read. */
 static void own(direct_record *it, char *start, size_t size) {
+    fb_map_mark(start, size, false);
     fb_store(&it->start, start, release);
     fb_store(&it->size, size, release);
 }
@@ -122,4 +123,8 @@ void fb_direct_close_all(fb_heap *heap) {
             fb_direct_unmap(heap, number);
         }
     }
+}
+
+void fb_direct_close_records(void) {
+    fb_array_close(&fb_direct_records, sizeof(direct_record));
 }

@@ -41,4 +41,7 @@ bool fb_direct_read(const fb_heap *heap, size_t number, fb_direct_copy *copy);
 bool fb_direct_holds(const fb_heap *heap, const void *address);
 void fb_direct_close_all(fb_heap *heap);
 
+/* See fb_array_close. */
+void fb_direct_close_records(void);
+
 #endif

@@ -56,18 +56,14 @@ static bool purge_and_release(fb_heap *heap, fb_area *arena, size_t first, size_
     size_t page = fb_os_page_size() / FB_ARENA_GRANULE;
     size_t from = fb_round(first, page);
     size_t to = (first + count) & -page;
-    fb_purged pages = from < to ? purge_pages(arena, fb_span_address(&arena->span, from),
-                                              (to - from) * FB_ARENA_GRANULE)
-                                : FB_PAGES_KEPT;
-    if (pages == FB_PAGES_KEPT) {
+    if (from >= to || purge_pages(arena, fb_span_address(&arena->span, from),
+                                  (to - from) * FB_ARENA_GRANULE) == FB_PAGES_KEPT) {
         fb_area_release(heap, arena, first, count, true);
         return false;
     }
     fb_area_release(heap, arena, to, first + count - to, true);
-    if (pages != FB_PAGES_LOST) {
-        fb_area_release(heap, arena, from, to - from, false);
-        fb_area_release(heap, arena, first, from - first, true);
-    }
+    fb_area_release(heap, arena, from, to - from, false);
+    fb_area_release(heap, arena, first, from - first, true);
     return true;
 }
 

@@ -140,6 +140,17 @@ void fb_thread_detach(void) {
     }
 }
 
+void fb_thread_end_all(void (*flush)(void)) {
+    for (uint32_t serial = 1; serial <= fb_get(highest); serial++) {
+        fb_record *record = record_of(serial);
+        if (fb_get(record->owner) != 0 && fb_get(record->epoch) == fb_os_epoch()) {
+            fb_this_thread = (fb_thread){.caches = record->caches, .serial = serial};
+            flush();
+        }
+    }
+    fb_this_thread = gone_thread;
+}
+
 void fb_thread_aside(void (*call)(void)) {
     fb_thread self = fb_this_thread;
     fb_this_thread = gone_thread;

@@ -70,6 +70,10 @@ typedef enum fb_reason { FB_TO_TAKE, FB_TO_GIVE, FB_ON_REQUEST } fb_reason;
 bool fb_thread_attach(void (*hook)(void), fb_reason why);
 void fb_thread_detach(void);
 
+/* For an unload, when no other thread can make a call again. Runs `flush` as each attached
+ * thread in turn. This thread is then gone. */
+void fb_thread_end_all(void (*flush)(void));
+
 /* Makes a call in which this thread counts as gone. Its caches are then left alone, so libc may
  * allocate there even while one of them is being refilled. */
 void fb_thread_aside(void (*call)(void));

@@ -117,4 +117,23 @@ FB_LOCAL inline void fb_array_put(fb_array *array, size_t size, uint32_t number)
     fb_top_push_item(&array->vacant, number, fb_array_at(array, size, number));
 }
 
+/* If no item is taken, unmaps the chunks and leaves the array as it was before it was opened. No
+ * call may be under way. */
+FB_LOCAL inline void fb_array_close(fb_array *array, size_t size) {
+    size_t taken = fb_get(array->used);
+    for (uint32_t number = fb_tagged_index(fb_top_read(&array->vacant)); number != 0; taken--) {
+        number = fb_get(*(_Atomic uint32_t *)fb_array_at(array, size, number));
+    }
+    for (size_t first = 1; taken == 0 && first <= fb_get(array->room); first *= 2) {
+        if (fb_get(array->origins[fb_highest_bit(first)]) == fb_get(array->origins[0])) {
+            __builtin_memset(fb_array_at(array, size, first), 0, first * size);
+        } else {
+            fb_os_unmap(fb_array_at(array, size, first), fb_round(first * size, fb_os_page_size()));
+        }
+    }
+    if (taken == 0) {
+        __builtin_memset(array, 0, sizeof *array);
+    }
+}
+
 #endif

@@ -9,10 +9,6 @@
 #define FB_ALL_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES | FB_SPILL | FB_NO_OOM_HANDLER))
 #define FB_PAGE_FLAGS ((unsigned)(FB_PREFAULT | FB_LOCK_PAGES))
 
-FB_INLINE bool fb_reserved_is_zero(const size_t reserved[4]) {
-    return (reserved[0] | reserved[1] | reserved[2] | reserved[3]) == 0;
-}
-
 /* Whether a pool's fields make sense together. Each one's own range is checked elsewhere. */
 FB_INLINE bool fb_pool_config_agrees(const fb_pool_config *config) {
     bool needs_capacity =

@@ -7,7 +7,6 @@
 
 #include <dlfcn.h>
 #include <errno.h>
-#include <link.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdlib.h>
@@ -15,7 +14,12 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
+
+#ifndef SYS_futex /* newer ports of 32 bits have only this one, and we pass no time */
+#define SYS_futex SYS_futex_time64
+#endif
 
 /* Since Linux 5.14. An older kernel answers EINVAL. */
 enum { POPULATE_READ = 22, POPULATE_WRITE = 23 };
@@ -123,27 +127,53 @@ void fb_os_advise_huge(void *address, size_t size, bool huge) {
     madvise(address, size, huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-static int populate(uintptr_t address, size_t size, int advice) {
-    uintptr_t start = address & -(uintptr_t)kernel_page_size();
-    return madvise((void *)start, address + size - start, advice);
+/* ---- Pages that may be anybody's. Only the kernel touches them, so a guard page or a hole gives
+ * an error, and no signal. ---- */
+
+enum { FUTEX_OF_PROCESS = 128, COMPARE = 4, OPERATE = 5, ADD_ZERO_AND_WAKE_IF_2047 = 0x100007ff };
+
+bool fb_os_is_readable(const void *word) {
+    KEEP_ERRNO;
+    int idle = 0;
+    return syscall(SYS_futex, word, FUTEX_OF_PROCESS | COMPARE, 0, NULL, &idle, 0) >= 0 ||
+           errno != EFAULT;
+}
+
+static _Atomic bool under_valgrind; /* which would report each call of touch_page */
+
+/* Where madvise will not do: on an old kernel, and where the first thread's stack has yet to grow.
+ * The read grows a stack, and the atomic addition of 0 is a write that changes nothing. */
+static bool touch_page(uintptr_t page, int advice) {
+    int idle = 0;
+    return !fb_get(under_valgrind) && fb_os_is_readable((void *)page) &&
+           (advice == POPULATE_READ || syscall(SYS_futex, &idle, FUTEX_OF_PROCESS | OPERATE, 0,
+                                               NULL, page, ADD_ZERO_AND_WAKE_IF_2047) >= 0);
+}
+
+/* Passes over the pages that refuse, which it finds by halving. False if memory ran out. A file
+ * that has run out gives EFAULT as a guard region does, but for every page up to the last. */
+static bool populate(uintptr_t address, size_t size, int advice) {
+    size_t page = kernel_page_size();
+    uintptr_t end = fb_round(address + size, page);
+    bool whole = true;
+    for (uintptr_t at = address & -page, step = end - at; size != 0 && at < end;) {
+        if (madvise((void *)at, step, advice) == 0) {
+            at += step;
+            step = fb_min(2 * step, end - at);
+        } else if (step > page) {
+            step = fb_round(step / 2, page);
+        } else {
+            whole &= errno == EINVAL || (errno == EFAULT && at + page < end);
+            touch_page(at, advice);
+            at += page;
+        }
+    }
+    return whole;
 }
 
 bool fb_os_prefault(void *address, size_t size) {
     KEEP_ERRNO;
-    if (size == 0 || populate((uintptr_t)address, size, POPULATE_WRITE) == 0) {
-        return true;
-    }
-    if (errno != EINVAL) {
-        return false;
-    }
-    /* A write that changes nothing, and that a tool would take for a wild one. */
-    char *end = (char *)address + size;
-    for (char *at = address; !FB_SHADOWED && at < end; at = fb_align(at + 1, 4 * FB_KIB)) {
-        char same = 0;
-        while (!atomic_compare_exchange_weak((volatile _Atomic char *)at, &same, same)) {
-        }
-    }
-    return true;
+    return populate((uintptr_t)address, size, POPULATE_WRITE);
 }
 
 bool fb_os_lock(void *address, size_t size) {
@@ -152,77 +182,13 @@ bool fb_os_lock(void *address, size_t size) {
     return size == 0 || syscall(SYS_mlock, address, size) == 0;
 }
 
-/* What only the dynamic loader knows. It has a lock, so we ask once, at the start. The linker's
- * __ehdr_start would not do: patchelf moves the header away from it. */
-static struct {
-    _Atomic(const ElfW(Phdr) *) segments; /* of the program or library that we are in */
-    _Atomic uintptr_t count, bias;
-    _Atomic bool under_valgrind;
-} our_file;
-
-/* Several threads may make the same call. Release pairs with the acquire in prefault_our_file. */
-static int note_object(struct dl_phdr_info *object, size_t size, void *unused) {
-    (void)size, (void)unused;
-    if (object->dlpi_name != NULL && strstr(object->dlpi_name, "/vgpreload_") != NULL) {
-        fb_set(our_file.under_valgrind, true);
-    }
-    for (int i = 0; i < object->dlpi_phnum; i++) {
-        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
-        if (segment->p_type == PT_LOAD &&
-            (uintptr_t)note_object - (object->dlpi_addr + segment->p_vaddr) < segment->p_memsz) {
-            fb_set(our_file.count, object->dlpi_phnum);
-            fb_set(our_file.bias, object->dlpi_addr);
-            fb_store(&our_file.segments, object->dlpi_phdr, release);
-        }
-    }
-    return 0;
-}
-
-static void prefault_our_file(void) {
-    if (fb_get(our_file.segments) == NULL) { /* another constructor has come before ours */
-        dl_iterate_phdr(note_object, NULL);
-    }
-    const ElfW(Phdr) *segment = fb_load(&our_file.segments, acquire);
-    for (size_t i = 0; segment != NULL && i < fb_get(our_file.count); i++, segment++) {
-        uintptr_t start = fb_get(our_file.bias) + segment->p_vaddr;
-        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_R) != 0 &&
-            populate(start, segment->p_filesz, POPULATE_READ) != 0 && !FB_SHADOWED) {
-            for (uintptr_t at = start; at < start + segment->p_filesz;
-                 at = fb_round(at + 1, 4 * FB_KIB)) {
-                (void)*(volatile const char *)at;
-            }
-        }
-    }
-}
-
-/* Makes a page that may be anybody's resident, if it can be written. Only the kernel touches it, so
- * a guard page or a hole gives an error, and no signal. */
-static bool prefault_unknown(uintptr_t page) {
-    if (populate(page, 1, POPULATE_WRITE) == 0) {
-        return true;
-    }
-    if (errno == EINVAL && populate(page, 0, POPULATE_WRITE) == 0) {
-        return false; /* the kernel knows the advice, so it is the page that refuses */
-    }
-    if (fb_get(our_file.under_valgrind)) {
-        return false; /* it would report the calls below */
-    }
-    /* The first thread's stack has yet to grow this far, or the kernel is old. Two futex calls
-     * serve: one reads a word, which grows a stack, and one adds 0 to it atomically. */
-    enum { PRIVATE = 128, CMP_REQUEUE = 4, WAKE_OP = 5, ADD_ZERO_AND_WAKE_IF_2047 = 0x100007ff };
-    int idle = 0;
-    syscall(SYS_futex, page, PRIVATE | CMP_REQUEUE, 0, NULL, &idle, 0);
-    return syscall(SYS_futex, &idle, PRIVATE | WAKE_OP, 0, NULL, page, ADD_ZERO_AND_WAKE_IF_2047) >=
-           0;
-}
-
 /* Nothing tells where a fiber's or a signal's stack ends, and libc needs malloc to tell a thread's.
  */
 static void prefault_stack(void) {
+    size_t page = kernel_page_size();
     uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
-    uintptr_t step = kernel_page_size();
-    for (uintptr_t page = frame & -step; page > frame - FB_STACK_PREFAULT; page -= step) {
-        if (!prefault_unknown(page - step)) {
+    for (uintptr_t at = (frame & -page) - page; at + page > frame - FB_STACK_PREFAULT; at -= page) {
+        if (madvise((void *)at, page, POPULATE_WRITE) != 0 && !touch_page(at, POPULATE_WRITE)) {
             return;
         }
     }
@@ -242,9 +208,14 @@ static FB_NOINLINE void prefault_libc(void) {
     populate((uintptr_t)copy, 4 * FB_KIB, POPULATE_READ);
 }
 
+/* The linker's bounds of the program or library that we are in, without its zeroed data. */
+FB_INTERNAL const char __ehdr_start[], _edata[]; /* NOLINT(bugprone-reserved-identifier) */
+#define FILE_START ((uintptr_t)__ehdr_start)
+#define FILE_SIZE ((uintptr_t)_edata - FILE_START)
+
 FB_NOINLINE void fb_os_prefault_self(void) {
     KEEP_ERRNO;
-    prefault_our_file();
+    populate(FILE_START, FILE_SIZE, POPULATE_READ);
     prefault_libc();
     prefault_stack();
 }
@@ -263,14 +234,20 @@ const void *fb_os_library_of(const void *address) {
     return object != object_of((const void *)getauxval(AT_PHDR)) ? object : NULL;
 }
 
+/* Not getpid, which the program may wrap: see drop_in_linux.c. */
+static pid_t process_id(void) {
+    return (pid_t)syscall(SYS_getpid);
+}
+
 unsigned fb_os_processors(void) {
     static _Atomic unsigned known;
     unsigned count = fb_load(&known, relaxed);
     if (count == 0) {
         KEEP_ERRNO;
         /* The first thread's mask, as the caller may be pinned. It fails past 1,024 processors. */
-        cpu_set_t set;
-        int found = sched_getaffinity(getpid(), sizeof set, &set) == 0 ? CPU_COUNT(&set) : 1024;
+        cpu_set_t set = {0};
+        bool fits = syscall(SYS_sched_getaffinity, process_id(), sizeof set, &set) > 0;
+        int found = fits ? CPU_COUNT(&set) : 1024;
         if (fb_cas(&known, &count, (unsigned)found, relaxed)) {
             count = (unsigned)found;
         }
@@ -358,7 +335,7 @@ FB_RESIDENT static _Atomic uint64_t forks;
 static _Atomic pid_t forker;
 
 static void before_fork(void) {
-    fb_set(forker, getpid());
+    fb_set(forker, process_id());
     fb_rmw(add, &forks, 1, release); /* pairs with the acquire in fb_os_epoch, for `forker` */
 }
 
@@ -373,26 +350,73 @@ static void in_child(void) {
 /* Not at first use: pthread_atfork takes a lock under which libc may call malloc. And glibc's
  * first 32 keys may be gone later. */
 __attribute__((constructor(101))) static void start(void) {
-    dl_iterate_phdr(note_object, NULL);
+    const char *preloaded = getenv("LD_PRELOAD");
+    fb_set(under_valgrind, preloaded != NULL && strstr(preloaded, "/vgpreload_") != NULL);
     get_exit_key();
     pthread_atfork(before_fork, in_parent, in_child);
 }
 
 unsigned fb_os_epoch(void) {
     uint64_t now = fb_load(&forks, acquire);
-    return (unsigned)(now / ONE_EPOCH) + (now % ONE_EPOCH != 0 && getpid() != fb_get(forker));
+    return (unsigned)(now / ONE_EPOCH) + (now % ONE_EPOCH != 0 && process_id() != fb_get(forker));
 }
 
 unsigned fb_os_noted_epoch(void) {
     return (unsigned)(fb_get(forks) / ONE_EPOCH);
 }
 
-/* It goes to the kernel directly, as libc's wrapper is a cancellation point. */
 void fb_os_nap(void) {
     KEEP_ERRNO;
-    const long interval[2] = {0, 50000}; /* the kernel's timespec, whatever libc's time_t is */
-    syscall(SYS_nanosleep, interval, NULL);
+    int state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    nanosleep(&(struct timespec){.tv_nsec = 50000}, NULL);
+    pthread_setcancelstate(state, &state);
 }
+
+/* ---- The end of a plugin ---- */
+
+static void (*unload_hook)(void);
+
+#if defined(__GLIBC__) && (defined(FB_ARCHIVE) || defined(FB_SINGLE_FILE))
+#include <execinfo.h>
+
+/* Only the callers of a destructor tell a dlclose from an exit. The order of exit handlers does
+ * not, for a library that was loaded before main. If they cannot be traced, the memory stays. */
+bool fb_os_is_unloading(void) {
+    KEEP_ERRNO;
+    enum { MOST_FRAMES = 32 };
+    void *frames[MOST_FRAMES];
+    bool in_program = getauxval(AT_ENTRY) - FILE_START < FILE_SIZE;
+    int count = !in_program && dladdr != NULL ? backtrace(frames, MOST_FRAMES) : 0;
+    for (int i = 0; i < count; i++) {
+        Dl_info caller;
+        if (dladdr((char *)frames[i] - 1, &caller) != 0 && caller.dli_sname != NULL &&
+            (strcmp(caller.dli_sname, "exit") == 0 || strcmp(caller.dli_sname, "dlclose") == 0)) {
+            return *caller.dli_sname == 'd';
+        }
+    }
+    return false;
+}
+#else /* the shared libraries stay loaded, and musl unloads nothing */
+bool fb_os_is_unloading(void) {
+    return false;
+}
+#endif
+
+void fb_os_at_unload(void (*hook)(void)) {
+    unload_hook = hook;
+    fb_os_is_unloading(); /* the first backtrace opens a file, which a sandbox may forbid later */
+}
+
+static void run_unload_hook(void) {
+    if (unload_hook != NULL && fb_os_is_unloading()) {
+        unload_hook();
+    }
+}
+
+/* A destructor of priority 100, which follows all that a program may write. */
+__attribute__((section(".fini_array.00100"),
+               used)) static void (*last_destructor)(void) = run_unload_hook;
 
 void fb_os_abort(void) {
     abort();

@@ -22,10 +22,10 @@ void *fb_os_remap(void *address, size_t size, size_t new_size);
 typedef enum fb_purged {
     FB_PAGES_ZERO, /* they take no memory, and read as zero */
     FB_PAGES_KEPT, /* they may hold anything */
-    FB_PAGES_LOST  /* the OS took them and refused new ones: they must never be touched again */
+    FB_PAGES_LOST  /* never given */
 } fb_purged;
 
-/* Gives back the memory of pages that nobody is using, and keeps their addresses. */
+/* Gives back the memory of pages that nobody is writing to. They can be read all along. */
 fb_purged fb_os_purge(void *address, size_t size);
 
 /* Whether the process has asked that all its new pages be locked in memory. */
@@ -34,7 +34,11 @@ bool fb_os_locks_new_pages(void);
 /* Asks for huge pages, or against them. */
 void fb_os_advise_huge(void *address, size_t size, bool huge);
 
-/* These two take any range, aligned or not, which other threads may be using. */
+/* False if reading that aligned word would fault. */
+bool fb_os_is_readable(const void *word);
+
+/* These two take any range, aligned or not, which other threads may be using. The first passes over
+ * pages that cannot be written, such as guard pages. */
 bool fb_os_prefault(void *address, size_t size);
 bool fb_os_lock(void *address, size_t size);
 
@@ -56,6 +60,13 @@ void fb_os_prefault_self(void);
  * never unloaded, and for any other address. For destructors alone: it may take the loader's lock.
  */
 const void *fb_os_library_of(const void *address);
+
+/* For destructors: whether this code is surely being unloaded from a process that lives on. No
+ * other thread can be in it then, unlike at an exit. */
+bool fb_os_is_unloading(void);
+
+/* For a constructor. Has `hook` run in that case alone, after the other destructors. */
+void fb_os_at_unload(void (*hook)(void));
 
 /* Changes in the child of a fork, whose other threads are gone for good. */
 unsigned fb_os_epoch(void);

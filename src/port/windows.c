@@ -4,6 +4,7 @@
 #include "port/os.h"
 
 #include <stdlib.h>
+#include <string.h>
 #include <windows.h>
 
 #define PAGE (4 * FB_KIB)
@@ -49,14 +50,19 @@ void *fb_os_remap(void *address, size_t size, size_t new_size) {
     return new_size == size ? address : NULL;
 }
 
-/* Only pages that are committed anew are sure to be zero: MEM_RESET promises nothing. Another
- * process may take the commit charge in between. */
+/* A visit may be reading, so the pages stay committed. After MEM_RESET each has either its old
+ * contents or zeroes, so we make those the same. Unlocking takes a page out of the working set. */
 fb_purged fb_os_purge(void *address, size_t size) {
     KEEP_ERROR;
-    if (!VirtualFree(address, size, MEM_DECOMMIT)) {
-        return FB_PAGES_KEPT;
+    for (size_t done = 0; done < size; done += FB_MIB) {
+        size_t step = fb_min(size - done, FB_MIB);
+        char *pages = memset((char *)address + done, 0, step);
+        if (VirtualAlloc(pages, step, MEM_RESET, PAGE_READWRITE) == NULL) {
+            return FB_PAGES_KEPT;
+        }
+        VirtualUnlock(pages, step);
     }
-    return VirtualAlloc(address, size, MEM_COMMIT, PAGE_READWRITE) ? FB_PAGES_ZERO : FB_PAGES_LOST;
+    return FB_PAGES_ZERO;
 }
 
 bool fb_os_locks_new_pages(void) {
@@ -70,12 +76,41 @@ void fb_os_advise_huge(void *address, size_t size, bool huge) {
     (void)huge;
 }
 
-/* The pages are committed, so touching them cannot fail. */
-bool fb_os_prefault(void *address, size_t size) {
-    char *end = (char *)address + size;
-    for (char *at = address; at < end; at = fb_align(at + 1, PAGE)) {
-        atomic_fetch_or((volatile _Atomic char *)at, 0);
+/* Whether the page at an address has one of those protections, and is no guard. Pages that are
+ * alike go on to *end. */
+static bool permits(const void *address, DWORD protections, char **end) {
+    MEMORY_BASIC_INFORMATION range;
+    bool known = VirtualQuery(address, &range, sizeof range) != 0;
+    *end = known ? (char *)range.BaseAddress + range.RegionSize : (char *)UINTPTR_MAX;
+    return known && range.State == MEM_COMMIT && (range.Protect & protections) != 0 &&
+           (range.Protect & PAGE_GUARD) == 0;
+}
+
+#define WRITABLE (PAGE_READWRITE | PAGE_WRITECOPY | PAGE_EXECUTE_READWRITE | PAGE_EXECUTE_WRITECOPY)
+#define READABLE (WRITABLE | PAGE_READONLY | PAGE_EXECUTE_READ)
+
+bool fb_os_is_readable(const void *word) {
+    KEEP_ERROR;
+    return permits(word, READABLE, &(char *){NULL});
+}
+
+/* Committed pages cannot run out. The touch is assembly, as clang drops an atomic "or" of 0. */
+static void touch_pages(char *at, const char *end, bool writes) {
+    for (char *next; at < end; at = next) {
+        bool may = permits(at, writes ? WRITABLE : READABLE, &next);
+        for (; may && at < next && at < end; at = fb_align(at + 1, PAGE)) {
+            if (writes) {
+                __asm__ volatile("lock orb $0, %0" : "+m"(*at) : : "cc");
+            } else {
+                (void)*(volatile char *)at;
+            }
+        }
     }
+}
+
+bool fb_os_prefault(void *address, size_t size) {
+    KEEP_ERROR;
+    touch_pages(address, (char *)address + size, true);
     return true;
 }
 
@@ -116,7 +151,7 @@ static void prefault_stack(void) {
     }
 }
 
-extern const char image_start[] __asm__("__ImageBase");
+extern char image_start[] __asm__("__ImageBase");
 
 FB_NOINLINE void fb_os_prefault_self(void) {
     KEEP_ERROR;
@@ -124,9 +159,9 @@ FB_NOINLINE void fb_os_prefault_self(void) {
     const IMAGE_NT_HEADERS *image = (const IMAGE_NT_HEADERS *)(image_start + stub->e_lfanew);
     const IMAGE_SECTION_HEADER *section = IMAGE_FIRST_SECTION(image);
     for (int i = 0; i < image->FileHeader.NumberOfSections; i++, section++) {
-        DWORD kind = section->Characteristics & (IMAGE_SCN_MEM_READ | IMAGE_SCN_MEM_DISCARDABLE);
-        for (size_t at = 0; kind == IMAGE_SCN_MEM_READ && at < section->SizeOfRawData; at += PAGE) {
-            (void)*(volatile const char *)(image_start + section->VirtualAddress + at);
+        char *start = image_start + section->VirtualAddress;
+        if ((section->Characteristics & IMAGE_SCN_MEM_DISCARDABLE) == 0) {
+            touch_pages(start, start + section->SizeOfRawData, false);
         }
     }
     prefault_stack();
@@ -180,6 +215,25 @@ const void *fb_os_library_of(const void *address) {
     HMODULE module;
     bool found = fb_os_epoch() == 0 && GetModuleHandleExW(how, address, &module);
     return found && module != GetModuleHandleW(NULL) ? module : NULL;
+}
+
+bool fb_os_is_unloading(void) {
+    return fb_get(is_shutting_down) != NULL && fb_os_library_of(image_start) != NULL;
+}
+
+static void (*unload_hook)(void);
+
+static void run_unload_hook(void) {
+    if (fb_os_is_unloading()) {
+        unload_hook();
+    }
+}
+
+/* A DLL's handlers run when it is unloaded, and its destructors are a later one, which runs first.
+ */
+void fb_os_at_unload(void (*hook)(void)) {
+    unload_hook = hook;
+    (void)atexit(run_unload_hook);
 }
 
 void fb_os_nap(void) {

@@ -33,6 +33,7 @@ static void release(const fb_owner *owner, char *block) {
         fb_tool_hide(owner->outer, (size_t)(block - owner->outer));
     }
     if (owner->pool == NULL) {
+        fb_large_may_go(owner->xalloc, owner->outer, block);
         fb_large_give(owner->xalloc, owner->outer);
         return;
     }
@@ -77,6 +78,7 @@ static bool suits(const fb_owner *owner, size_t size, size_t usable) {
 /* Returns where the block is now, or NULL. */
 static char *resize_large(fb_owner *owner, const char *block, size_t size) {
     size_t offset = (size_t)(block - owner->outer);
+    fb_large_may_go(owner->xalloc, owner->outer, block);
     char *outer = fb_large_resize(owner->xalloc, owner->outer, fb_sum(size, offset));
     if (outer == NULL) {
         return NULL;

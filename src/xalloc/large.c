@@ -1,6 +1,7 @@
 #include "xalloc/large.h"
 #include "heap/direct.h"
 #include "heap/tags.h"
+#include "pool/hint.h"
 #include "pool/reuse.h"
 
 #include <string.h>
@@ -105,6 +106,17 @@ char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how) {
     fb_rmw(add, &xalloc->large.allocations, 1, relaxed);
     fb_raise(&xalloc->large.peak, fb_rmw(add, &xalloc->large.out, 1, relaxed) + 1);
     return set_up(xalloc, &run, offset);
+}
+
+/* A positive hint keeps fb_free from reading the header before it has asked the address map. An
+ * arena marks its own pages there when it goes. */
+void fb_large_may_go(const fb_xalloc *xalloc, const char *block, const char *inner) {
+    if (fb_heap_is_mapped(fb_group_heap(&xalloc->group))) {
+        fb_set(*fb_hint_of((uintptr_t)inner - FB_HEADER), 1);
+        if (large_of(block)->direct != 0 && fb_map_prepare(inner, 1)) {
+            fb_map_mark(inner, 1, true);
+        }
+    }
 }
 
 void fb_large_give(fb_xalloc *xalloc, char *block) {

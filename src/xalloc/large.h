@@ -23,4 +23,8 @@ size_t fb_large_size(const char *block);
 /* Resizes a block without copying it, and returns where it is now; or NULL. */
 char *fb_large_resize(fb_xalloc *xalloc, char *block, size_t size);
 
+/* Comes before a free or a resize, so that a second free of `inner`, which is the user's block in
+ * it, is named even if its pages are unmapped by then. */
+void fb_large_may_go(const fb_xalloc *xalloc, const char *block, const char *inner);
+
 #endif

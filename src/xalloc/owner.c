@@ -120,9 +120,19 @@ bool fb_owner_find(const void *block, fb_owner *owner) {
         fb_report_misuse(FB_DOUBLE_FREE, block, fb_get(fb_built_in.group.name));
         return false;
     }
-    if (fb_has_header(block) && read_header(block, owner)) {
+    bool marked = FB_HOSTED && fb_map_is_marked(block);
+    bool readable = !marked || fb_os_is_readable((const char *)block - FB_HEADER);
+    if (readable && fb_has_header(block) && read_header(block, owner)) {
+        if (marked) { /* an xalloc's storage lies there now */
+            fb_map_mark(block, 1, false);
+        }
         return true;
     }
-    report(block);
+    if (marked && (uintptr_t)block % FB_MAX_ALIGN_ == 0 &&
+        !(readable && fb_os_is_readable(block))) {
+        fb_report_misuse(FB_DOUBLE_FREE, block, "fb_malloc");
+    } else {
+        report(block);
+    }
     return false;
 }

@@ -41,6 +41,11 @@ if(NOT FBMT_SANITIZER)
   fbmt_criterion_test(stacks BY_SUITE SOURCES stacks.c LIBRARIES fbmt::fbmt PkgConfig::SECCOMP)
   target_link_options(stacks PRIVATE LINKER:-z,now)
 
+  fbmt_test_program(guarded_data SOURCES guarded_data.c LIBRARIES fbmt::static)
+  fbmt_criterion_test(second_free BY_SUITE SOURCES second_free.c)
+  fbmt_test_program(wrappers SOURCES wrappers.c LIBRARIES fbmt::preload ${CMAKE_DL_LIBS})
+  set_target_properties(wrappers PROPERTIES ENABLE_EXPORTS ON)
+
   add_library(key_user MODULE key_user.c)
   target_link_libraries(key_user PRIVATE Threads::Threads)
   fbmt_test_program(namespaces SOURCES namespaces.c LIBRARIES fbmt::preload ${CMAKE_DL_LIBS}

@@ -1,4 +1,4 @@
-/* fb_thread_init on stacks of every kind, with less room than it would like. */
+/* Prefaulting beside guard pages, and on stacks of every kind with less room than it would like. */
 #include "support/check.h"
 #include "support/usage.h"
 
@@ -108,6 +108,42 @@ static void deep_in_the_first_stack(void) {
     *end = 0;
 }
 
+/* Bit `i` of `guards` makes block `i` one: by its protection, or as a guard region, which Linux has
+ * had since 6.13. */
+static void prefault_around(unsigned guards, int protection, bool as_region) {
+    enum { BLOCKS = 8, GUARD_INSTALL = 102 };
+    size_t page = (size_t)getpagesize();
+    fb_pool *pool;
+    char *blocks[BLOCKS];
+    fb_pool_config config = {.block_size = 3 * page, .alignment = page, .capacity = BLOCKS};
+    CHECK(fb_pool_create(&config, &pool) == FB_OK);
+    CHECK(fb_pool_alloc_bulk(pool, (void **)blocks, BLOCKS));
+    for (size_t i = 0; i < BLOCKS; i++) {
+        if ((guards >> i & 1) != 0 &&
+            !(as_region && madvise(blocks[i], page, GUARD_INSTALL) == 0)) {
+            CHECK(mprotect(blocks[i], page, protection) == 0);
+        }
+    }
+    CHECK(fb_pool_prefault(pool, 0) == FB_OK);
+    size_t before = thread_page_faults();
+    for (size_t i = 0; i < BLOCKS; i++) {
+        for (size_t at = guards >> i & 1; at < 3; at++) {
+            ((volatile char *)blocks[i])[at * page] = 1;
+        }
+    }
+    CHECK(thread_page_faults() == before);
+    fb_pool_destroy(pool);
+}
+
+static void prefault_around_guards(bool may_be_regions) {
+    thread_page_faults();
+    for (unsigned guards = 1; guards < 256; guards += 127) {
+        prefault_around(guards, PROT_NONE, false);
+        prefault_around(guards, PROT_READ, false);
+        prefault_around(guards, PROT_NONE, may_be_regions);
+    }
+}
+
 /* Before Linux 5.14, madvise had no advice from 22 up. */
 static void pretend_the_kernel_is_old(void) {
     scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ALLOW);
@@ -131,4 +167,21 @@ Test(thread_init, grows_the_first_stack) {
 
 Test(thread_init, grows_the_first_stack_on_an_old_kernel, .init = pretend_the_kernel_is_old) {
     deep_in_the_first_stack();
+}
+
+Test(prefault, passes_over_guard_pages) {
+    prefault_around_guards(true);
+}
+
+Test(prefault, passes_over_guard_pages_on_an_old_kernel, .init = pretend_the_kernel_is_old) {
+    prefault_around_guards(false);
+}
+
+Test(prefault, reports_a_file_that_has_run_out) {
+    fb_pool *pool;
+    int file = memfd_create("pool", 0);
+    fb_pool_config config = {.block_size = 64 * KIB, .capacity = 8, .memory_size = MIB};
+    config.memory = mmap(NULL, MIB, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    CHECK(ftruncate(file, 128 * KIB) == 0 && fb_pool_create(&config, &pool) == FB_OK);
+    CHECK(fb_pool_prefault(pool, 0) == FB_NO_MEMORY);
 }

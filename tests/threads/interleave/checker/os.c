@@ -153,6 +153,10 @@ void *fb_os_remap(void *address, size_t size, size_t new_size) {
     return NULL;
 }
 
+bool fb_os_is_readable(const void *word) {
+    return mapping_of(word) != NULL;
+}
+
 bool fb_os_locks_new_pages(void) {
     return false;
 }
