@@ -8,7 +8,7 @@
 /* A line each, or threads in different classes would slow each other and never collide. */
 FB_RESIDENT static struct {
     _Alignas(FB_HOSTED ? FB_CACHE_LINE : sizeof(unsigned)) unsigned listed;
-} classes[FB_HOSTED ? FB_DEFAULT_CLASSES : 1];
+} classic_counts[FB_HOSTED ? FB_DEFAULT_CLASSES : 1];
 
 static unsigned uncounted = ~0U;
 
@@ -17,7 +17,7 @@ static unsigned *listed_of(const char *name, size_t size) {
     size_t index = fb_default_class(size);
     bool built_in = index < FB_DEFAULT_CLASSES && size + FB_TOOL_GUARD == fb_headed_size(index) &&
                     strcmp(name, "fb_malloc") == 0;
-    return built_in ? &classes[index].listed : &uncounted;
+    return built_in ? &classic_counts[index].listed : &uncounted;
 }
 
 unsigned *fb_class_listed_(const void *block, const fb_stats *row) {
@@ -32,6 +32,6 @@ unsigned *fb_class_listed_(const void *block, const fb_stats *row) {
         return NULL;
     }
     return owner.pool != NULL && fb_get(owner.pool->built_in) - 1 < FB_DEFAULT_CLASSES
-               ? &classes[fb_get(owner.pool->built_in) - 1].listed
+               ? &classic_counts[fb_get(owner.pool->built_in) - 1].listed
                : &uncounted;
 }
