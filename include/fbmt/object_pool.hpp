@@ -11,6 +11,21 @@
 #include <utility>
 
 namespace fbmt {
+namespace detail {
+
+// An object whose destructor is running under destroy_all, and the one that is letting it go.
+struct dying {
+    const void *block;
+    const dying *owner;
+};
+
+// What a typed pool's deleters need of it.
+struct typed_pool {
+    fb_pool *handle = nullptr;
+    const dying *innermost = nullptr; // null but in destroy_all
+};
+
+} // namespace detail
 
 // Destroys an object and hands its block back. An object that is not out from this pool goes to
 // the misuse handler before its destructor can run a second time.
@@ -21,15 +36,54 @@ public:
     constexpr explicit pool_deleter(fb_pool *pool) noexcept : pool_(pool) {}
 
     void operator()(T *object) const noexcept {
-        void *block = const_cast<void *>(static_cast<const volatile void *>(object));
-        if (fb_pool_is_allocated(pool_, block)) {
-            object->~T();
+        if (reinterpret_cast<uintptr_t>(pool_) % 2 == 0) {
+            end(static_cast<fb_pool *>(pool_), object);
+            return;
         }
-        fb_pool_free(pool_, block);
+        auto &pool = *FB_HANDLE_(detail::typed_pool, static_cast<char *>(pool_) - 1);
+        if (pool.innermost == nullptr) {
+            end(pool.handle, object);
+        } else {
+            end_once(pool, object);
+        }
     }
 
 private:
-    fb_pool *pool_ = nullptr;
+    template <class>
+    friend class object_pool;
+
+    explicit pool_deleter(detail::typed_pool &pool) noexcept : pool_(FB_HANDLE_(char, &pool) + 1) {}
+
+    static void *block_of(T *object) noexcept {
+        return const_cast<void *>(static_cast<const volatile void *>(object));
+    }
+
+    static void end(fb_pool *pool, T *object) noexcept {
+        if (fb_pool_is_allocated(pool, block_of(object))) {
+            object->~T();
+        }
+        fb_pool_free(pool, block_of(object));
+    }
+
+    // destroy_all meets objects in any order, so an owner may let go of one that is gone, or in a
+    // ring of one that is going. What lies too deep for the stack is left for destroy_all to meet.
+    static void end_once(detail::typed_pool &pool, T *object) noexcept {
+        constexpr size_t deepest = FB_HAS_OS_ ? 128 : 16;
+        const detail::dying self{block_of(object), pool.innermost};
+        size_t depth = 0;
+        for (const detail::dying *at = self.owner; at != nullptr; at = at->owner) {
+            if (at->block == self.block || ++depth == deepest) {
+                return;
+            }
+        }
+        if (fb_pool_is_allocated(pool.handle, self.block)) {
+            pool.innermost = &self;
+            end(pool.handle, object);
+            pool.innermost = self.owner;
+        }
+    }
+
+    void *pool_ = nullptr; // an fb_pool, or one byte into a typed_pool: a pool_ptr stays two words
 };
 
 // It must not outlive its pool.
@@ -50,26 +104,27 @@ public:
             detail::pool_config(name, sizeof(T), detail::block_alignment<T>(), capacity);
         config.threads = threads;
         config.flags = flags;
-        pool_ = detail::create_pool(config);
+        pool_.handle = detail::create_pool(config);
     }
     object_pool(const object_pool &) = delete;
     object_pool &operator=(const object_pool &) = delete;
 
     // Objects that are still out lose their memory, and their destructors do not run: see
     // destroy_all.
-    ~object_pool() { fb_pool_destroy(pool_); }
+    ~object_pool() { fb_pool_destroy(pool_.handle); }
 
     // T(args...), or T{args...} for an aggregate. Exhaustion calls the new-handler, then throws
     // std::bad_alloc. If the constructor throws, the block goes back.
     template <class... Args>
     [[nodiscard]] T *create(Args &&...args) {
-        return construct(detail::or_throw(detail::pool_take(pool_)), std::forward<Args>(args)...);
+        return construct(detail::or_throw(detail::pool_take(pool_.handle)),
+                         std::forward<Args>(args)...);
     }
 
     // Exhaustion gives null, calls no new-handler and leaves the arguments as they were.
     template <class... Args>
     [[nodiscard]] T *try_create(Args &&...args) {
-        void *block = fb_pool_alloc(pool_);
+        void *block = fb_pool_alloc(pool_.handle);
         return block != nullptr ? construct(block, std::forward<Args>(args)...) : nullptr;
     }
 
@@ -120,7 +175,7 @@ public:
             return self.call(*std::launder(static_cast<T *>(block)));
 #endif
         };
-        const size_t seen = fb_pool_visit(pool_, show, &state);
+        const size_t seen = fb_pool_visit(pool_.handle, show, &state);
 #if FB_EXCEPTIONS_
         if (state.thrown) {
             std::rethrow_exception(state.thrown);
@@ -129,38 +184,41 @@ public:
         return seen;
     }
 
-    // Destroys every object, on the same terms, and returns how many. Objects that own each other
-    // by pool_ptr must be let go first, or some would be destroyed twice.
+    // Destroys every object once, on the same terms, and returns how many. They may own each other,
+    // in chains of any length and in rings, but one may go before its owner.
     size_t destroy_all() noexcept {
-        const auto end = [](void *block, size_t /*size*/, void *self) {
-            static_cast<object_pool *>(self)->destroy(std::launder(static_cast<T *>(block)));
+        const auto end = [](void *block, size_t /*size*/, void *pool) {
+            pool_deleter<T>::end_once(*static_cast<detail::typed_pool *>(pool),
+                                      std::launder(static_cast<T *>(block)));
             return true;
         };
-        return fb_pool_visit(pool_, end, this);
+        const uint64_t before = stats().frees;
+        fb_pool_visit(pool_.handle, end, &pool_);
+        return static_cast<size_t>(stats().frees - before);
     }
 
     [[nodiscard]] pool_deleter<T> deleter() const noexcept {
         return pool_deleter<T>(pool_);
     }
     [[nodiscard]] fb_stats stats() const noexcept {
-        return detail::pool_stats(pool_);
+        return detail::pool_stats(pool_.handle);
     }
 
     // For the C calls, such as fb_pool_prefault and fb_pool_attach.
     [[nodiscard]] fb_pool *native_handle() const noexcept {
-        return pool_;
+        return pool_.handle;
     }
 
 private:
     template <class, size_t, unsigned>
     friend class static_object_pool;
 
-    object_pool(std::in_place_t /*tag*/, fb_pool *pool) noexcept : pool_(pool) {}
+    object_pool(std::in_place_t /*tag*/, fb_pool *pool) noexcept : pool_{pool} {}
 
     template <class... Args>
     T *construct(void *block, Args &&...args) {
         // A guard, since a try block would not compile without exceptions.
-        const auto give_back = [this](void *unused) { fb_pool_free(pool_, unused); };
+        const auto give_back = [this](void *unused) { fb_pool_free(pool_.handle, unused); };
         std::unique_ptr<void, decltype(give_back)> guard(block, give_back);
         T *object = nullptr;
         if constexpr (std::is_aggregate_v<T> && !std::is_constructible_v<T, Args...>) {
@@ -172,7 +230,7 @@ private:
         return object;
     }
 
-    fb_pool *pool_ = nullptr;
+    mutable detail::typed_pool pool_;
 };
 
 // The same calls, on storage inside this object: it asks the OS for nothing. At file scope it lies

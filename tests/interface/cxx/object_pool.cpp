@@ -186,6 +186,79 @@ Test(object_pool, goes_through_its_objects_and_destroys_them_all) {
     cr_assert(pool.destroy_all() == 500 && alive == 0 && pool.stats().in_use == 0);
 }
 
+namespace {
+
+struct owning {
+    explicit owning(int &count) : destroyed(count) {}
+    owning(const owning &) = delete;
+    owning &operator=(const owning &) = delete;
+    ~owning() {
+        destroyed++;
+        if (parent != nullptr) {
+            parent->notes.push_back(1);
+        }
+    }
+    int &destroyed;
+    owning *parent = nullptr;
+    std::vector<int> notes;
+    std::vector<fbmt::pool_ptr<owning>> owned;
+};
+
+enum class shape { chain, ring, tree };
+
+// Ownership runs through the objects `step` blocks at a time, so with and against their order.
+void check_destroy_all(fbmt::object_pool<owning> &pool, shape form, size_t count, size_t step) {
+    std::vector<int> destroyed(count);
+    std::vector<owning *> objects(count);
+    for (size_t i = 0; i < count; i++) {
+        objects[i * step % count] = pool.create(destroyed[i]);
+    }
+    for (size_t i = form == shape::ring ? 0 : 1; i < count; i++) {
+        owning *owner = objects[form == shape::tree ? (i - 1) / 3 : (i + count - 1) % count];
+        owner->owned.emplace_back(objects[i], pool.deleter());
+        objects[i]->parent = form == shape::tree ? owner : nullptr;
+    }
+    cr_assert(pool.destroy_all() == count && pool.stats().in_use == 0);
+    cr_assert(destroyed == std::vector<int>(count, 1));
+}
+
+} // namespace
+
+Test(object_pool, destroy_all_destroys_objects_that_own_each_other_once) {
+    static_assert(sizeof(fbmt::pool_ptr<owning>) == 2 * sizeof(void *));
+    fbmt::object_pool<owning> growing;
+    fbmt::static_object_pool<owning, 1000> fixed;
+    for (const shape form : {shape::chain, shape::ring, shape::tree}) {
+        for (const size_t count : {1, 2, 3, 1000}) {
+            for (const size_t step : {size_t(1), count - 1, size_t(7)}) {
+                check_destroy_all(growing, form, count, step);
+                check_destroy_all(fixed, form, count, step);
+            }
+        }
+    }
+}
+
+Test(object_pool, destroy_all_needs_little_stack_for_a_long_chain) {
+    fbmt::object_pool<owning> pool(nullptr, 200000);
+    check_destroy_all(pool, shape::ring, 200000, 1);
+}
+
+Test(object_pool, destroy_all_follows_ownership_through_another_pool) {
+    fbmt::object_pool<owning> pool;
+    fbmt::object_pool<owning> other;
+    std::array<int, 3> destroyed{};
+    auto last = pool.make_unique(destroyed[0]);
+    owning *first = pool.create(destroyed[1]);
+    first->owned.emplace_back(other.create(destroyed[2]),
+                              fbmt::pool_deleter<owning>(other.native_handle()));
+    first->owned[0]->owned.push_back(std::move(last));
+    cr_assert(pool.destroy_all() == 2 && blocks_out() == 0 && destroyed == (std::array{1, 1, 1}));
+
+    misuse_probe misuse;
+    pool.destroy(first);
+    cr_assert(misuse.calls == 1 && destroyed[1] == 1);
+}
+
 Test(object_pool, a_thread_can_be_cancelled_in_for_each) {
     const auto work = [](void * /*unused*/) -> void * {
         static fbmt::object_pool<int> pool;
