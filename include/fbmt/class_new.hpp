@@ -14,6 +14,7 @@
 #include <fbmt/base.hpp>
 
 #include <atomic>
+#include <type_traits>
 
 namespace fbmt { // NOLINT(modernize-concat-nested-namespaces): C++11
 namespace detail {
@@ -111,6 +112,33 @@ struct own_pool<Name, Size, Alignment, 0> {
     }
 };
 
+// What a class's placement new takes. A coroutine offers its parameters to its promise's operator
+// new, and that call is just like `new (pointer) T`. But they are always lvalues. So where there
+// are coroutines, the only lvalue that converts is an array of bytes, and a coroutine that takes a
+// pointer falls back to the plain operator new. The operator itself cannot be the
+// template, since a local class may have none.
+#if defined(__cpp_impl_coroutine) || defined(__cpp_coroutines)
+class place {
+public:
+    template <class P, typename std::enable_if<!std::is_lvalue_reference<P>::value &&
+                                                   std::is_convertible<P, void *>::value,
+                                               int>::type = 0>
+    place(P &&address) noexcept : address_(static_cast<P &&>(address)) {}
+
+    template <
+        class Byte, size_t Count,
+        typename std::enable_if<sizeof(Byte) == 1 && !std::is_const<Byte>::value, int>::type = 0>
+    place(Byte (&bytes)[Count]) noexcept : address_(bytes) {}
+
+    explicit operator void *() const noexcept { return address_; }
+
+private:
+    void *address_;
+};
+#else
+using place = void *;
+#endif
+
 } // namespace detail
 } // namespace fbmt
 
@@ -130,16 +158,16 @@ struct own_pool<Name, Size, Alignment, 0> {
     FB_NEW_FROM_POOL(fb_own_pool())
 
 #define FB_NEW_FROM_(source)                                                                       \
-    FB_OPERATORS_(new, delete, source)                                                             \
-    FB_OPERATORS_(new[], delete[], source)                                                         \
+    FB_OPERATORS_(new, delete, ::fbmt::detail::place, source)                                      \
+    FB_OPERATORS_(new[], delete[], void *, source)                                                 \
     static_assert(true, "takes the semicolon")
 
 // A class's operator new hides every global form, so the nothrow and placement ones are here too.
 // Each has the delete that runs if the constructor throws. The parameters' names end in an
 // underscore so that they cannot capture a name in `source`.
-// NOLINTBEGIN(bugprone-macro-parentheses): operators' names
+// NOLINTBEGIN(bugprone-macro-parentheses): operators' names, and a type
 // clang-format off
-#define FB_OPERATORS_(new_, delete_, source)                                                       \
+#define FB_OPERATORS_(new_, delete_, place_, source)                                               \
     static void *operator new_(size_t fb_size_) {                                                  \
         return ::fbmt::detail::take_or_throw(source, fb_size_,                                     \
                                              ::fbmt::detail::plain_alignment(fb_size_));           \
@@ -148,12 +176,14 @@ struct own_pool<Name, Size, Alignment, 0> {
         return ::fbmt::detail::take_or_null(source, fb_size_,                                      \
                                             ::fbmt::detail::plain_alignment(fb_size_));            \
     }                                                                                              \
-    static void *operator new_(size_t, void *fb_place_) noexcept { return fb_place_; }             \
+    static void *operator new_(size_t, place_ fb_place_) noexcept {                                \
+        return static_cast<void *>(fb_place_);                                                     \
+    }                                                                                              \
     static void operator delete_(void *fb_block_) noexcept { (source).give(fb_block_); }           \
     static void operator delete_(void *fb_block_, const ::std::nothrow_t &) noexcept {             \
         (source).give(fb_block_);                                                                  \
     }                                                                                              \
-    static void operator delete_(void *, void *) noexcept {}                                       \
+    static void operator delete_(void *, place_) noexcept {}                                       \
     FB_ALIGNED_OPERATORS_(new_, delete_, source)
 
 #ifdef __cpp_aligned_new

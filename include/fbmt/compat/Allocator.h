@@ -194,7 +194,7 @@ private:
 // follows it is private. When Allocate gives null, new throws std::bad_alloc.
 #define DECLARE_ALLOCATOR                                                                          \
 public:                                                                                            \
-    FB_OPERATORS_(new, delete, ::fbmt::detail::classic_source(_allocator))                         \
+    FB_OPERATORS_(new, delete, ::fbmt::detail::place, ::fbmt::detail::classic_source(_allocator))  \
 private:                                                                                           \
     static Allocator _allocator;
 

@@ -6,6 +6,9 @@ fbmt_test_program(cxx_no_exceptions SOURCES no_exceptions.cpp)
 set_property(SOURCE no_exceptions.cpp PROPERTY COMPILE_OPTIONS -fno-exceptions -fno-rtti -Wpedantic
              -Wshadow -Wconversion -Wsign-conversion -Wold-style-cast -Wcast-qual -Wundef)
 
+fbmt_test_program(cxx_coroutine SOURCES coroutine.cpp LIBRARIES fbmt::fbmt fbmt::classic)
+set_target_properties(cxx_coroutine PROPERTIES CXX_STANDARD 20)
+
 include(modules/modules.cmake)
 modules_test(hidden test_support -fvisibility=hidden "")
 modules_test(symbolic test_support "" LINKER:-Bsymbolic)
