@@ -77,6 +77,11 @@ static fb_xalloc *default_xalloc(void) {
     return &fb_built_in;
 }
 
+size_t fb_malloc_alignment(void) {
+    const fb_xalloc *xalloc = default_xalloc();
+    return xalloc != NULL ? fb_get(xalloc->alignment) : FB_MAX_ALIGN_;
+}
+
 fb_xalloc *fb_set_default(fb_xalloc *xalloc) {
     fb_xalloc *before = fb_get(chosen);
     fb_store(&chosen, xalloc, seq_cst);

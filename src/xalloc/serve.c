@@ -80,17 +80,19 @@ static void clear_large(const fb_pool *pool, const char *outer, char *block, siz
     fb_sanitizer_wrote(block, size);
 }
 
-void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned how) {
-    size_t natural = fb_get(xalloc->alignment);
+static void *serve_from(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned how) {
+    bool watched = FB_HOSTED && (how & FB_WATCH) != 0;
+    size_t natural =
+        watched && fb_is_built_in(xalloc) ? fb_malloc_alignment() : fb_get(xalloc->alignment);
     alignment = fb_max(alignment, natural);
-    size_t prefix = FB_HOSTED && (how & FB_WATCH) != 0 ? fb_max(FB_WATCH_PREFIX, natural) : 0;
+    size_t prefix = watched ? FB_WATCH_PREFIX : 0;
     fb_pool *pool = fb_is_built_in(xalloc) && alignment > natural && prefix == 0
                         ? aligned_class(size, alignment)
                         : NULL;
     /* An inner block of no bytes must still lie inside its outer one. */
     size_t padded = alignment > natural ? fb_sum(fb_max(size, 1), alignment - natural) : size;
     bool zeroed = (how & FB_ZEROED) != 0;
-    size_t needed = fb_sum(fb_max(padded, prefix != 0), prefix);
+    size_t needed = watched ? fb_sum(fb_max(padded, 1), prefix + natural - FB_MAX_ALIGN_) : padded;
     pool = pool != NULL ? pool : fb_xalloc_open_class(xalloc, needed, (how & FB_AS_RUN) == 0);
     bool spares_pages = zeroed && is_large(pool);
     if (spares_pages) {
@@ -119,6 +121,22 @@ void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned
         return block;
     }
     return (how & FB_ZEROED) != 0 ? memset(block, 0, size) : block;
+}
+
+/* A watched block needs more room than a plan gives it, and the run may have outgrown its plan. So
+ * the built-in xalloc stands behind a user's, and the new plan misses no request. */
+void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned how) {
+    if (FB_HOSTED && FB_UNLIKELY((how & FB_WATCH) != 0) && !fb_is_built_in(xalloc)) {
+        void *block = serve_from(xalloc, size, alignment, how | FB_OPTIONAL);
+        if (block != NULL) {
+            return block;
+        }
+        if (fb_handle_state((void *)&fb_built_in_handle) == NULL) {
+            fb_built_in_open();
+        }
+        xalloc = &fb_built_in;
+    }
+    return serve_from(xalloc, size, alignment, how);
 }
 
 static FB_NOINLINE void *serve_handle(fb_xalloc *handle, size_t size, size_t alignment,

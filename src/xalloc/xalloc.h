@@ -81,6 +81,9 @@ typedef void fb_observer(size_t size, int change);
 FB_INTERNAL _Atomic(fb_observer *) fb_malloc_observer;
 void fb_malloc_observe(fb_observer *observer);
 
+/* That of the default xalloc. A watched block keeps it, even in the built-in one. */
+size_t fb_malloc_alignment(void);
+
 /* The xalloc behind a user's handle, which is set up if need be. NULL, and a status, for a static
  * descriptor that cannot be. */
 fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status);

@@ -18,4 +18,6 @@ foreach(workload IN ITEMS alone trading crowd)
   target_compile_definitions(round_trip_${workload} PRIVATE REPLAY)
   set_target_properties(round_trip_${workload} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 endforeach()
+add_test(NAME plan_again COMMAND sh -c [[FBMT_PLAN=- FBMT_PLAN_MARGIN=0 "$0" alone | cmp - "$1"]]
+         $<TARGET_FILE:round_trip_alone> ${CMAKE_CURRENT_BINARY_DIR}/alone/plan.h)
 fbmt_test_program(plan_recorder SOURCES round_trip.c NO_TEST)

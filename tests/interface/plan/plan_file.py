@@ -87,6 +87,9 @@ class PlanFile(unittest.TestCase):
         self.record("5000")
         self.assertEqual(self.plan.stat().st_mode & 0o777, 0o640)
 
+    def test_a_run_may_outgrow_the_plan_that_it_is_under(self):
+        self.assertEqual((self.record("tight"), self.classes()[5000]), ("", 12))
+
     def test_size_zero_gets_a_class(self):
         self.record("0")
         self.assertEqual(self.classes(), {8: 2})

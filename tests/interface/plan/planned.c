@@ -34,6 +34,18 @@ static void outlive_parent(void) {
     CHECK(close(ends[1]) == 0 && read(ends[0], &nothing, 1) == 0);
 }
 
+static void outgrow_aligned_classes(void) {
+    fb_xalloc_config config = {
+        .classes = &(fb_size_class){5000, 1}, .class_count = 1, .alignment = 256};
+    fb_xalloc *xalloc;
+    CHECK(fb_xalloc_create(&config, &xalloc) == FB_OK);
+    fb_set_default(xalloc);
+    for (int i = 0; i < 10; i++) {
+        char *block = fb_realloc(fb_malloc(8), 5000);
+        CHECK(block != NULL && (uintptr_t)block % 256 == 0 && fb_usable_size(block) >= 5000);
+    }
+}
+
 __attribute__((constructor(101))) static void early(void) {
     if (getenv("EARLY") != NULL) {
         fb_free(fb_malloc(90008));
@@ -58,6 +70,8 @@ int main(int count, char **arguments) {
         } else if (strcmp(step, "scribble") == 0) {
             int file = open("plan.h", O_WRONLY | O_CREAT, 0600);
             CHECK(write(file, "mine\n", 5) == 5);
+        } else if (strcmp(step, "tight") == 0) {
+            outgrow_aligned_classes();
         } else if (strcmp(step, "quit") == 0) {
             _exit(0);
         } else if (strcmp(step, "disk-full") == 0) {

@@ -5,6 +5,7 @@
 
 #include <fbmt/fbmt.h>
 #include <pthread.h>
+#include <stdlib.h>
 #include <string.h>
 
 #ifdef REPLAY
@@ -14,8 +15,10 @@ FB_XALLOC_DEFINE(app, FB_PLAN_CLASSES);
 static fb_xalloc *const app = NULL;
 #endif
 
+static bool is_recorded;
+
 static void *checked(void *block, size_t size) {
-    CHECK(block != NULL && (app == NULL || fb_xalloc_owns(app, block)));
+    CHECK(block != NULL && (app == NULL || is_recorded || fb_xalloc_owns(app, block)));
     return memset(block, 1, size);
 }
 
@@ -65,6 +68,7 @@ static void trade(size_t index, void *threads) {
 
 int main(int count, char **arguments) {
     CHECK(count == 2);
+    is_recorded = getenv("FBMT_PLAN") != NULL;
     fb_set_default(app);
     if (strcmp(arguments[1], "alone") == 0) {
         alone();
