@@ -7,7 +7,6 @@
 #include "support/check.h"
 
 #include <fbmt/fbmt.h>
-#include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
@@ -29,9 +28,6 @@ static void *work_and_stay(void *unused) {
     fb_free(fb_malloc(1));
     fb_pool *pool;
     CHECK(fb_pool_create(&(fb_pool_config){.name = "stays", .block_size = 8}, &pool) == FB_OK);
-    /* The plan's writer looks at every descriptor, and may write to this one. */
-    const char *log = getenv("LOG");
-    CHECK(open(log != NULL ? log : "/dev/null", O_WRONLY | O_APPEND) >= 0);
     atomic_fetch_add_explicit(&resting, 1, memory_order_relaxed);
     for (;;) {
         pause();
