@@ -36,6 +36,18 @@ target_link_libraries(bench_latency PRIVATE bench_preloaded m)
 
 include(sources/pools.cmake)
 
+# bench_subject(NAME FILE [LIBRARY]): the programs that take their blocks from sources/NAME.h.
+function(bench_subject name file)
+  add_library(bench_subject_${name} STATIC ${file})
+  target_compile_definitions(bench_subject_${name} PUBLIC SOURCE="sources/${name}.h")
+  target_link_libraries(bench_subject_${name} PUBLIC bench_harness ${ARGN})
+  add_executable(bench_uses_${name} speed/team.c speed/uses.c)
+  target_link_libraries(bench_uses_${name} PRIVATE bench_timer bench_subject_${name})
+endfunction()
+bench_subject(preloaded sources/preloaded.c)
+bench_subject(pool sources/growing_pool.c fbmt)
+bench_subject(classes sources/growing_classes.c fbmt)
+
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_SIZEOF_VOID_P EQUAL 8)
   set(stepping bench_calls bench_bounded bench_adversary)
   add_executable(bench_calls probes/calls.c probes/half_full.c probes/scenes.c probes/stepper.c)
@@ -74,6 +86,7 @@ function(bench_suite suite)
   add_dependencies(bench_suite_${suite} fbmt ${ARGN})
 endfunction()
 bench_suite(speed bench_speed)
+bench_suite(uses bench_uses_preloaded bench_uses_pool bench_uses_classes)
 bench_suite(pools bench_latency) # and bench_source_NAME for each that is chosen
 bench_suite(memory bench_memory bench_returns)
 bench_suite(sweep bench_sweep)

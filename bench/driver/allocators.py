@@ -22,10 +22,7 @@ class Allocator:
     prefix: str = ""  # of malloc, free and the pool calls
     tunables: str = ""
     decay: str = ""
-
-    @property
-    def is_peer(self) -> bool:
-        return self.name in PEERS
+    is_peer: bool = False  # it counts toward "the fastest peer"
 
     def environment(self) -> dict[str, str]:
         variables = {"GLIBC_TUNABLES": self.tunables} if self.tunables else {}
@@ -47,7 +44,7 @@ def named(name: str, build: Path) -> Allocator:
         return Allocator(name, str(build / "src/libfbmt.so"), "fb_")
     if name == DROP_IN:
         return Allocator(name, str(build / "src/libfbmt_preload.so"))
-    return Allocator(name, PEERS[name])
+    return Allocator(name, PEERS[name], is_peer=True)
 
 
 def other_build(name: str, path: Path) -> Allocator:

@@ -11,12 +11,12 @@ from typing import TypeVar
 from . import allocators
 from .contenders import CONTENDERS
 from .scenes import COLD_SCENES
-from .workloads import WORKLOADS
+from .workloads import USES, WORKLOADS
 
 T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[2]
-SUITES = ["speed", "sweep", "pools", "regions", "shared", "memory", "calls", "latency", "frozen",
-          "programs", "threads", "scaling"]
+SUITES = ["speed", "uses", "sweep", "pools", "regions", "shared", "memory", "calls", "latency",
+          "frozen", "programs", "threads", "scaling"]
 PARTS = {"pools": ["speed", "latency"], "calls": ["warm", "pools", "bounded", "rivals", "cold"]}
 
 
@@ -43,6 +43,8 @@ class Options(argparse.Namespace):
     scenes: list[str]
     scales: list[int]
     compare: list[tuple[str, Path]]
+    peer: list[tuple[str, Path]]
+    beside: list[tuple[str, Path]]
     threads: list[int]
     sizes: list[Amount]
     counts: list[Amount]
@@ -104,6 +106,21 @@ def other_build(text: str) -> tuple[str, Path]:
     return name, absolute(path)
 
 
+def preloadable(text: str) -> tuple[str, Path]:
+    name, _, path = text.partition("=")
+    if not name or not path:
+        raise argparse.ArgumentTypeError(f"'{text}' is not NAME=FILE")
+    file = Path(os.path.expanduser(path))  # a shell leaves the ~ of NAME=~/FILE as it is
+    try:
+        with file.open("rb") as library:
+            magic = library.read(4)
+    except OSError as error:
+        raise argparse.ArgumentTypeError(f"cannot read '{path}': {error.strerror}") from None
+    if magic != b"\x7fELF":
+        raise argparse.ArgumentTypeError(f"'{path}' is not a shared library")
+    return name, file.resolve()
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bench/run", allow_abbrev=False,
@@ -115,10 +132,10 @@ def make_parser() -> argparse.ArgumentParser:
     add("--all", action="store_true", help="every suite, with plots")
     add("--smoke", action="store_true",
         help="tiny sizes, to see that it all works (default: every suite)")
-    add("-w", "--workloads", type=list_of(one_of(WORKLOADS)), default=[], metavar="LIST",
-        help=f"of {', '.join(WORKLOADS)}")
+    add("-w", "--workloads", type=list_of(one_of(WORKLOADS | USES)), default=[], metavar="LIST",
+        help=f"of {', '.join(WORKLOADS)}; and for uses, of {', '.join(USES)}")
     add("-a", "--allocators", type=list_of(one_of([*allocators.NAMES, "none"])), default=[],
-        metavar="LIST", help=f"of {', '.join(allocators.NAMES)}; or none, for just --compare")
+        metavar="LIST", help=f"of {', '.join(allocators.NAMES)}; or none, for just those by file")
     add("-p", "--pools", type=list_of(one_of(CONTENDERS)), default=[], metavar="LIST",
         help=f"the contenders of the pools suite, of {', '.join(CONTENDERS)}")
     add("--parts", type=list_of(one_of([part for each in PARTS.values() for part in each])),
@@ -131,6 +148,10 @@ def make_parser() -> argparse.ArgumentParser:
         help="multiples of each cold scene's size (default: 1,10)")
     add("-c", "--compare", type=other_build, action="append", default=[], metavar="[NAME=]FILE",
         help="another build of libfbmt.so or of the drop-in, as a further column")
+    add("--peer", type=preloadable, action="append", default=[], metavar="NAME=FILE",
+        help="a further peer: any shared library that replaces malloc")
+    add("--beside", type=preloadable, action="append", default=[], metavar="NAME=FILE",
+        help="the same as a further column, which never counts as the fastest peer")
     add("-t", "--threads", type=list_of(whole), default=[], metavar="LIST",
         help="thread counts, in place of each workload's own")
     for word in ("sizes", "counts"):
@@ -164,11 +185,18 @@ def parse() -> Options:
     if not options.suites and (options.all or options.smoke):
         options.suites = SUITES
         options.plots = options.plots or "svg"
-    options.suites = options.suites or ["speed"]
+    named = {*options.workloads}
+    timed = {"speed": WORKLOADS, "uses": USES, "threads": WORKLOADS, "scaling": WORKLOADS}
+    implied = [suite for suite in ("speed", "uses") if named & {*timed[suite]}]
+    options.suites = options.suites or implied or ["speed"]
+    for suite in options.suites:
+        if suite in timed and named and not named & {*timed[suite]}:
+            parser.error(f"--workloads names none of {suite}, which has {', '.join(timed[suite])}")
     options.allocators_given = bool(options.allocators)
     options.allocators = [name for name in options.allocators or allocators.NAMES if name != "none"]
-    if not options.allocators and not options.compare:
-        parser.error("--allocators none needs --compare")
+    by_file = options.compare + options.peer + options.beside
+    if not options.allocators and not by_file:
+        parser.error("--allocators none needs --compare, --peer or --beside")
     # DPDK is some 200 packages, too many for a run that only shows that the suites work.
     options.pools = options.pools or [name for name, each in CONTENDERS.items()
                                       if not (options.smoke and each.source == "dpdk")]
@@ -176,7 +204,8 @@ def parse() -> Options:
         if suite in options.suites and options.parts and not {*options.parts} & {*PARTS[suite]}:
             parser.error(f"--parts names no part of {suite}, which has {', '.join(PARTS[suite])}")
     options.output = options.output or options.build / ("smoke" if options.smoke else "results")
-    names = [*allocators.NAMES, *(name for name, _ in options.compare)]
+    names = [*allocators.NAMES, *(name for name, _ in by_file)]
     if len(set(names)) != len(names):
-        parser.error("each --compare needs a name of its own: write NAME=FILE")
+        parser.error("each --compare, --peer and --beside needs a name of its own, and none of "
+                     f"{', '.join(allocators.NAMES)}: write NAME=FILE")
     return options

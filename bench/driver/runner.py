@@ -42,6 +42,9 @@ class Runner:
         self.options = options
         self.allocators = [allocators.named(name, options.build) for name in options.allocators]
         self.allocators[1:1] = [allocators.other_build(*each) for each in options.compare]
+        self.allocators += [Allocator(name, str(path)) for name, path in options.beside]
+        self.allocators += [Allocator(name, str(path), is_peer=True) for name, path in options.peer]
+        self.allocators.sort(key=lambda each: each.is_peer)
         self.started = time.monotonic()
         self.suite = ""
         self.chance = random.Random(options.seed)
@@ -57,14 +60,14 @@ class Runner:
                 if each.name != allocators.DROP_IN or self.options.allocators_given]
 
     def beside_glibc(self, among: Sequence[Allocator]) -> list[Allocator]:
-        """For the slowest measurements: the other peers run only when asked for."""
-        return [each for each in among
-                if not each.is_peer or each.name == "glibc" or self.options.allocators_given]
+        """For the slowest measurements: Debian's other peers run only when asked for."""
+        return [each for each in among if each.name not in allocators.PEERS
+                or each.name == "glibc" or self.options.allocators_given]
 
     def note_absent_peers(self) -> None:
         """Follows a ratio that rests on the best of the peers."""
         absent = [name for name in allocators.PEERS if name not in self.options.allocators]
-        if 0 < len(absent) < len(allocators.PEERS):
+        if absent and any(each.is_peer for each in self.allocators):
             self.say(f"Not run: {', '.join(absent)}. One of them may be the fastest peer.")
 
     def repetitions(self, usual: int) -> int:

@@ -19,12 +19,20 @@ GLIBC_DEFAULT = "glibc, default trim"
 
 
 def chosen(runner: Runner, usual: Sequence[str], threads: Sequence[int] = ()) -> list[Workload]:
-    """The workloads that the options ask for, in every combination of threads, size and count."""
+    """The workloads that the options ask for."""
+    bases = [WORKLOADS[name] for name in runner.options.workloads or usual if name in WORKLOADS]
+    if runner.options.smoke:
+        bases = [replace(each, count=each.count // 16) if each.count > 4096 else each
+                 for each in bases]
+    return varied(runner, bases, threads)
+
+
+def varied(runner: Runner, bases: Sequence[Workload],
+           threads: Sequence[int] = ()) -> list[Workload]:
+    """Each in every combination of the options' threads, sizes and counts."""
     options = runner.options
     found = {}
-    for base in (WORKLOADS[name] for name in options.workloads or usual):
-        if options.smoke and base.count > 4096:
-            base = replace(base, count=base.count // 16)
+    for base in bases:
         for team, size, count in itertools.product(
                 options.threads or threads or [base.threads], options.sizes, options.counts):
             workload = base.varied(team, size.of(base.size), count.of(base.count))

@@ -17,7 +17,7 @@ class Workload:
                 "count": self.count, "face": face}
 
     def varied(self, threads: int, size: int, count: int) -> "Workload":
-        if self.code == "handoff":
+        if self.code in ("handoff", "messages", "frames"):
             threads += threads % 2
         changes = [f"{word}={new}" for word, new, old in [
             ("threads", threads, self.threads), ("size", size, self.size),
@@ -41,6 +41,10 @@ SHAPES = {name: Workload(name, name, 2, size, count) for name, size, count in [
     ("string", 16, 1024), ("medium", 1 << 10, 1024), ("large", 32 << 10, 1024),
     ("buffers", 64 << 10, 4)]}
 WORKLOADS = SMALL_BLOCKS | SHAPES
+
+USES = {name: Workload(name, name, threads, size, count) for name, threads, size, count in [
+    ("trees", 1, 24, 262_143), ("rebuild", 1, 56, 524_288), ("aged", 1, 56, 1_000_000),
+    ("messages", 2, 32, 2_000_000), ("requests", 1, 16, 2000), ("frames", 2, 1 << 20, 128)]}
 
 GROUP = 32  # the blocks in a bulk call
 POOL_WORKLOADS = {each.name: each for each in [

@@ -2,9 +2,8 @@
 #include "harness/heap.h"
 #include "harness/random.h"
 #include "sources/source.h"
+#include "speed/queue.h"
 #include "speed/workload.h"
-
-#include <stdatomic.h>
 
 enum { GROUP = 32, UNDER_WAY = 16 };
 
@@ -145,17 +144,7 @@ const struct workload groups_workload = {.name = "groups",
 
 /* handoff: each even thread passes batches of `count` blocks to the next, which frees them. */
 
-/* A count of batches, with one writer. Its release publishes a batch, or the room for one, to the
- * other side's acquire. That side's last reading spares it most visits to this line. */
-struct side {
-    APART atomic_size_t done;
-    APART size_t other_seen;
-};
-
-static struct queue {
-    APART void **batches;
-    struct side sides[2];
-} * queues;
+static struct queue *queues;
 
 static void handoff_share(void) {
     check_count();
@@ -164,30 +153,21 @@ static void handoff_share(void) {
     }
     queues = scratch(job.threads / 2, sizeof *queues);
     for (size_t i = 0; i < job.threads / 2; i++) {
-        queues[i].batches = scratch(UNDER_WAY * job.count, sizeof(void *));
+        queues[i].slots = scratch(UNDER_WAY * job.count, sizeof(void *));
     }
 }
 
 INLINE void handoff(enum face face, struct worker *worker) {
     struct queue *queue = &queues[worker->index / 2];
     bool frees = worker->index % 2;
-    struct side *own = &queue->sides[frees];
-    size_t lead = frees ? 0 : UNDER_WAY;
-    size_t next = atomic_load_explicit(&own->done, memory_order_relaxed);
-    for (unsigned tries = 0; next == own->other_seen + lead;) {
-        own->other_seen = atomic_load_explicit(&queue->sides[!frees].done, memory_order_acquire);
-        if (next == own->other_seen + lead) {
-            relax(&tries);
-        }
-    }
-
-    void **batch = queue->batches + next % UNDER_WAY * job.count;
+    size_t turn = queue_wait(queue, frees, UNDER_WAY);
+    void **batch = queue->slots + turn % UNDER_WAY * job.count;
     if (frees) {
         give_all(face, batch, job.count);
     } else {
         take_all(face, batch, job.count);
     }
-    atomic_store_explicit(&own->done, next + 1, memory_order_release);
+    queue_pass(queue, frees, turn);
 }
 
 DEFINE_ROUND(handoff, SINGLE)

@@ -44,11 +44,12 @@ static bool obey(struct member *member) {
     void (*round)(struct worker *) = workload->round[job.face];
     pthread_barrier_wait(&barrier);
     uint64_t rounds = ordered_rounds;
+    member->worker.untimed_ns = 0;
     member->began = now_ns();
     for (uint64_t left = rounds; left; left--) {
         round(&member->worker);
     }
-    member->ended = now_ns();
+    member->ended = now_ns() - member->worker.untimed_ns;
     if (!rounds && workload->finish) {
         workload->finish(&member->worker);
     }

@@ -17,6 +17,7 @@ struct APART worker {
     size_t index;
     uint64_t random;
     void **blocks;
+    uint64_t untimed_ns; /* a round adds what it spent on setting the scene */
 };
 
 struct workload {

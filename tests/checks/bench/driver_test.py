@@ -14,8 +14,8 @@ from xml.etree import ElementTree
 ROOT = Path(__file__).resolve().parents[3]
 BUILD = ROOT / "build/bench"
 SMOKE = BUILD / "smoke"
-SUITES = ["speed", "sweep", "pools", "regions", "shared", "memory", "calls", "latency", "frozen",
-          "programs", "threads", "scaling"]
+SUITES = ["speed", "uses", "sweep", "pools", "regions", "shared", "memory", "calls", "latency",
+          "frozen", "programs", "threads", "scaling"]
 
 
 def results(suite: str, folder: Path = SMOKE) -> Any:
@@ -36,6 +36,15 @@ class SmokeRun(unittest.TestCase):
             words = set(ElementTree.parse(SMOKE / f"{plot}.svg").getroot().itertext())
             self.assertLessEqual({"fbmt", "glibc", "jemalloc", "mimalloc", "tcmalloc"}, words)
             self.assertEqual([word for word in words if "$" in word], [], "raw markup")
+
+    def test_pools_and_classes_run_the_programs_that_they_can(self) -> None:
+        def ran(name: str) -> list[str]:
+            return [workload for workload, row in results("uses").items() if name in row]
+
+        self.assertEqual(ran("fbmt pool"), ["trees", "rebuild", "aged"])
+        self.assertEqual(ran("fbmt classes"), [*ran("fbmt pool"), "messages", "requests"])
+        for name in ("fbmt-preload", "glibc"):
+            self.assertEqual(ran(name), [*ran("fbmt classes"), "frames"])
 
     def test_pools_run_every_workload_beside_their_peers(self) -> None:
         single = {"bounded", "bounded-lto", "growing", "uncached", "classes", "fb_malloc", "boost",
@@ -126,6 +135,28 @@ class Driver(unittest.TestCase):
         self.assert_refused("names no part of pools", "-s", "pools", "--parts", "cold")
         self.assert_refused("none needs --compare", "-a", "none")
         self.assert_refused("for a file", "-c", str(self.folder / "absent.so"))
+        self.assert_refused("names none of speed", "-s", "speed", "-w", "trees")
+
+    def test_a_bad_library_is_named(self) -> None:
+        drop_in = BUILD / "src/libfbmt_preload.so"
+        for option in ("--peer", "--beside"):
+            self.assert_refused("is not NAME=FILE", option, str(drop_in))
+            self.assert_refused("absent.so': No such file", option, f"x={self.folder}/absent.so")
+            self.assert_refused("Is a directory", option, f"x={self.folder}")
+            self.assert_refused("is not a shared library", option, f"x={__file__}")
+            self.assert_refused("a name of its own", option, f"glibc={drop_in}")
+            self.assert_refused("malloc is bound to", "-s", "uses", "-a", "none",
+                                option, f"x={BUILD}/src/libfbmt.so")
+
+    def test_a_peer_by_file_counts_toward_the_lead_and_a_build_beside_does_not(self) -> None:
+        copy = shutil.copy(BUILD / "src/libfbmt_preload.so", self.folder / "other.so")
+        done = self.bench("-s", "uses", "-w", "trees", "-a", "fbmt-preload",
+                          "--peer", f"rival={copy}", "--beside", f"old={copy}")
+        self.assertEqual(done.returncode, 0, done.stderr)
+        times = {name: row[0] for name, row in results("uses", self.folder)["trees"].items()}
+        leads = [f"{times['rival'] / times[name]:.2f}" for name in ("fbmt-preload", "old")]
+        self.assertIn(["trees", "rival", *leads],
+                      [line.replace("|", " ").split() for line in done.stdout.splitlines()])
 
     def test_only_a_real_run_of_the_pools_suite_installs_dpdk(self) -> None:
         def installs(*options: str) -> bool:
