@@ -61,8 +61,6 @@ public:
     }
 
     // By address, since the delete that follows a throwing constructor may be told no size.
-    // Unlike fb_pool_owns, this test sets no static pool up, so a plugin that only deletes leaves
-    // nothing in the library's list of pools.
     void give(void *block) const noexcept {
         if (pool_ != nullptr && fb_pool_is_allocated(pool_, block)) {
             fb_pool_free(pool_, block);
@@ -75,6 +73,26 @@ private:
     fb_pool *pool_;
 };
 
+// FB_AT_UNLOAD_ for a template. Hidden, so that each library runs its own, and only once.
+template <class Unused>
+struct unloader {
+#if !FB_BARE_
+#ifdef __ELF__
+    __attribute__((visibility("hidden")))
+#endif
+    FB_UNLOAD_LAST_ static void
+    run() noexcept {
+        static bool has_run;
+        if (!has_run) {
+            has_run = true;
+            fb_unload_(&has_run);
+        }
+    }
+#else
+    static void run() noexcept {}
+#endif
+};
+
 // A class's own pool needs no constructor and is never destroyed, so it serves static constructors
 // and destructors in any order. Name::get() gives its name.
 template <class Name, size_t Size, size_t Alignment, size_t Capacity>
@@ -85,6 +103,7 @@ struct own_pool {
         alignas(FB_WORDS_(8)) static unsigned char metadata[FB_POOL_METADATA_(Size, Capacity, 0)];
         static fb_static_pool_ descriptor =
             FB_POOL_DESCRIPTOR_(Name::get(), Size, Capacity, 0, Alignment, 0, metadata, blocks);
+        static_cast<void>(&unloader<void>::run);
         return FB_HANDLE_(fb_pool, &descriptor);
     }
 };

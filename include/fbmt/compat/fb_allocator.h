@@ -47,6 +47,7 @@ typedef struct ALLOC_Allocator {
                                                             FB_MAX_ALIGN_, 0, fb_books_of_##name,  \
                                                             name##Memory),                         \
                                         FB_ALLOC_REST_(name##Memory)};                             \
+    FB_AT_UNLOAD_(name, &name##Obj)                                                                \
     FB_STATIC ALLOC_HANDLE name = &name##Obj;
 
 #define FB_ALLOC_SIZE_(size) FB_MAX_(FB_SIZE_(size), sizeof(void *))

@@ -22,3 +22,12 @@ target_link_libraries(static_pools_plugin PRIVATE test_support fbmt::fbmt)
 fbmt_test_program(unloading SOURCES unloading.c LIBRARIES test_subjects ${CMAKE_DL_LIBS}
                   ARGS $<TARGET_FILE:static_pools_plugin>)
 add_dependencies(unloading static_pools_plugin)
+foreach(macro ALLOC_DEFINE FB_NEW_FROM_OWN_POOL)
+  add_library(plugin_${macro} MODULE plugin.cpp)
+  target_link_libraries(plugin_${macro} PRIVATE test_support fbmt::fbmt)
+  target_compile_definitions(plugin_${macro} PRIVATE WITH_${macro})
+  # Or GCC's unique symbols would keep it loaded.
+  target_compile_options(plugin_${macro} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-gnu-unique>)
+  add_dependencies(unloading plugin_${macro})
+  add_test(NAME unloading_${macro} COMMAND unloading $<TARGET_FILE:plugin_${macro}>)
+endforeach()
