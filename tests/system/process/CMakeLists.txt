@@ -19,11 +19,25 @@ endforeach()
 
 # A sanitizer has threads of its own, and its shadow would swamp resident memory.
 if(NOT FBMT_SANITIZER)
-  fbmt_test_program(decay SOURCES decay.c NO_TEST)
-  foreach(case peak fork last_thread no_descriptors)
-    add_test(NAME decay_${case} COMMAND decay ${case})
-    set_tests_properties(decay_${case} PROPERTIES TIMEOUT 60 ENVIRONMENT FBMT_DECAY=1)
+  # decay_test(PROGRAM CASE [VARIABLE=value]...)
+  function(decay_test program case)
+    add_test(NAME ${program}_${case} COMMAND ${program} ${case})
+    set_tests_properties(${program}_${case} PROPERTIES TIMEOUT 60
+                         ENVIRONMENT "FBMT_DECAY=50ms;${ARGN}")
+  endfunction()
+
+  foreach(linkage fbmt static preload)
+    fbmt_test_program(decay_${linkage} SOURCES decay.c LIBRARIES fbmt::${linkage} NO_TEST)
+    target_compile_options(decay_${linkage} PRIVATE -fno-builtin)
+    foreach(case peak fork last_thread)
+      decay_test(decay_${linkage} ${case})
+    endforeach()
   endforeach()
+  foreach(case steady xalloc privileges no_descriptors)
+    decay_test(decay_fbmt ${case})
+  endforeach()
+  decay_test(decay_static both_copies LD_PRELOAD=$<TARGET_FILE:fbmt_preload>)
+  add_dependencies(decay_static fbmt_preload)
 endif()
 
 # More thread-local data than libc has to spare for a library that is loaded late.
