@@ -72,6 +72,10 @@ int madvise(void *address, size_t size, int advice) {
     return (int)syscall(SYS_madvise, address, size, (long)advice);
 }
 
+pid_t getpid(void) {
+    return (pid_t)syscall(SYS_getpid);
+}
+
 #ifdef __GLIBC__
 int __getpagesize(void); /* NOLINT(bugprone-reserved-identifier) */
 int getpagesize(void) {

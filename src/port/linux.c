@@ -234,11 +234,6 @@ const void *fb_os_library_of(const void *address) {
     return object != object_of((const void *)getauxval(AT_PHDR)) ? object : NULL;
 }
 
-/* Not getpid, which the program may wrap: see drop_in_linux.c. */
-static pid_t process_id(void) {
-    return (pid_t)syscall(SYS_getpid);
-}
-
 unsigned fb_os_processors(void) {
     static _Atomic unsigned known;
     unsigned count = fb_load(&known, relaxed);
@@ -246,7 +241,7 @@ unsigned fb_os_processors(void) {
         KEEP_ERRNO;
         /* The first thread's mask, as the caller may be pinned. It fails past 1,024 processors. */
         cpu_set_t set = {0};
-        bool fits = syscall(SYS_sched_getaffinity, process_id(), sizeof set, &set) > 0;
+        bool fits = syscall(SYS_sched_getaffinity, getpid(), sizeof set, &set) > 0;
         int found = fits ? CPU_COUNT(&set) : 1024;
         if (fb_cas(&known, &count, (unsigned)found, relaxed)) {
             count = (unsigned)found;
@@ -335,7 +330,7 @@ FB_RESIDENT static _Atomic uint64_t forks;
 static _Atomic pid_t forker;
 
 static void before_fork(void) {
-    fb_set(forker, process_id());
+    fb_set(forker, getpid());
     fb_rmw(add, &forks, 1, release); /* pairs with the acquire in fb_os_epoch, for `forker` */
 }
 
@@ -358,7 +353,7 @@ __attribute__((constructor(101))) static void start(void) {
 
 unsigned fb_os_epoch(void) {
     uint64_t now = fb_load(&forks, acquire);
-    return (unsigned)(now / ONE_EPOCH) + (now % ONE_EPOCH != 0 && process_id() != fb_get(forker));
+    return (unsigned)(now / ONE_EPOCH) + (now % ONE_EPOCH != 0 && getpid() != fb_get(forker));
 }
 
 unsigned fb_os_noted_epoch(void) {

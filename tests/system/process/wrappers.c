@@ -47,6 +47,9 @@ WRAP(pthread_key_create, false)
 WRAP(pthread_key_delete, false)
 WRAP(pthread_setspecific, false)
 WRAP(getenv, false)
+WRAP(secure_getenv, false)
+WRAP(getauxval, false)
+WRAP(pthread_create, false)
 
 static void work(size_t index, void *unused) {
     (void)index, (void)unused;
