@@ -17,7 +17,7 @@ set(hosted_sources
   depot/bounded.c
   magazine/table.c magazine/cache.c magazine/thread.c
   pool/ageing.c pool/allowance.c pool/bulk.c pool/calls.c pool/create.c pool/find.c pool/hint.c
-  xalloc/built_in.c
+  xalloc/built_in.c xalloc/unload.c
   report/choose.c report/decay.c report/destroyed.c report/header.c report/history.c
   report/planner.c report/print.c report/profile.c report/settings.c report/start.c
   report/table.c report/text.c)

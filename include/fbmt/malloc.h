@@ -61,7 +61,8 @@ FB_API fb_status fb_thread_init(void);
 FB_API void fb_thread_flush(void);
 
 /* Calls fb_thread_flush, and returns the idle pages of every growing pool and heap to the OS while
- * other threads keep working. Gives the bytes returned. The cost is as for fb_decay. */
+ * other threads keep working. It leaves alone whatever lies in a caller's buffer. Gives the bytes
+ * returned. The cost is as for fb_decay. */
 FB_API size_t fb_trim(void);
 
 /* Returns to the OS what has lain idle since the last call, and spares what a running cycle uses.

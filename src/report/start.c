@@ -9,6 +9,7 @@
 #include "report/decay.h"
 #include "report/destroyed.h"
 #include "report/planner.h"
+#include "xalloc/unload.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -106,6 +107,7 @@ static void list_mistakes(unsigned bad, fb_text *text) {
 
 __attribute__((constructor(101))) static void begin(void) {
     int saved = errno;
+    fb_os_at_unload(fb_unload);
     fb_text mistakes = {.write = fb_env_write_stderr};
     list_mistakes(apply_environment(&at_start), &mistakes);
     if (mistakes.used != 0 || at_start.stats != FB_NO_STATS || at_start.plan_length != 0) {

@@ -1,6 +1,7 @@
 #include "xalloc/unload.h"
 #include "depot/slab.h"
 #include "heap/direct.h"
+#include "pool/registry.h"
 #include "xalloc/built_in.h"
 
 #include <fbmt/malloc.h>
@@ -21,6 +22,10 @@ static void close_if_idle(fb_pool *pool) {
 }
 
 void fb_unload(void) {
+    if (fb_registry_size() ==
+        0) { /* the plugin's calls, and ours below, may lead to another copy */
+        return;
+    }
     fb_thread_end_all(fb_thread_flush);
     fb_trim();
     for (size_t i = 0; i < FB_BUILT_IN_CLASSES; i++) {

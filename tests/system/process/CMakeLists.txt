@@ -66,3 +66,20 @@ if(NOT FBMT_SANITIZER)
                     ARGS $<TARGET_FILE:key_user>)
   add_dependencies(namespaces key_user)
 endif()
+
+# An exit must be told from an unload also where the plugin came before main.
+add_library(late SHARED late.c)
+add_library(busy_plugin SHARED busy_plugin.c)
+target_link_libraries(busy_plugin PRIVATE test_support fbmt::static -Wl,--no-as-needed late)
+fbmt_test_program(reload SOURCES reload.c LIBRARIES ${CMAKE_DL_LIBS} NO_TEST)
+fbmt_test_program(reload_linked SOURCES reload.c ARGS $<TARGET_FILE:busy_plugin> exiting
+                  LIBRARIES ${CMAKE_DL_LIBS} -Wl,--no-as-needed busy_plugin)
+add_dependencies(reload busy_plugin)
+set(cases block_out late_use exiting)
+if(NOT FBMT_SANITIZER) # whose own mappings grow
+  list(APPEND cases flat)
+endif()
+foreach(case IN LISTS cases)
+  add_test(NAME reload_${case} COMMAND reload $<TARGET_FILE:busy_plugin> ${case})
+  set_tests_properties(reload_${case} PROPERTIES TIMEOUT 120)
+endforeach()

@@ -49,6 +49,22 @@ else()
   target_link_libraries(windows_exit PRIVATE scenarios ${link_static})
   add_test(NAME windows_exit COMMAND windows $<TARGET_FILE_NAME:windows_exit>)
 
+  add_library(busy_plugin SHARED ${root}/tests/system/process/busy_plugin.c)
+  target_link_libraries(busy_plugin PRIVATE scenarios ${link_static})
+  add_executable(windows_pages windows_pages.c)
+  target_link_libraries(windows_pages PRIVATE scenarios ${link_static})
+  add_test(NAME windows_pages COMMAND windows_pages $<TARGET_FILE_NAME:busy_plugin>)
+
+  # Optimisers differ in what they drop, so the same test gets clang's code too.
+  find_program(CLANG clang)
+  if(CLANG)
+    add_custom_command(OUTPUT by_clang.o DEPENDS single ${single}/fbmt.c COMMAND ${CLANG}
+                       --target=x86_64-w64-mingw32 -O2 -Wall -Werror -c ${single}/fbmt.c -o by_clang.o)
+    add_executable(windows_pages_clang windows_pages.c by_clang.o)
+    target_link_libraries(windows_pages_clang PRIVATE scenarios -static -pthread)
+    add_test(NAME windows_pages_clang COMMAND windows_pages_clang $<TARGET_FILE_NAME:busy_plugin>)
+  endif()
+
   string(REGEX REPLACE "gcc$" "g++" CMAKE_CXX_COMPILER ${CMAKE_C_COMPILER})
   enable_language(CXX)
   include(${root}/tests/interface/cxx/modules/modules.cmake)
