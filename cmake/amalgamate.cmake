@@ -110,9 +110,10 @@ expand(include/fbmt/fbmt.h interface)
 
 set(code "${banner}
 #define FB_SINGLE_FILE
-/* Without the optimiser, a call would take twice the stack. */
+/* Without the optimiser, a call would take twice the stack. The second option drops the functions
+ * that nothing calls. */
 #if !defined(__OPTIMIZE__) && !defined(__clang__)
-#pragma GCC optimize(\"Os\")
+#pragma GCC optimize(\"Os\", \"toplevel-reorder\")
 #endif
 #if defined(__linux__) && !defined(_GNU_SOURCE)
 #define _GNU_SOURCE

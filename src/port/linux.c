@@ -17,8 +17,10 @@
 #include <time.h>
 #include <unistd.h>
 
-#ifndef SYS_futex /* newer ports of 32 bits have only this one, and we pass no time */
-#define SYS_futex SYS_futex_time64
+#ifdef SYS_futex
+#define ANY_FUTEX SYS_futex
+#else /* newer ports of 32 bits have only this one, and we pass no time */
+#define ANY_FUTEX SYS_futex_time64
 #endif
 
 /* Since Linux 5.14. An older kernel answers EINVAL. */
@@ -135,7 +137,7 @@ enum { FUTEX_OF_PROCESS = 128, COMPARE = 4, OPERATE = 5, ADD_ZERO_AND_WAKE_IF_20
 bool fb_os_is_readable(const void *word) {
     KEEP_ERRNO;
     int idle = 0;
-    return syscall(SYS_futex, word, FUTEX_OF_PROCESS | COMPARE, 0, NULL, &idle, 0) >= 0 ||
+    return syscall(ANY_FUTEX, word, FUTEX_OF_PROCESS | COMPARE, 0, NULL, &idle, 0) >= 0 ||
            errno != EFAULT;
 }
 
@@ -146,7 +148,7 @@ static _Atomic bool under_valgrind; /* which would report each call of touch_pag
 static bool touch_page(uintptr_t page, int advice) {
     int idle = 0;
     return !fb_get(under_valgrind) && fb_os_is_readable((void *)page) &&
-           (advice == POPULATE_READ || syscall(SYS_futex, &idle, FUTEX_OF_PROCESS | OPERATE, 0,
+           (advice == POPULATE_READ || syscall(ANY_FUTEX, &idle, FUTEX_OF_PROCESS | OPERATE, 0,
                                                NULL, page, ADD_ZERO_AND_WAKE_IF_2047) >= 0);
 }
 

@@ -208,6 +208,7 @@ static void bounded_pools(void) {
     config.threads = 0;
     config.blocks = blocks;
     drain(try_pool(config), 40);
+    succeeded(fb_pool_prefault(fixed_pool, 0));
     drain(fixed_pool, 40);
 }
 
