@@ -101,8 +101,8 @@ private:
 
     enum class Ending { always, unless_in_use, never };
 
-    Allocator(fb_pool &pool, size_t size) noexcept
-        : pool_(&pool), block_size_(size), name_(nullptr), ending_(Ending::always) {}
+    Allocator(size_t size, Ending ending) noexcept
+        : pool_(nullptr), block_size_(size), name_(nullptr), ending_(ending) {}
 
     Allocator(const fb_pool_config &made, Ending ending)
         : pool_(fbmt::detail::open_classic_pool(this, made)), block_size_(made.block_size),
@@ -146,16 +146,23 @@ private:
     mutable unsigned listed_ = 0;
 };
 
-// Exactly Objects blocks for a T, inside this object: it asks the OS for nothing.
+// Exactly Objects blocks for a T, inside this object: it asks the OS for nothing. Programs make one
+// in an array of pointers and cast that to Allocator *, so its base comes first, and it needs no
+// more alignment than a pointer.
 template <class T, size_t Objects>
-class AllocatorPool
-    : private fbmt::detail::pool_storage<FB_MAX_(sizeof(T), sizeof(void *)), Objects, 0,
-                                         FB_MAX_(alignof(T), FB_MAX_ALIGN_)>,
-      public Allocator {
+class AllocatorPool : public Allocator {
 public:
-    AllocatorPool() noexcept
-        : AllocatorPool::pool_storage(nullptr),
-          Allocator(*this->stored_pool(), FB_MAX_(sizeof(T), sizeof(void *))) {}
+    AllocatorPool() noexcept : Allocator(block_size, Ending::always) {
+        void *start = room_ + (0 - reinterpret_cast<uintptr_t>(room_)) % alignof(storage);
+        pool_ = (::new (start) storage(nullptr))->stored_pool();
+    }
+
+private:
+    static constexpr size_t block_size = FB_MAX_(sizeof(T), sizeof(void *));
+    using storage =
+        fbmt::detail::pool_storage<block_size, Objects, 0, FB_MAX_(alignof(T), FB_MAX_ALIGN_)>;
+
+    alignas(void *) unsigned char room_[sizeof(storage) + alignof(storage) - alignof(void *)];
 };
 
 namespace fbmt { // NOLINT(modernize-concat-nested-namespaces): C++11

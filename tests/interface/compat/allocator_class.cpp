@@ -64,6 +64,35 @@ Test(allocator_class, each_mode_holds_many_blocks) {
     hold_many_in(*inside, true);
 }
 
+template <class T>
+static void check_through_a_cast() {
+    using Pool = AllocatorPool<T, 3>;
+    char *storage[sizeof(Pool) / sizeof(char *) + 8];
+    for (size_t offset = 0; offset < 8; offset++) {
+        new (&storage[offset]) Pool();
+        auto *allocator = reinterpret_cast<Allocator *>(kept(&storage[offset]));
+        cr_assert(allocator->GetBlockSize() == sizeof(T));
+        for (int i = 0; i < 3; i++) {
+            void *block = allocator->Allocate(sizeof(T));
+            cr_assert(block != nullptr && is_aligned(block, FB_MAX_(alignof(T), FB_MAX_ALIGN_)));
+            std::memset(block, 0xff, sizeof(T));
+        }
+        cr_assert(allocator->Allocate(1) == nullptr && blocks_out() == 3);
+        allocator->~Allocator();
+        std::memset(kept(storage), 0xa5, sizeof(storage));
+        cr_assert(blocks_out() == 0);
+    }
+}
+
+Test(allocator_class, a_pool_works_through_a_pointer_cast_from_its_storage) {
+    struct alignas(64) Wide {
+        char byte;
+    };
+    check_through_a_cast<char[8]>();
+    check_through_a_cast<char[396]>();
+    check_through_a_cast<Wide>();
+}
+
 Test(allocator_class, the_block_count_is_the_most_that_were_out) {
     for (size_t size : {1, 100, 5000}) {
         for (size_t objects : {0, 3000}) {
