@@ -186,14 +186,16 @@ public:
 private:
     using metadata_type = unsigned char[FB_POOL_METADATA_(Size, Capacity, Threads)];
 
-    // Aligned here and not by alignas, since new cannot make an over-aligned object before C++17.
+    // A hosted pool's metadata starts a cache line. It is aligned here and not by alignas, since
+    // new cannot make an over-aligned object before C++17.
+    static constexpr size_t slack = FB_BARE_ ? 0 : FB_WORDS_(8) - 1;
     metadata_type &metadata() noexcept {
         return *FB_HANDLE_(metadata_type,
-                           room_ + (0 - reinterpret_cast<uintptr_t>(room_)) % FB_WORDS_(8));
+                           room_ + ((0 - reinterpret_cast<uintptr_t>(room_)) & slack));
     }
 
     alignas(Alignment) unsigned char blocks_[FB_POOL_BYTES_(Size, Capacity, Threads, Alignment)];
-    unsigned char room_[sizeof(metadata_type) + FB_WORDS_(8)];
+    alignas(FB_WORDS_(2)) unsigned char room_[sizeof(metadata_type) + slack];
     fb_static_pool_ descriptor_;
 };
 

@@ -20,7 +20,7 @@ namespace fbmt { // NOLINT(modernize-concat-nested-namespaces): C++11
 namespace detail {
 
 inline void *noted(void *block) noexcept {
-    if (block != nullptr) {
+    if (FB_HAS_OS_ && block != nullptr) {
         fb_pool_note_(block);
     }
     return block;

@@ -5,6 +5,7 @@
 
 #include <fbmt/class_new.hpp>
 #include <fbmt/compat/fbmt_counts.h>
+#include <fbmt/compat/fbmt_heap_blocks.hpp>
 #include <fbmt/compat/fbmt_reserve.hpp>
 
 namespace fbmt { // NOLINT(modernize-concat-nested-namespaces): C++11
@@ -14,6 +15,33 @@ struct for_class {
     size_t alignment;
 };
 class classic_source;
+
+#if FB_HAS_OS_
+using object_count = size_t;
+#else
+// An Allocator's count of objects, and for 0 how it grows. That is settled in the caller, so that
+// the firmware's new is linked for a count that is known to be 0, and for no other.
+struct object_count {
+    struct zero; // a literal 0 converts to a pointer to this, in an unoptimised build too
+
+    object_count(size_t objects, heap_blocks::opener opener) : value(objects), open(opener) {}
+
+    template <class Number, class = typename std::enable_if<
+                                std::is_convertible<const Number &, size_t>::value>::type>
+    __attribute__((always_inline)) object_count(const Number &objects)
+        : value(static_cast<size_t>(objects)), open(opener_for(value)) {}
+
+    __attribute__((always_inline)) static heap_blocks::opener opener_for(size_t objects) {
+        if (__builtin_constant_p(objects) && objects == 0) {
+            return heap_blocks::open<firmware_heap>;
+        }
+        return objects == 0 ? heap_blocks::open<heap_if_linked> : nullptr;
+    }
+
+    size_t value;
+    heap_blocks::opener open;
+};
+#endif
 } // namespace detail
 } // namespace fbmt
 
@@ -27,20 +55,41 @@ public:
     // With objects == 0 it grows. Otherwise it holds exactly that many blocks: in `memory`, which
     // is size * objects bytes at any alignment, or with none in memory from the OS. The name must
     // outlive it. Throws std::bad_alloc, or std::invalid_argument for sizes past the limits.
-    // With no OS it cannot grow, and FB_CLASSIC_RESERVE gives what the OS would.
-    Allocator(size_t size, size_t objects = 0, void *memory = nullptr, const char *name = nullptr)
-        : Allocator(config(size, 1, objects, memory, name), Ending::unless_in_use) {}
+    // With no OS, FB_CLASSIC_RESERVE gives what the OS would, and growth comes from new.
+    Allocator(size_t size, fbmt::detail::object_count objects, void *memory = nullptr,
+              const char *name = nullptr)
+        : Allocator(size, 1, objects, memory, name, Ending::unless_in_use) {}
 
-    Allocator(fbmt::detail::for_class of, size_t size, size_t objects, void *memory,
-              const char *name)
-        : Allocator(config(size, of.alignment, objects, memory, name), Ending::never) {}
+    Allocator(fbmt::detail::for_class of, size_t size, fbmt::detail::object_count objects,
+              void *memory, const char *name)
+        : Allocator(size, of.alignment, objects, memory, name, Ending::never) {}
+
+#if FB_HAS_OS_
+    Allocator(size_t size) : Allocator(size, 0) {}
+#else
+    Allocator(size_t size, fbmt::detail::object_count::zero * /*objects*/ = nullptr,
+              void *memory = nullptr, const char *name = nullptr)
+        : Allocator(size, none(), memory, name) {}
+
+    Allocator(fbmt::detail::for_class of, size_t size,
+              fbmt::detail::object_count::zero * /*objects*/, void *memory, const char *name)
+        : Allocator(of, size, none(), memory, name) {}
+#endif
 
     Allocator(const Allocator &) = delete;
     Allocator &operator=(const Allocator &) = delete;
 
     // As in the original, the blocks of a growing allocator outlive it: its pool then stays.
     ~Allocator() {
-        if (ending_ == Ending::never || (ending_ == Ending::unless_in_use && stats().in_use != 0)) {
+        if (ending_ == Ending::never) {
+            return;
+        }
+        if (on_heap()) {
+            heap_->close();
+            *static_cast<volatile bool *>(&on_heap_) = false;
+            return;
+        }
+        if (FB_HAS_OS_ && ending_ == Ending::unless_in_use && stats().in_use != 0) {
             return;
         }
         fbmt::detail::close_classic_pool(this, pool_);
@@ -53,7 +102,7 @@ public:
     // for as long as that frees a block or installs another handler; then it gives null.
     void *Allocate(size_t size) {
         if (size > block_size_ || pool_ == nullptr) {
-            return nullptr;
+            return size <= block_size_ && on_heap() ? heap_->take() : nullptr;
         }
         for (bool progress = true;;) {
             if (void *block = fb_pool_alloc(pool_)) {
@@ -72,42 +121,84 @@ public:
 
     // Null does nothing, and anything else that is not out from it goes to the misuse handler.
     void Deallocate(void *block) noexcept {
-        if (pool_ != nullptr && !TakeBack(block)) {
-            fb_pool_free(pool_, block);
+        if (pool_ != nullptr) {
+            if (!TakeBack(block)) {
+                fb_pool_free(pool_, block);
+            }
+        } else if (on_heap()) {
+            heap_->give(block, true);
         }
     }
 
-    const char *GetName() const noexcept { return name_; }
-    size_t GetBlockSize() const noexcept { return block_size_; }
+    const char *GetName() const noexcept {
+        return name_;
+    }
+    size_t GetBlockSize() const noexcept {
+        return block_size_;
+    }
 
     // Each costs an fb_pool_stats call, and is exact when no other call is under way.
-    unsigned GetBlocksInUse() const noexcept { return narrow(stats().in_use); }
-    unsigned GetAllocations() const noexcept { return narrow(stats().allocations); }
-    unsigned GetDeallocations() const noexcept { return narrow(stats().frees); }
+    unsigned GetBlocksInUse() const noexcept {
+        return narrow(stats().in_use);
+    }
+    unsigned GetAllocations() const noexcept {
+        return narrow(stats().allocations);
+    }
+    unsigned GetDeallocations() const noexcept {
+        return narrow(stats().frees);
+    }
 
     // The most blocks that were ever out. Once calls have overlapped, it may add cached ones.
     unsigned GetBlockCount() const noexcept {
         const fb_stats now = stats();
-        return narrow(fb_block_count_(&listed_, now.in_use, now.peak));
+        return narrow(pool_ != nullptr ? fb_block_count_(&listed_, now.in_use, now.peak)
+                                       : now.peak);
     }
 
-    // Not in the original: the pool, for the native calls.
-    fb_pool *GetPool() const noexcept { return pool_; }
+    // Not in the original: the pool, for the native calls. Null for one that grows with no OS.
+    fb_pool *GetPool() const noexcept {
+        return pool_;
+    }
 
 private:
     template <class, size_t>
     friend class AllocatorPool;
     friend class fbmt::detail::classic_source;
 
-    enum class Ending { always, unless_in_use, never };
+    enum class Ending : unsigned char { always, unless_in_use, never };
 
     Allocator(size_t size, Ending ending) noexcept
         : pool_(nullptr), block_size_(size), name_(nullptr), ending_(ending) {}
 
-    Allocator(const fb_pool_config &made, Ending ending)
-        : pool_(fbmt::detail::open_classic_pool(this, made)), block_size_(made.block_size),
-          name_(made.name),
-          ending_(ending == Ending::unless_in_use && made.capacity != 0 ? Ending::always : ending) {
+    Allocator(size_t size, size_t alignment, fbmt::detail::object_count objects, void *memory,
+              const char *name, Ending ending)
+        : pool_(nullptr), block_size_(0), name_(name), ending_(ending) {
+#if FB_HAS_OS_
+        const fb_pool_config made = config(size, alignment, objects, memory, name);
+#else
+        const fb_pool_config made = config(size, alignment, objects.value, memory, name);
+        if (objects.open != nullptr) {
+            heap_ = objects.open(made);
+            on_heap_ = true;
+        }
+#endif
+        block_size_ = made.block_size;
+        if (!on_heap()) {
+            pool_ = fbmt::detail::open_classic_pool(this, made);
+        }
+        if (FB_HAS_OS_ && ending == Ending::unless_in_use && made.capacity != 0) {
+            ending_ = Ending::always;
+        }
+    }
+
+#if !FB_HAS_OS_
+    static fbmt::detail::object_count none() noexcept {
+        return {0, fbmt::detail::heap_blocks::open<fbmt::detail::firmware_heap>};
+    }
+#endif
+
+    bool on_heap() const noexcept {
+        return !FB_HAS_OS_ && on_heap_;
     }
 
     static fb_pool_config config(size_t size, size_t alignment, size_t objects, void *memory,
@@ -133,17 +224,29 @@ private:
         return true;
     }
 
-    static unsigned narrow(uint64_t count) noexcept { return static_cast<unsigned>(count); }
+    static unsigned narrow(uint64_t count) noexcept {
+        return static_cast<unsigned>(count);
+    }
 
     fb_stats stats() const noexcept {
-        return pool_ != nullptr ? fbmt::detail::pool_stats(pool_) : fb_stats{};
+        fb_stats now{};
+        if (pool_ != nullptr) {
+            fb_pool_stats(pool_, &now);
+        } else if (on_heap()) {
+            heap_->measure(now);
+        }
+        return now;
     }
 
     fb_pool *pool_;
     size_t block_size_;
     const char *name_;
     Ending ending_;
-    mutable unsigned listed_ = 0;
+    bool on_heap_ = false; // it grows with no OS, and has no pool
+    union {
+        mutable unsigned listed_ = 0;
+        fbmt::detail::heap_blocks *heap_;
+    };
 };
 
 // Exactly Objects blocks for a T, inside this object: it asks the OS for nothing. Programs make one
@@ -176,21 +279,27 @@ public:
     explicit classic_source(Allocator &allocator) noexcept : allocator_(allocator) {}
 
     void *take(size_t size, size_t alignment) const {
-        fb_pool *pool = allocator_.GetPool();
-        if (pool != nullptr &&
-            fb_pool_fits(pool, size, alignment > FB_MAX_ALIGN_ ? alignment : 1)) {
-            return noted(allocator_.Allocate(size));
-        }
-        return xalloc_source().take(size, alignment);
+        return fits(size, alignment > FB_MAX_ALIGN_ ? alignment : 1)
+                   ? noted(allocator_.Allocate(size))
+                   : xalloc_source().take(size, alignment);
     }
 
     void give(void *block) const noexcept {
-        if (!allocator_.TakeBack(block)) {
+        if (!(allocator_.on_heap() ? allocator_.heap_->give(block, false)
+                                   : allocator_.TakeBack(block))) {
             give_elsewhere(block);
         }
     }
 
 private:
+    bool fits(size_t size, size_t alignment) const noexcept {
+        if (allocator_.pool_ != nullptr) {
+            return fb_pool_fits(allocator_.pool_, size, alignment);
+        }
+        return allocator_.on_heap() && size <= allocator_.block_size_ &&
+               alignment <= allocator_.heap_->alignment();
+    }
+
     Allocator &allocator_;
 };
 

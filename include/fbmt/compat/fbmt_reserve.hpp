@@ -84,13 +84,18 @@ inline void close_classic_pool(const void * /*owner*/, fb_pool *pool) noexcept {
 
 inline fb_pool *open_classic_pool(const void *owner, fb_pool_config config) {
     config.memory_size = fb_pool_memory_size(&config);
-    if (config.memory_size != 0) { // otherwise it grows or is invalid, and creation says so
+    if (config.memory_size != 0) { // otherwise it is invalid, and creation says so
         config.memory = reserve<FB_CLASSIC_RESERVE>::take(owner, config.memory_size);
         if (config.memory == nullptr) {
             reserve_is_full();
         }
     }
-    return create_pool(config);
+    fb_pool *pool = nullptr;
+    const fb_status status = fb_pool_create(&config, &pool);
+    if (status != FB_OK) {
+        fail(status);
+    }
+    return pool;
 }
 
 inline void close_classic_pool(const void *owner, fb_pool *pool) noexcept {

@@ -41,11 +41,12 @@ if(CMAKE_BUILD_TYPE STREQUAL MinSizeRel)
   endforeach()
 endif()
 
-foreach(libc IN ITEMS newlib newlib-nano)
+foreach(libc IN ITEMS newlib newlib-nano thread_local_newlib)
   program(malloc_on_${libc} fbmt::static newlib.c ${root}/src/newlib/fbmt_newlib.c)
   target_compile_options(malloc_on_${libc} PRIVATE -fno-builtin -flto)
-  target_link_options(malloc_on_${libc} PRIVATE -flto)
+  target_link_options(malloc_on_${libc} PRIVATE -flto --specs=nosys.specs)
 endforeach()
+target_compile_definitions(malloc_on_thread_local_newlib PRIVATE _REENT_THREAD_LOCAL)
 
 # The classic Allocator, with the reserve as it comes and with a larger one. No heap is linked.
 foreach(name IN ITEMS allocator allocator_larger)
@@ -54,8 +55,21 @@ foreach(name IN ITEMS allocator allocator_larger)
   target_compile_options(${name} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-fno-exceptions -fno-rtti>)
 endforeach()
 target_compile_definitions(allocator_larger PRIVATE FB_CLASSIC_RESERVE=50000)
+program(allocator_unoptimised "fbmt::static;fbmt::classic" allocator.cpp)
+target_compile_options(allocator_unoptimised PRIVATE -O0 $<$<COMPILE_LANGUAGE:CXX>:-fno-exceptions>)
 program(allocator_throwing_newlib "fbmt::static;fbmt::classic" allocator.cpp sbrk.c)
 target_link_options(allocator_throwing_newlib PRIVATE --specs=nosys.specs)
+
+# One that grows: on the firmware's own new, and in each spelling alone on newlib's.
+program(growing "fbmt::static;fbmt::classic" growing.cpp)
+set_target_properties(growing PROPERTIES CXX_STANDARD 11)
+target_compile_options(growing PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-fno-exceptions -fno-rtti>)
+foreach(spelling IN ITEMS SIZE ZERO CLASS)
+  set(name growing_${spelling}_newlib)
+  program(${name} "fbmt::static;fbmt::classic" growing_alone.cpp sbrk.c)
+  target_compile_options(${name} PRIVATE -O0 -DBY_${spelling})
+  target_link_options(${name} PRIVATE --specs=nosys.specs)
+endforeach()
 
 # No part of the library, used or not, may refer to an OS.
 set(whole_library -Wl,--whole-archive fbmt::static -Wl,--no-whole-archive,--no-gc-sections)
