@@ -6,17 +6,18 @@ set(core_sources
 # Everywhere but with FB_BOUNDED_ONLY, which has bounded_sources in their place.
 set(growing_sources
   depot/growing.c depot/node.c depot/plain.c depot/refill.c depot/shape.c depot/shed.c depot/slab.c
-  pool/attach.c pool/group.c pool/pool.c pool/registry.c pool/reuse.c pool/spec.c pool/stats.c
-  pool/stock.c pool/trim.c pool/visit.c
+  depot/supply.c
+  pool/attach.c pool/group.c pool/pool.c pool/registry.c pool/spec.c pool/stats.c
+  pool/trim.c pool/visit.c
   xalloc/block.c xalloc/classic.c xalloc/create.c xalloc/large.c xalloc/malloc.c xalloc/owner.c
   xalloc/serve.c xalloc/stats.c xalloc/visit.c xalloc/vouch.c)
 set(bounded_sources lean/classes.c lean/malloc.c)
 set(hosted_sources
   port/escape.c
   heap/arena.c heap/direct.c heap/idle.c heap/map.c
-  depot/bounded.c
-  magazine/table.c magazine/cache.c magazine/thread.c
-  pool/ageing.c pool/allowance.c pool/bulk.c pool/calls.c pool/create.c pool/find.c pool/hint.c
+  depot/bounded.c depot/hint.c
+  magazine/bounded.c magazine/growing.c magazine/table.c magazine/thread.c
+  pool/bulk.c pool/calls.c pool/create.c pool/evict.c pool/find.c
   xalloc/built_in.c xalloc/unload.c
   report/choose.c report/decay.c report/destroyed.c report/header.c report/history.c
   report/planner.c report/print.c report/profile.c report/settings.c report/start.c

@@ -19,9 +19,9 @@
 namespace fbmt { // NOLINT(modernize-concat-nested-namespaces): C++11
 namespace detail {
 
-inline void *noted(void *block) noexcept {
+inline void *noted(const fb_pool *pool, void *block) noexcept {
     if (FB_HAS_OS_ && block != nullptr) {
-        fb_pool_note_(block);
+        fb_pool_note_(pool, block);
     }
     return block;
 }
@@ -44,7 +44,7 @@ public:
 
     void *take(size_t size, size_t alignment) const {
         if (pool_ != nullptr && fb_pool_fits(pool_, size, alignment)) {
-            return noted(pool_take(pool_));
+            return noted(pool_, pool_take(pool_));
         }
         // A plain new is not told its class's alignment, so this one is only the most that the size
         // allows. A pool of just this size that promises less was made for the class, and all its
@@ -53,7 +53,7 @@ public:
             !fb_pool_fits(pool_, size + 1, 1)) {
             void *block = pool_take(pool_);
             if ((reinterpret_cast<uintptr_t>(block) & (alignment - 1)) == 0) {
-                return noted(block);
+                return noted(pool_, block);
             }
             fb_pool_free(pool_, block);
         }

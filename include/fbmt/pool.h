@@ -114,9 +114,9 @@ FB_API void *fb_pool_block_at(const fb_pool *pool, size_t index);
 FB_API bool fb_pool_fits(const fb_pool *pool, size_t size, size_t alignment);
 
 /* For the C++ headers, whose delete may meet an object from another shared library's copy of its
- * pool. New notes each block, at constant cost. Find gives the pool that a noted block lies in, by
- * a walk over all pools; for a block that lies near none that was noted, it gives NULL at once. */
-FB_API void fb_pool_note_(const void *block);
+ * pool. New notes each block, at constant cost. Find gives the pool that a noted block lies in,
+ * or NULL: at constant cost, unless it lies near a bounded pool's, and then by a walk over all. */
+FB_API void fb_pool_note_(const fb_pool *pool, const void *block);
 FB_API fb_pool *fb_pool_find_(const void *block);
 
 /* What the macros below emit. Programs do not touch it. */

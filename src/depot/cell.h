@@ -10,9 +10,10 @@
  *
  * On a bounded class's stacks a free header may hold a note instead: see stack.h.
  *
- * In a pool the cells are a table apart from the blocks. A growing pool's are like headers, but one
- * that is out holds just its own address. A bounded pool's blocks are numbered from 1, and so its
- * cells need only 4 bytes. Those are called entries:
+ * In a pool the cells are a table apart from the blocks. A growing pool's are like headers that
+ * name no pool. They run backwards from the first block, so that a pool with few blocks out touches
+ * one page. A bounded pool's blocks are numbered from 1, and so its cells need only 4 bytes. Those
+ * are called entries:
  *
  *     [cell][cell]...  [block][block]...          free: the next block's number, or 0
  *                                                 out:  FB_ENTRY_OUT
@@ -86,15 +87,24 @@ FB_INLINE size_t fb_block_index(const fb_layout *layout, uintptr_t offset) {
                              fb_get(layout->twos));
 }
 
-/* The same for a cell that is no entry, at any offset. */
+/* The same for a cell that is no entry. */
 FB_INLINE size_t fb_cell_index(const fb_layout *layout, uintptr_t offset, bool headers) {
     return headers ? fb_block_index(layout, offset + FB_HEADER)
-                   : (offset - fb_get(layout->cells)) / FB_HEADER;
+                   : (fb_get(layout->cells) - offset) / FB_HEADER;
+}
+
+/* From one such cell to the next, modulo the word size. */
+FB_INLINE uintptr_t fb_cell_step(const fb_layout *layout, bool headers) {
+    return headers ? fb_get(layout->stride) : -(uintptr_t)FB_HEADER;
 }
 
 FB_INLINE char *fb_cell_at(const fb_layout *layout, uintptr_t origin, size_t index, bool headers) {
-    size_t step = headers ? fb_get(layout->stride) : FB_HEADER;
-    return (char *)(origin + fb_get(layout->cells) + index * step);
+    return (char *)(origin + fb_get(layout->cells) + index * fb_cell_step(layout, headers));
+}
+
+/* What such a cell is marked with while its block is out. */
+FB_INLINE uintptr_t fb_cell_mark(const fb_layout *layout) {
+    return fb_uses_headers(layout) ? fb_get(layout->mark) : FB_MARK_KEY;
 }
 
 FB_INLINE fb_link fb_cell_next(const char *cell) {
@@ -164,14 +174,14 @@ FB_INLINE void fb_link_set_out(const fb_layout *layout, fb_link link, bool numbe
     if (numbered) {
         fb_link_write(layout, link, FB_ENTRY_OUT, true);
     } else {
-        fb_header_set_mark((char *)link, fb_get(layout->mark));
+        fb_header_set_mark((char *)link, fb_cell_mark(layout));
     }
 }
 
 /* For a public pool's block. */
 FB_INLINE bool fb_link_is_out(const fb_layout *layout, fb_link link, bool numbered) {
     return numbered ? fb_link_read(layout, link, true) == FB_ENTRY_OUT
-                    : fb_header_mark((char *)link) == 0;
+                    : fb_header_mark((char *)link) == FB_MARK_KEY;
 }
 
 #endif

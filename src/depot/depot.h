@@ -11,18 +11,17 @@
 #define FB_DEPOT_DEPOT_H
 
 #include "depot/cell.h"
+#include "heap/policy.h"
 #include "port/tagged.h"
 #include "port/tools.h"
 
-#define FB_MOST_STRIPES ((size_t)32) /* of a growing depot */
-
 /* Stripes lie a cache line apart. */
 typedef union fb_stripe {
-    struct { /* of a growing depot */
-        fb_top full;
-        fb_top empty;       /* nodes that stand for nothing */
-        fb_top newest;      /* the new slab that its threads refill from */
-        _Atomic size_t low; /* the fewest blocks on `full` in this period */
+    struct {                   /* of a growing depot */
+        fb_top full;           /* magazines */
+        fb_top slabs;          /* that its threads have freed blocks in */
+        fb_top newest;         /* the new slab that they refill from */
+        _Atomic bool draining; /* `full` has overflowed, and nobody has asked for a block since */
     };
     struct { /* of a bounded one: see bounded.c */
         fb_top back, front;
@@ -43,7 +42,7 @@ typedef struct fb_depot {
     _Atomic(struct fb_growth *) growth; /* NULL: bounded */
     _Atomic(char *) stripes;
     _Atomic size_t stripe_mask; /* growing */
-    _Atomic size_t limit; /* the most blocks in a magazine, until it widens; 0: there are none */
+    _Atomic size_t limit;       /* the most blocks in a magazine; 0: there are none */
 
     /* Bounded: */
     _Atomic(fb_stripe *) common;

@@ -1,226 +1,183 @@
-/*
- * A growing depot's stacks of magazines. Moving one costs the same however many blocks it has.
- *
- * A stack holds `base` blocks, and `keep` more, which is what the depot has had to take from its
- * slabs again after handing it down. The figures behind that are read and written loosely: a race
- * costs a few blocks handed down or kept, and no more.
- */
 #include "depot/growing.h"
 
-/* Gives the blocks that the stack then holds; or 0, if that would be more than `most`. */
-FB_INLINE size_t push(const fb_array *nodes, fb_stripe *stripe, uint32_t number, fb_node *node,
-                      size_t most) {
+/* A magazine's load is [what its shelf was charged for it][its blocks]. */
+#define ONE_CHARGE ((uintptr_t)1 << 16)
+
+FB_INLINE fb_shelf *shelf_of(const fb_depot *depot, size_t home) {
+    return fb_get(fb_get(depot->growth)->shelves) + (home & fb_get(depot->stripe_mask));
+}
+
+/* False if the stack would then hold more than `room` blocks. */
+FB_INLINE bool push(const fb_array *nodes, fb_stripe *stripe, uint32_t number, fb_chain chain,
+                    size_t charge, size_t room) {
+    fb_node *node = fb_node_at(nodes, number);
+    fb_set(node->item, (char *)chain.head);
+    fb_set(node->load, charge * ONE_CHARGE + chain.count);
+    fb_sanitizer_send(node);
     fb_tagged seen;
-    uint32_t depth;
     do {
         seen = fb_top_read(&stripe->full);
         uint32_t below = fb_tagged_index(seen);
-        depth = (below != 0 ? fb_get(fb_node_at(nodes, below)->depth) : 0) + node->count;
-        if (FB_UNLIKELY(depth > most)) {
-            return 0;
+        uint32_t depth = (below != 0 ? fb_get(fb_node_at(nodes, below)->depth) : 0) + chain.count;
+        if (FB_UNLIKELY(depth > room)) {
+            return false;
         }
         fb_store(&node->next, below, relaxed);
         fb_set(node->depth, depth);
     } while (!fb_top_push(&stripe->full, seen, number));
-    return depth;
+    return true;
 }
 
-FB_INLINE fb_chain chain_of(const fb_node *node) {
-    return (fb_chain){(fb_link)fb_get(node->item), node->count, 0};
+/* A magazine that is off its stack, and still has its node. */
+typedef struct popped {
+    fb_chain chain;
+    uint32_t number;
+    fb_node *node;
+    size_t charge;
+} popped;
+
+FB_INLINE bool pop(const fb_array *nodes, fb_stripe *stripe, popped *it) {
+    it->node = fb_node_pop(nodes, &stripe->full, &it->number);
+    if (it->node != NULL) {
+        fb_sanitizer_receive(it->node);
+        uintptr_t load = fb_get(it->node->load);
+        it->chain = (fb_chain){(fb_link)fb_get(it->node->item), (uint32_t)(load % ONE_CHARGE), 0};
+        it->charge = load / ONE_CHARGE;
+    }
+    return it->node != NULL;
 }
 
-FB_INLINE void set_chain(fb_node *node, fb_chain chain) {
-    fb_set(node->item, (char *)chain.head);
-    node->count = chain.count;
-    fb_sanitizer_send(node);
+/* The node goes to the shelf that it came from, whose threads will want it next. */
+FB_INLINE void vacate(fb_shelf *shelf, const popped *it) {
+    if (it->charge != 0) {
+        fb_rmw(sub, &shelf->charged, it->charge, relaxed);
+    }
+    fb_node_push(&shelf->empty, it->number, it->node);
 }
 
-FB_INLINE fb_node *pop(const fb_array *nodes, fb_stripe *stripe, uint32_t *number) {
-    fb_node *node = fb_node_pop(nodes, &stripe->full, number);
-    if (node != NULL) {
-        fb_sanitizer_receive(node);
-        size_t left = fb_get(node->depth) - node->count;
-        if (FB_UNLIKELY(left < fb_get(stripe->low))) {
-            fb_set(stripe->low, left);
+static FB_NOINLINE void stop_draining(fb_growth *growth, fb_stripe *stripe, size_t wanted) {
+    fb_set(stripe->draining, false);
+    if (fb_growth_is_large(growth)) {
+        fb_set(growth->room, fb_min(fb_get(growth->room) + wanted, FB_MOST_LARGE_STORED));
+    }
+}
+
+/* Takes a magazine's first blocks, and puts the rest back. */
+static FB_NOINLINE fb_chain split(const fb_array *nodes, fb_stripe *stripe, popped it,
+                                  uint32_t count) {
+    char *last = (char *)it.chain.head;
+    for (uint32_t i = 1; i < count; i++) {
+        last = (char *)fb_cell_next(last);
+    }
+    fb_chain rest = {fb_cell_next(last), it.chain.count - count, 0};
+    fb_cell_link(last, 0);
+    push(nodes, stripe, it.number, rest, it.charge, SIZE_MAX);
+    return (fb_chain){it.chain.head, count, 0};
+}
+
+fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t most) {
+    fb_growth *growth = fb_get(depot->growth);
+    const fb_array *nodes = fb_get(growth->nodes);
+    for (size_t end = home + fb_get(depot->stripe_mask) + 1; FB_HOSTED && home != end; home++) {
+        fb_stripe *stripe = fb_depot_stripe(depot, home);
+        popped it;
+        if (FB_UNLIKELY(fb_get(stripe->draining))) {
+            stop_draining(growth, stripe, most);
         }
-    }
-    return node;
-}
-
-/* The node goes back to the stripe that it came from, whose thread will want it next. */
-FB_INLINE void put_back(const fb_array *nodes, fb_stripe *stripe, uint32_t number, fb_node *node,
-                        fb_chain rest) {
-    if (rest.count == 0) {
-        fb_node_push(&stripe->empty, number, node);
-    } else {
-        set_chain(node, rest);
-        push(nodes, stripe, number, node, SIZE_MAX);
-    }
-}
-
-FB_INLINE fb_chain take_magazine(fb_depot *depot, size_t home, size_t last, bool just_one) {
-    const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
-    for (size_t i = 0; FB_HOSTED && i <= last; i++) {
-        fb_stripe *stripe = fb_depot_stripe(depot, home + i);
-        uint32_t number;
-        fb_node *node = pop(nodes, stripe, &number);
-        if (node != NULL) {
-            fb_chain chain = chain_of(node);
-            fb_chain rest = FB_NO_CHAIN;
-            if (just_one) {
-                rest = (fb_chain){fb_cell_next((char *)chain.head), chain.count - 1, 0};
-                chain.count = 1;
+        if (pop(nodes, stripe, &it)) {
+            if (FB_UNLIKELY(it.chain.count > most)) {
+                return split(nodes, stripe, it, (uint32_t)fb_min(most, FB_MOST_SPLIT));
             }
-            put_back(nodes, stripe, number, node, rest);
-            return chain;
+            vacate(shelf_of(depot, home), &it);
+            return it.chain;
         }
     }
     return FB_NO_CHAIN;
 }
 
-fb_chain fb_growing_take(fb_depot *depot, size_t home) {
-    return take_magazine(depot, home, fb_get(depot->stripe_mask), false);
-}
-
-fb_chain fb_growing_take_one(fb_depot *depot, size_t home) {
-    return take_magazine(depot, home, fb_get(depot->stripe_mask), true);
-}
-
-size_t fb_growing_stack(fb_depot *depot, size_t home, fb_chain chain) {
+/* What a class has reserved or earned is not charged. Threads that share a shelf may each pass its
+ * room by one magazine. */
+bool fb_growing_store(fb_depot *depot, size_t home, fb_chain chain) {
     fb_growth *growth = fb_get(depot->growth);
-    const fb_array *nodes = fb_get(growth->nodes);
-    fb_stripe *stripe = fb_depot_stripe(depot, home);
+    fb_array *nodes = fb_get(growth->nodes);
+    fb_shelf *shelf = shelf_of(depot, home);
+    size_t reserved = fb_growth_is_mapped(growth) ? fb_get(growth->reserved) : 0;
+    size_t charge = 0;
+    if (reserved == 0 && !fb_growth_is_large(growth)) {
+        charge = fb_max(chain.count * fb_get(depot->layout.stride), FB_LEAST_CHARGE) / FB_KIB;
+    }
     uint32_t number;
-    fb_node *node = fb_node_pop(nodes, &stripe->empty, &number);
-    if (FB_UNLIKELY(node == NULL)) {
-        uint32_t found;
-        node = fb_node_find(depot, home, false, &found);
-        number = node != NULL ? found : 0;
-    }
-    if (FB_LIKELY(node != NULL)) {
-        set_chain(node, chain);
-        size_t depth =
-            push(nodes, stripe, number, node, fb_get(growth->base) + fb_get(growth->keep));
-        if (depth != 0) {
-            return depth;
+    if (FB_LIKELY(charge == 0 || fb_get(shelf->charged) + charge <= fb_get(growth->shelf_room)) &&
+        (fb_node_pop(nodes, &shelf->empty, &number) != NULL ||
+         (number = fb_node_take(nodes)) != 0)) {
+        if (charge != 0) {
+            fb_rmw(add, &shelf->charged, charge, relaxed);
         }
-        fb_node_push(&stripe->empty, number, node);
-    }
-    fb_set(growth->draining, true);
-    return 0;
-}
-
-/* ---- Handing blocks down to their slabs ---- */
-
-/* The stripe's new slab stays, as its next thread will want one. */
-static size_t hand_down(fb_depot *depot, size_t home, fb_chain *chain, size_t *budget,
-                        bool freeing) {
-    return fb_slab_return(depot, chain, budget, freeing,
-                          fb_tagged_index(fb_top_read(&fb_depot_stripe(depot, home)->newest)));
-}
-
-static void add_credit(fb_growth *growth, size_t blocks) {
-    fb_set(growth->credit, fb_min(fb_get(growth->credit) + blocks, fb_get(growth->peak)));
-}
-
-void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain, bool freeing) {
-    size_t budget = SIZE_MAX;
-    if (!fb_growing_is_magazine(depot, chain)) {
-        hand_down(depot, home, &chain, &budget, freeing);
-    } else if (fb_growing_stack(depot, home, chain) == 0) {
-        add_credit(fb_get(depot->growth), hand_down(depot, home, &chain, &budget, freeing));
-    }
-}
-
-size_t fb_growing_drain(fb_depot *depot, size_t home, fb_chain *loaded, fb_chain *spare,
-                        size_t budget, bool credited) {
-    size_t freed = hand_down(depot, home, loaded, &budget, credited);
-    while (budget > 1) {
-        if (spare->count == 0) {
-            *spare = credited ? take_magazine(depot, home, 0, false) : FB_NO_CHAIN;
-            budget--;
+        if (push(nodes, fb_depot_stripe(depot, home), number, chain, charge,
+                 fb_get(growth->room) + reserved)) {
+            return true;
         }
-        if (spare->count == 0) {
-            break;
-        }
-        freed += hand_down(depot, home, spare, &budget, credited);
+        vacate(shelf, &(popped){chain, number, fb_node_at(nodes, number), charge});
     }
-    add_credit(fb_get(depot->growth), credited ? freed : 0);
+    fb_growing_start_draining(depot, home);
+    return false;
+}
+
+size_t fb_growing_drain(fb_depot *depot, size_t home, size_t *budget, bool purge) {
+    const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
+    fb_stripe *stripe = fb_depot_stripe(depot, home);
+    size_t freed = 0;
+    for (popped it; FB_HOSTED && *budget > FB_STALE_COST && pop(nodes, stripe, &it);) {
+        *budget -= FB_STALE_COST;
+        freed += fb_slab_return(depot, home, &it.chain, budget, purge);
+        if (it.chain.count == 0) {
+            vacate(shelf_of(depot, home), &it);
+        } else {
+            push(nodes, stripe, it.number, it.chain, it.charge, SIZE_MAX);
+        }
+    }
     return freed;
 }
 
-void fb_growing_note_refill(fb_growth *growth, size_t blocks) {
-    size_t again = fb_min(blocks, fb_get(growth->credit));
-    if (again != 0) {
-        fb_set(growth->credit, fb_excess(fb_get(growth->credit), again));
-        fb_set(growth->keep,
-               fb_min(fb_get(growth->keep) + again, fb_min(fb_get(growth->peak), FB_MOST_KEPT)));
+fb_link fb_growing_take_one(fb_depot *depot, size_t home, size_t *budget) {
+    fb_link cell = fb_growing_take(depot, home, 1).head;
+    if (cell != 0) {
+        return cell;
     }
-    fb_set(growth->draining, false);
-    fb_set(growth->surplus, 0);
+    fb_batch batch = fb_slab_refill(depot, home, 1, budget);
+    uintptr_t step = fb_cell_step(&depot->layout, fb_uses_headers(&depot->layout));
+    return batch.count != 0 ? (fb_link)batch.first + fb_lowest_bit(batch.bits) * step : 0;
 }
 
-void fb_growing_age(fb_depot *depot) {
-    fb_growth *growth = fb_get(depot->growth);
-    size_t unused = 0;
-    for (size_t i = 0; i <= fb_get(depot->stripe_mask); i++) {
-        fb_stripe *stripe = fb_depot_stripe(depot, i);
-        uint32_t top = fb_tagged_index(fb_top_read(&stripe->full));
-        size_t depth = top != 0 ? fb_get(fb_slab_node(depot, top)->depth) : 0;
-        unused += fb_min(fb_get(stripe->low), depth);
-        fb_set(stripe->low, depth);
+void fb_growing_give_one(fb_depot *depot, size_t home, fb_link cell, size_t *budget) {
+    fb_chain chain = {cell, 1, 0};
+    fb_cell_link((char *)cell, 0);
+    if (!FB_HOSTED || fb_get(depot->limit) == 0 || fb_growing_drains(depot, home) ||
+        !fb_growing_store(depot, home, chain)) {
+        fb_slab_return(depot, home, &chain, budget, true);
+        fb_growing_drain(depot, home, budget, true);
     }
-    fb_set(growth->surplus, unused);
-    fb_set(growth->keep, fb_excess(fb_get(growth->keep), unused));
 }
 
-void fb_growing_forget(fb_growth *growth) {
-    fb_set(growth->surplus, fb_get(growth->created));
-    fb_set(growth->keep, 0);
-    fb_set(growth->credit, 0);
-}
-
-void fb_growing_release(fb_depot *depot, size_t budget) {
+/* The budget is enough for all the blocks there are, and keeps busy threads from holding us. */
+void fb_growing_flush(fb_depot *depot, bool forgets) {
     fb_growth *growth = fb_get(depot->growth);
-    const fb_array *nodes = fb_get(growth->nodes);
-    size_t surplus = fb_get(growth->surplus);
-    for (size_t i = 0; FB_HOSTED && i <= fb_get(depot->stripe_mask); i++) {
-        fb_stripe *stripe = fb_depot_stripe(depot, i);
-        uint32_t number;
-        fb_node *node;
-        while (surplus > 0 && budget > 0 && (node = pop(nodes, stripe, &number)) != NULL) {
-            fb_chain chain = chain_of(node);
-            budget -= budget > 1;
-            surplus = fb_excess(surplus, fb_slab_return(depot, &chain, &budget, false, 0));
-            put_back(nodes, stripe, number, node, chain);
+    size_t each = 1 + FB_WORD_COST + FB_SLAB_COST + 2 * FB_RELEASE_COST + FB_STALE_COST;
+    size_t budget = fb_product(fb_get(growth->out) + 1, each);
+    for (size_t home = 0; home <= fb_get(depot->stripe_mask); home++) {
+        fb_growing_drain(depot, home, &budget, false);
+    }
+    if (forgets && fb_growth_is_large(growth)) {
+        fb_set(growth->room, 0);
+    }
+}
+
+void fb_growing_close(fb_depot *depot, bool lives_on) {
+    const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
+    for (size_t home = 0; home <= fb_get(depot->stripe_mask); home++) {
+        for (popped it; pop(nodes, fb_depot_stripe(depot, home), &it);) {
+            vacate(shelf_of(depot, home), &it);
         }
     }
-    fb_set(growth->surplus, budget > 0 ? 0 : fb_min(surplus, fb_get(growth->surplus)));
-}
-
-/* ---- Widening ---- */
-
-/* A magazine that changes cores costs a few dozen cache misses whatever its size. But every thread
- * may hold two of every class, so classes widen out of one budget, first come first served. */
-#define WIDEST_BYTES (128 * FB_KIB)
-#define WIDEST_BLOCKS 2048
-
-void fb_growing_widen(fb_depot *depot) {
-    fb_growth *growth = fb_get(depot->growth);
-    fb_supply *supply = fb_get(growth->supply);
-    size_t widened = fb_load(&growth->widened, relaxed);
-    size_t blocks = fb_get(depot->limit) << widened;
-    size_t bytes = blocks * fb_get(depot->layout.stride);
-    if (!fb_heap_is_mapped(fb_get(supply->heap)) || blocks > WIDEST_BLOCKS / 2 ||
-        bytes > WIDEST_BYTES / 2) {
-        return;
-    }
-    size_t cost = fb_get(growth->is_class) ? bytes : 0;
-    if (fb_get(supply->widening) + cost > FB_WIDENING) {
-        return;
-    }
-    if (fb_rmw(add, &supply->widening, cost, relaxed) + cost > FB_WIDENING ||
-        !fb_cas(&growth->widened, &widened, widened + 1, relaxed)) {
-        fb_rmw(sub, &supply->widening, cost, relaxed);
-    }
+    fb_slab_close(depot, lives_on);
 }

@@ -1,54 +1,43 @@
-/* A growing depot's stacks of magazines, and how many blocks they keep. `home` is any number that
- * stays with the thread. A `budget` is as for fb_slab_return. */
+/*
+ * A growing depot's stacks of magazines. Moving one costs the same however many blocks it has.
+ *
+ * A stripe stores a fixed amount. When a magazine does not fit, the stripe *drains*: its threads'
+ * frees go to the slabs, and take what it stores with them, until somebody asks it for a block.
+ * So a long run of frees leaves nothing here. `home` and `budget` are as in slab.h.
+ */
 #ifndef FB_DEPOT_GROWING_H
 #define FB_DEPOT_GROWING_H
 
 #include "depot/slab.h"
 
-/* The most that `base` and `keep` may each be, so that a depth fits its word. */
-#define FB_MOST_KEPT ((size_t)1 << 30)
-
-/* By how much the magazines of one heap's classes may widen in all. */
-#define FB_WIDENING (384 * FB_KIB)
-
-/* Whether a chain is worth a node. Crumbs would use them up. */
-FB_INLINE bool fb_growing_is_magazine(const fb_depot *depot, fb_chain chain) {
-    size_t limit = FB_HOSTED ? fb_get(depot->limit) : 0;
-    return limit != 0 && (chain.count > limit / 2 ||
-                          chain.count * fb_get(depot->layout.stride) >= FB_BYTES_A_NODE);
+/* Only a hint, on which no block's fate depends. */
+FB_INLINE bool fb_growing_drains(const fb_depot *depot, size_t home) {
+    return fb_get(fb_depot_stripe(depot, home)->draining);
 }
 
-/* A magazine, or one block of one. None means that it is time to refill from the slabs. */
-fb_chain fb_growing_take(fb_depot *depot, size_t home);
-fb_chain fb_growing_take_one(fb_depot *depot, size_t home);
+FB_INLINE void fb_growing_start_draining(fb_depot *depot, size_t home) {
+    fb_set(fb_depot_stripe(depot, home)->draining, true);
+}
 
-/* Hears of each such refill. */
-void fb_growing_note_refill(fb_growth *growth, size_t blocks);
+/* A magazine, or a few blocks of one that has more than `most`. None means that it is time to
+ * refill from the slabs. */
+fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t most);
 
-/* Puts a magazine on the thread's stack, and gives the blocks that are then on it. 0 if it had
- * enough, or there is no node. */
-size_t fb_growing_stack(fb_depot *depot, size_t home, fb_chain chain);
+/* Stores a magazine. False if it does not fit, and the stripe then drains. It needs no memory. */
+bool fb_growing_store(fb_depot *depot, size_t home, fb_chain chain);
 
-/* Takes any chain, in a time that grows with its length. It needs no memory. `freeing` is as for
- * fb_slab_return. */
-void fb_growing_give(fb_depot *depot, size_t home, fb_chain chain, bool freeing);
+/* As fb_slab_return, for the magazines that one stripe stores. */
+size_t fb_growing_drain(fb_depot *depot, size_t home, size_t *budget, bool purge);
 
-/* Hands a thread's two magazines down to their slabs, as far as the budget goes, and says how many
- * blocks. If that is `credited`, the thread's stack follows, by way of *spare, and the depot will
- * keep as many more if it has to take them again. */
-size_t fb_growing_drain(fb_depot *depot, size_t home, fb_chain *loaded, fb_chain *spare,
-                        size_t budget, bool credited);
+/* For a thread with no room for blocks: one, or 0; and its return. */
+fb_link fb_growing_take_one(fb_depot *depot, size_t home, size_t *budget);
+void fb_growing_give_one(fb_depot *depot, size_t home, fb_link cell, size_t *budget);
 
-/* Ends a period: the blocks that lay on the stacks all through it become surplus. */
-void fb_growing_age(fb_depot *depot);
+/* Hands all that it stores to the slabs. If it `forgets`, large blocks lose the room they earned.
+ */
+void fb_growing_flush(fb_depot *depot, bool forgets);
 
-/* Makes all blocks surplus, but no more than there are, and forgets what it has learned to keep. */
-void fb_growing_forget(fb_growth *growth);
-
-/* Hands surplus blocks down to their slabs. */
-void fb_growing_release(fb_depot *depot, size_t budget);
-
-/* Doubles the size of a busy depot's magazines, if that stays within bounds. */
-void fb_growing_widen(fb_depot *depot);
+/* Gives up its nodes, and its slabs too if the heap `lives_on`. No call may be under way. */
+void fb_growing_close(fb_depot *depot, bool lives_on);
 
 #endif

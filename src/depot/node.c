@@ -4,6 +4,7 @@
 #define FEWEST_FOR_SLABS 64 /* see shape.c */
 
 fb_array fb_mapped_nodes;
+fb_shelf fb_mapped_shelves[FB_MOST_STRIPES];
 static fb_node first_nodes[FB_HOSTED ? FIRST_NODES : 1];
 
 /* Metadata is scarce in a caller's buffer. Magazines that find no node go back to their slabs. */
@@ -26,12 +27,25 @@ void fb_nodes_open(fb_supply *supply, char *memory, size_t size) {
                   fb_excess(size, (size_t)(start - memory)) / sizeof(fb_node));
 }
 
+size_t fb_nodes_spare(const fb_supply *supply) {
+    return fb_excess(fb_get(supply->nodes.room), most_slabs(fb_get(fb_get(supply->heap)->fixed)));
+}
+
+/* Enough for all its memory to lie in the smallest magazines that count in full. */
 void fb_nodes_provide(const fb_heap *heap) {
-    if (fb_heap_is_mapped(heap)) {
-        fb_array_open(&fb_mapped_nodes, sizeof(fb_node), first_nodes, FIRST_NODES);
-        fb_array_provide(&fb_mapped_nodes, sizeof(fb_node),
-                         fb_array_used(&fb_mapped_nodes) + fb_get(heap->mapped) / FB_BYTES_A_NODE +
-                             1);
+    fb_array_open(&fb_mapped_nodes, sizeof(fb_node), first_nodes, FIRST_NODES);
+    fb_array_provide(&fb_mapped_nodes, sizeof(fb_node),
+                     fb_array_used(&fb_mapped_nodes) + fb_get(heap->mapped) / FB_LEAST_CHARGE + 1);
+}
+
+void fb_nodes_gather(void) {
+    for (size_t home = 0; home < FB_MOST_STRIPES; home++) {
+        uint32_t number;
+        for (size_t most = fb_array_used(&fb_mapped_nodes);
+             most > 0 && fb_node_pop(&fb_mapped_nodes, &fb_mapped_shelves[home].empty, &number);
+             most--) {
+            fb_node_give(&fb_mapped_nodes, number);
+        }
     }
 }
 
@@ -48,64 +62,11 @@ bool fb_nodes_prefault(size_t count) {
     return true;
 }
 
-FB_INLINE bool keeps_nodes(const fb_growth *growth) {
-    return FB_HOSTED && fb_get(growth->nodes) == &fb_mapped_nodes;
+uint32_t fb_node_take(fb_array *nodes) {
+    return fb_array_take(nodes, sizeof(fb_node));
 }
 
-/* Magazines get only the nodes that slabs will not need, first come first served. */
-static bool may_take_for_magazine(fb_supply *supply) {
-    size_t size = fb_get(fb_get(supply->heap)->fixed);
-    size_t most = fb_excess(fb_get(supply->nodes.room), most_slabs(size));
-    size_t taken = fb_get(supply->magazines);
-    return taken < most && fb_cas(&supply->magazines, &taken, taken + 1, relaxed);
-}
-
-fb_node *fb_node_find(fb_depot *depot, size_t home, bool for_slab, uint32_t *number) {
-    fb_growth *growth = fb_get(depot->growth);
-    fb_array *nodes = fb_get(growth->nodes);
-    bool keeps = keeps_nodes(growth);
-    for (size_t i = 0; FB_HOSTED && (keeps || !for_slab) && i <= fb_get(depot->stripe_mask); i++) {
-        fb_node *node = fb_node_pop(nodes, &fb_depot_stripe(depot, home + i)->empty, number);
-        if (node != NULL) {
-            return node;
-        }
-    }
-    if (!keeps && !for_slab && !may_take_for_magazine(fb_get(growth->supply))) {
-        return NULL;
-    }
-    *number = fb_array_take(nodes, sizeof(fb_node));
-    fb_node *node = *number != 0 ? fb_node_at(nodes, *number) : NULL;
-    if (keeps && node != NULL) {
-        uint32_t last = fb_get(growth->last_taken);
-        do { /* Pairs with the acquire in fb_node_after, for this node and all before it. */
-            fb_set(node->sibling, last);
-        } while (!fb_cas(&growth->last_taken, &last, *number, acq_rel));
-    }
-    return node;
-}
-
-void fb_node_recycle(fb_depot *depot, uint32_t number) {
-    fb_growth *growth = fb_get(depot->growth);
-    fb_array *nodes = fb_get(growth->nodes);
-    fb_node *node = fb_node_at(nodes, number);
-    fb_store(&node->state, 0, relaxed);
-    fb_node_push(keeps_nodes(growth) ? &fb_depot_stripe(depot, number)->empty : &nodes->vacant,
-                 number, node);
-}
-
-uint32_t fb_node_after(const fb_growth *growth, uint32_t number) {
-    const fb_array *nodes = fb_get(growth->nodes);
-    if (!keeps_nodes(growth)) {
-        return number == 0 ? (uint32_t)fb_array_used(nodes) : number - 1;
-    }
-    return number == 0 ? fb_load(&growth->last_taken, acquire)
-                       : fb_get(fb_node_at(nodes, number)->sibling);
-}
-
-void fb_nodes_close(fb_growth *growth) {
-    for (uint32_t number = fb_node_after(growth, 0), next; number != 0; number = next) {
-        next = fb_node_after(growth, number);
-        fb_store(&fb_node_at(&fb_mapped_nodes, number)->state, 0, relaxed);
-        fb_array_put(&fb_mapped_nodes, sizeof(fb_node), number);
-    }
+void fb_node_give(fb_array *nodes, uint32_t number) {
+    fb_store(&fb_node_at(nodes, number)->state, 0, relaxed);
+    fb_array_put(nodes, sizeof(fb_node), number);
 }

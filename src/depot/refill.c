@@ -1,54 +1,64 @@
-/* Between slabs and magazines: a refill chains blocks that are free in a slab, and a return makes
- * a chain's blocks free in their slabs again. slab.h has the states that both keep. */
+/* Between slabs and threads: a refill takes a batch of blocks that are free in a slab, and a return
+ * makes blocks free in their slabs again. slab.h has the states that both keep. */
 #include "depot/slab.h"
 #include "port/tools.h"
 
-#define MOST_STALE 6 /* nodes that one refill clears off a stack of slabs */
 #define IN_USE (FB_SLAB_AGED | FB_SLAB_PURGED) /* the flags that any use clears */
 
-/* What else a return may have to do, in its budget's units. */
-#define RELEASE_COST 10
-#define FIXED_LABEL_COST 6
+FB_INLINE void spend(size_t *budget, size_t cost) {
+    *budget = fb_excess(*budget, cost);
+}
 
-/* Chains, in order of address, `count` blocks that the caller has taken from the count. */
-static fb_chain take_free(fb_depot *depot, fb_node *node, size_t count) {
+/* The next word that has a bit set, going round. The caller's share of the count ensures one. */
+FB_INLINE size_t seek_word(const _Atomic uintptr_t *bits, size_t word, size_t words,
+                           size_t *budget) {
+    size_t passed = 0;
+    for (; fb_load(&bits[word], relaxed) == 0; passed++) {
+        for (word++; FB_HOSTED && word + 8 <= words; word += 8, passed += 3) {
+            const _Atomic uintptr_t *at = &bits[word];
+            if ((fb_get(at[0]) | fb_get(at[1]) | fb_get(at[2]) | fb_get(at[3]) | fb_get(at[4]) |
+                 fb_get(at[5]) | fb_get(at[6]) | fb_get(at[7])) != 0) {
+                while (word + 1 < words && fb_get(bits[word]) == 0) {
+                    word++;
+                }
+                break;
+            }
+        }
+        word = word < words ? word : 0;
+    }
+    spend(budget, passed);
+    return word;
+}
+
+/* The caller has taken `count` blocks from the slab's count. Those that one word lacks go back. */
+static fb_batch take_word(fb_depot *depot, size_t home, uint32_t number, size_t count,
+                          size_t *budget) {
     fb_growth *growth = fb_get(depot->growth);
     const fb_layout *layout = &depot->layout;
     bool headers = fb_uses_headers(layout);
-    size_t words = (fb_get(layout->count) + FB_WORD_BITS - 1) / FB_WORD_BITS;
-    size_t step = headers ? fb_get(layout->stride) : FB_HEADER;
-    char *slab = fb_get(node->item);
-    char *cells = slab + fb_get(layout->cells);
-    _Atomic uintptr_t *bits = fb_slab_bits(growth, slab);
-    fb_chain chain = {0, (uint32_t)count, 0};
-    char *last = NULL;
-    for (size_t word = 0, wanted = count; wanted > 0; word = word + 1 < words ? word + 1 : 0) {
-        uintptr_t taken = fb_slab_take_bits(&bits[word], wanted);
-        for (; taken != 0; taken &= taken - 1, wanted--) {
-            char *cell = cells + (word * FB_WORD_BITS + fb_lowest_bit(taken)) * step;
-            if (headers) {
-                fb_tool_show(cell, FB_HEADER);
-            }
-            if (FB_LIKELY(last != NULL)) {
-                fb_cell_link(last, (fb_link)cell);
-            } else {
-                chain.head = (fb_link)cell;
-            }
-            last = cell;
-        }
-    }
+    fb_node *node = fb_slab_node(depot, number);
+    _Atomic uintptr_t *bits = fb_slab_bits(node);
+    size_t word = fb_get(node->rover);
+    fb_batch batch;
+    do {
+        word = seek_word(bits, word, fb_slab_words(fb_get(layout->count)), budget);
+        batch.bits = fb_slab_take_bits(&bits[word], count);
+    } while (batch.bits == 0);
+    fb_set(node->rover, (uint32_t)word);
     fb_sanitizer_receive(node);
-    fb_cell_link(last, 0);
-    fb_raise(&growth->peak, fb_rmw(add, &growth->out, count, relaxed) + count);
-    return chain;
-}
-
-fb_chain fb_slab_start(fb_depot *depot, size_t home, uint32_t number, size_t refill) {
-    size_t count = fb_get(depot->layout.count);
-    if (refill < count) {
-        fb_slab_count_free(depot, number, count - refill, &fb_depot_stripe(depot, home)->newest, 0);
+    batch.first = fb_cell_at(layout, (uintptr_t)fb_get(node->item), word * FB_WORD_BITS, headers);
+    batch.count = FB_HOSTED ? fb_count_bits(batch.bits) : 1;
+    if (FB_HOSTED && batch.count < count) {
+        fb_slab_count_free(depot, number, count - batch.count, &fb_depot_stripe(depot, home)->slabs,
+                           0);
     }
-    return take_free(depot, fb_slab_node(depot, number), fb_min(refill, count));
+    for (uintptr_t rest = batch.bits; FB_TOOL && headers && rest != 0; rest &= rest - 1) {
+        fb_tool_show(batch.first + fb_lowest_bit(rest) * fb_get(layout->stride), FB_HEADER);
+    }
+    /* A return lowers `out` last, so for a moment its blocks can count twice. */
+    size_t out = fb_rmw(add, &growth->out, batch.count, relaxed) + batch.count;
+    fb_raise(&growth->peak, fb_min(out, fb_get(growth->created)));
+    return batch;
 }
 
 /* Takes a node that the caller has popped off a stack of slabs. False if it has gained blocks, and
@@ -61,55 +71,77 @@ static bool unlist(fb_depot *depot, uint32_t number, fb_node *node) {
         }
     } while (!fb_cas(&node->state, &state, state & ~(fb_count)FB_SLAB_LISTED, acq_rel));
     if ((state & FB_SLAB_LIVE) == 0) {
-        fb_node_recycle(depot, number);
+        fb_node_give(fb_get(fb_get(depot->growth)->nodes), number);
     }
     return true;
 }
 
-/* The slab stays on the stack during a refill, so that others can draw on it too. A thread that
- * stalls as it lists or unlists a slab hides it, which makes others grow and holds nobody up. */
-static fb_chain refill_from(fb_top *stack, fb_depot *depot, size_t refill, size_t *stale) {
+/* Takes up to *count from the count of the top slab that has any, and gives its number; or 0.
+ * The slab stays on the stack, so that others can draw on it too. A thread that stalls as it lists
+ * or unlists a slab hides it, which makes others grow and holds nobody up. */
+static uint32_t draw_on(fb_top *stack, fb_depot *depot, size_t *count, size_t *budget) {
     const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
-    for (uint32_t number; (number = fb_tagged_index(fb_top_read(stack))) != 0; --*stale) {
+    for (uint32_t number; (number = fb_tagged_index(fb_top_read(stack))) != 0;) {
         fb_node *node = fb_node_at(nodes, number);
         fb_count state = fb_load(&node->state, relaxed);
-        for (size_t count; (count = fb_min(refill, fb_slab_free_count(depot, state))) != 0;) {
+        for (size_t taken; (taken = fb_min(*count, fb_slab_free_count(depot, state))) != 0;) {
             if (fb_cas(&node->state, &state,
-                       (state & ~(fb_count)IN_USE) - count * FB_SLAB_ONE_BLOCK, acq_rel)) {
-                return take_free(depot, node, count);
+                       (state & ~(fb_count)IN_USE) - taken * FB_SLAB_ONE_BLOCK, acq_rel)) {
+                *count = taken;
+                return number;
             }
-        }
-        if (*stale == 0) {
-            break;
         }
         node = fb_node_pop(nodes, stack, &number);
         if (node != NULL && !unlist(depot, number, node)) {
             fb_node_push(stack, number, node);
         }
+        /* Half the budget is for a new slab. */
+        spend(budget, FB_STALE_COST);
+        if (*budget < FB_CALL_BUDGET / 2) {
+            break;
+        }
     }
-    return FB_NO_CHAIN;
+    return 0;
+}
+
+FB_INLINE uint32_t draw_if_any(fb_top *stack, fb_depot *depot, size_t *count, size_t *budget) {
+    return FB_HOSTED && fb_tagged_index(fb_top_read(stack)) == 0
+               ? 0
+               : draw_on(stack, depot, count, budget);
 }
 
 /* Two cores that work in one slab share lines where their refills meet, and their prefetchers run
  * into each other's blocks. So a new slab is kept for one stripe, until memory runs out. It comes
  * last, since its pages may be untouched, and the others' were reserved or used. */
-fb_chain fb_slab_refill(fb_depot *depot, size_t home, size_t refill, bool thorough) {
-    fb_growth *growth = fb_get(depot->growth);
-    size_t stale = thorough ? SIZE_MAX : MOST_STALE;
-    fb_chain chain = refill_from(&growth->reserved, depot, refill, &stale);
-    if (chain.count == 0) {
-        chain = refill_from(&growth->partial, depot, refill, &stale);
+fb_batch fb_slab_refill(fb_depot *depot, size_t home, size_t most, size_t *budget) {
+    size_t last = FB_HOSTED ? fb_get(depot->stripe_mask) : 0;
+    bool thorough = *budget > FB_CALL_BUDGET;
+    size_t count = fb_min(most, FB_WORD_BITS);
+    uint32_t number = draw_if_any(&fb_get(depot->growth)->pinned, depot, &count, budget);
+    for (size_t i = 0; number == 0 && i <= last && *budget >= FB_CALL_BUDGET / 2; i++) {
+        number = draw_if_any(&fb_depot_stripe(depot, home + i)->slabs, depot, &count, budget);
     }
-    size_t last = thorough ? fb_get(depot->stripe_mask) : 0;
-    for (size_t i = 0; chain.count == 0 && i <= last; i++) {
-        stale = fb_max(stale, 1);
-        chain = refill_from(&fb_depot_stripe(depot, home + i)->newest, depot, refill, &stale);
+    for (size_t i = 0; FB_HOSTED && number == 0 && i <= (thorough ? last : 0); i++) {
+        number = draw_if_any(&fb_depot_stripe(depot, home + i)->newest, depot, &count, budget);
     }
-    return chain;
+    if (number == 0) {
+        *budget = 0;
+        if ((number = fb_slab_make(depot)) == 0) {
+            return (fb_batch){NULL, 0, 0};
+        }
+        size_t all = fb_get(depot->layout.count);
+        fb_stripe *stripe = fb_depot_stripe(depot, home);
+        count = fb_min(count, all);
+        if (count < all) {
+            fb_slab_count_free(depot, number, all - count,
+                               FB_HOSTED ? &stripe->newest : &stripe->slabs, 0);
+        }
+    }
+    return take_word(depot, home, number, count, budget);
 }
 
 /* The slabs that stay are hidden meanwhile. `most` keeps busy threads from holding us here. */
-static void clear_stack(fb_depot *depot, fb_top *stack) {
+void fb_slab_clear_stack(fb_depot *depot, fb_top *stack) {
     const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
     uint32_t staying = 0;
     uint32_t number;
@@ -127,69 +159,83 @@ static void clear_stack(fb_depot *depot, fb_top *stack) {
     }
 }
 
-void fb_slab_clear_stacks(fb_depot *depot) {
-    clear_stack(depot, &fb_get(depot->growth)->partial);
-    for (size_t i = 0; i <= fb_get(depot->stripe_mask); i++) {
-        clear_stack(depot, &fb_depot_stripe(depot, i)->newest);
+/* Counts blocks whose bits are set, and gives the slab back if that empties it. In a caller's
+ * buffer that costs a search, so one empty slab stays, or a single block would make and release
+ * it in turn. `freed` are all that the call has not yet taken from `out`. */
+FB_INLINE void settle(fb_depot *depot, size_t home, uint32_t number, size_t count, size_t freed,
+                      size_t *budget, bool purge) {
+    fb_growth *growth = fb_get(depot->growth);
+    size_t whole = fb_get(depot->layout.count);
+    fb_count state =
+        fb_slab_count_free(depot, number, count, &fb_depot_stripe(depot, home)->slabs, IN_USE);
+    spend(budget, fb_growth_is_mapped(growth) ? FB_SLAB_COST : FB_RELEASE_COST);
+    if (FB_UNLIKELY(fb_slab_free_count(depot, state) == whole) &&
+        (fb_growth_is_mapped(growth) ||
+         fb_get(growth->created) + freed >= fb_get(growth->out) + 2 * whole) &&
+        fb_slab_release_if_whole(depot, number, purge)) {
+        spend(budget, FB_RELEASE_COST);
     }
 }
 
-/* Sets the bits of a chain's first blocks, up to `most`, that lie in one slab. The release pairs
- * with the acquire in fb_slab_take_bits. */
-FB_INLINE size_t set_bits(const fb_depot *depot, char *slab, fb_chain *chain, size_t most) {
-    const fb_growth *growth = fb_get(depot->growth);
-    const fb_layout *layout = &depot->layout;
+/* Sets the bits of a chain's first blocks that lie in one slab, a word at a time, and says how
+ * many. The release pairs with the acquire in fb_slab_take_bits. */
+FB_INLINE size_t set_bits(const fb_layout *layout, const fb_node *node, fb_chain *chain,
+                          size_t *budget) {
     bool headers = fb_uses_headers(layout);
-    _Atomic uintptr_t *bits = fb_slab_bits(growth, slab);
+    uintptr_t inverse = headers ? fb_get(layout->inverse) : UINTPTR_MAX;
+    size_t twos = headers ? fb_get(layout->twos) : fb_lowest_bit(FB_HEADER);
+    uintptr_t first = (uintptr_t)fb_get(node->item) + fb_get(layout->cells);
+    size_t blocks = fb_get(layout->count);
+    fb_link cell = chain->head;
+    size_t index = fb_exact_quotient(cell - first, inverse, twos);
     size_t count = 0;
-    size_t word = 0;
-    uintptr_t mask = 0;
+    FB_ASSERT(index < blocks);
     do {
-        size_t index = fb_cell_index(layout, chain->head - (uintptr_t)slab, headers);
-        FB_ASSERT(index < fb_get(layout->count));
-        chain->head = fb_cell_next((char *)chain->head); /* while the block is still ours */
-        if (mask != 0 && word != index / FB_WORD_BITS) {
-            fb_rmw(or, &bits[word], mask, release);
-            mask = 0;
-        }
-        word = index / FB_WORD_BITS;
-        mask |= (uintptr_t)1 << index % FB_WORD_BITS;
-    } while (++count < most && chain->head - (uintptr_t)slab < fb_get(growth->slab_size));
-    fb_rmw(or, &bits[word], mask, release);
-    chain->count -= (uint32_t)count;
+        size_t base = index - index % FB_WORD_BITS;
+        size_t reach = fb_min(blocks - base, FB_WORD_BITS);
+        size_t most = fb_min(chain->count - count, *budget);
+        size_t left = most;
+        uintptr_t mask = 0;
+        do {
+            mask |= (uintptr_t)1 << index % FB_WORD_BITS;
+            cell = fb_cell_next((char *)cell); /* while the block is still ours */
+            index = fb_exact_quotient(cell - first, inverse, twos);
+        } while (--left != 0 && index - base < reach);
+        fb_rmw(or, &fb_slab_bits(node)[base / FB_WORD_BITS], mask, release);
+        count += most - left;
+        spend(budget, most - left + FB_WORD_COST);
+    } while (FB_HOSTED && count<chain->count && * budget> 0 && index < blocks);
+    *chain = (fb_chain){cell, (uint32_t)(chain->count - count), 0};
     return count;
 }
 
-size_t fb_slab_return(fb_depot *depot, fb_chain *chain, size_t *budget, bool freeing,
-                      uint32_t kept) {
+size_t fb_slab_return(fb_depot *depot, size_t home, fb_chain *chain, size_t *budget, bool purge) {
     fb_growth *growth = fb_get(depot->growth);
-    fb_heap *heap = fb_growth_heap(growth);
-    size_t whole = fb_get(depot->layout.count);
-    bool large = FB_HOSTED && fb_get(growth->large);
     size_t freed = 0;
-    /* Once, and before anyone can take them again, or `peak` would count them twice. */
-    size_t most = fb_min(chain->count, *budget);
-    size_t out = most != 0 ? fb_rmw(sub, &growth->out, most, relaxed) : 0;
     while (chain->count > 0 && *budget > 0) {
-        uint32_t number = fb_heap_label(heap, (char *)chain->head);
+        uint32_t number = fb_slab_label(growth, chain->head);
         fb_node *node = fb_slab_node(depot, number);
         fb_sanitizer_send(node);
-        size_t count = set_bits(depot, fb_get(node->item), chain, fb_min(chain->count, *budget));
-        size_t cost = count + (fb_heap_is_mapped(heap) ? 0 : FIXED_LABEL_COST);
-        out -= count;
-        fb_count state = fb_slab_count_free(depot, number, count, &growth->partial, IN_USE);
-        /* One idle slab stays, or a thread without magazines would make and release it in turn.
-         * Large blocks go to a stack even then. */
-        if (fb_slab_free_count(depot, state) == whole && number != kept &&
-            (large || fb_get(growth->created) >= out + 2 * whole) &&
-            fb_slab_release_if_whole(depot, number, large && freeing)) {
-            cost += RELEASE_COST;
-        }
+        size_t count = set_bits(&depot->layout, node, chain, budget);
         freed += count;
-        *budget = fb_excess(*budget, cost);
+        settle(depot, home, number, count, freed, budget, purge);
     }
-    if (freed < most) {
-        fb_rmw(add, &growth->out, most - freed, relaxed);
+    if (freed != 0) {
+        fb_rmw(sub, &growth->out, freed, relaxed);
     }
     return freed;
+}
+
+void fb_slab_return_batch(fb_depot *depot, size_t home, fb_batch batch, size_t *budget) {
+    fb_growth *growth = fb_get(depot->growth);
+    const fb_layout *layout = &depot->layout;
+    uint32_t number = fb_slab_label(growth, (uintptr_t)batch.first);
+    fb_node *node = fb_slab_node(depot, number);
+    size_t index = fb_cell_index(layout, (uintptr_t)(batch.first - fb_get(node->item)),
+                                 fb_uses_headers(layout));
+    fb_sanitizer_send(node);
+    fb_rmw(or, &fb_slab_bits(node)[index / FB_WORD_BITS], batch.bits, release);
+    fb_rmw(sub, &growth->out, batch.count, relaxed);
+    spend(budget, FB_SLAB_COST + FB_WORD_COST);
+    settle(depot, home, number, batch.count, 0, budget, false);
 }

@@ -1,11 +1,20 @@
-/* Giving back what is idle in a depot's slabs. The cost is in proportion to the slabs. */
+/* Giving back what is idle in a depot's slabs. The cost is in proportion to those with free blocks.
+ */
 #include "depot/slab.h"
 #include "heap/idle.h"
 
-#define WORDS (FB_HOSTED ? FB_SLAB_BLOCKS / FB_WORD_BITS : 1)
+#define WORDS (FB_HOSTED ? FB_MOST_IN_SLAB / FB_WORD_BITS : 1)
 
-FB_INLINE bool is_set(const uintptr_t *bits, size_t index) {
-    return (bits[index / FB_WORD_BITS] >> index % FB_WORD_BITS & 1) != 0;
+/* The first bit from `index` on that is set, or that is clear; or `end`. */
+static size_t seek_bit(const uintptr_t *bits, size_t index, size_t end, bool set) {
+    for (; index < end; index += FB_WORD_BITS - index % FB_WORD_BITS) {
+        uintptr_t word = bits[index / FB_WORD_BITS];
+        word = (set ? word : ~word) >> index % FB_WORD_BITS;
+        if (word != 0) {
+            return fb_min(index + fb_lowest_bit(word), end);
+        }
+    }
+    return end;
 }
 
 /* Purges the whole pages among blocks that the caller holds, and adds up their bytes. A free
@@ -16,7 +25,7 @@ static fb_purged purge_blocks(fb_depot *depot, char *slab, size_t first, size_t 
     const fb_layout *layout = &depot->layout;
     size_t stride = fb_get(layout->stride);
     char *blocks = slab + fb_get(layout->blocks) - (fb_uses_headers(layout) ? FB_HEADER : 0);
-    char *from = first == 0 && fb_get(growth->bits_apart) ? slab : blocks + first * stride;
+    char *from = first == 0 && fb_uses_headers(layout) ? slab : blocks + first * stride;
     char *to =
         end == fb_get(layout->count) ? slab + fb_get(growth->slab_size) : blocks + end * stride;
     size_t page = fb_os_page_size();
@@ -34,34 +43,31 @@ static fb_purged purge_blocks(fb_depot *depot, char *slab, size_t first, size_t 
 }
 
 /* The caller has taken `count` blocks from the slab's count. They are held as in a refill while the
- * OS drops their pages, and then go back, unless those were lost. */
+ * OS drops their pages, and then go back. */
 static size_t purge_slab(fb_depot *depot, uint32_t number, size_t count) {
-    fb_growth *growth = fb_get(depot->growth);
     char *slab = fb_get(fb_slab_node(depot, number)->item);
-    _Atomic uintptr_t *bits = fb_slab_bits(growth, slab);
+    _Atomic uintptr_t *bits = fb_slab_bits(fb_slab_node(depot, number));
     size_t blocks = fb_get(depot->layout.count);
-    size_t words = (blocks + FB_WORD_BITS - 1) / FB_WORD_BITS;
+    size_t words = fb_slab_words(blocks);
     uintptr_t held[WORDS] = {0};
     for (size_t word = 0, wanted = count; wanted > 0; word = word + 1 < words ? word + 1 : 0) {
         uintptr_t taken = fb_slab_take_bits(&bits[word], wanted);
         held[word] |= taken;
-        wanted -= (size_t)__builtin_popcountll(taken);
+        wanted -= fb_count_bits(taken);
     }
     size_t purged = 0;
     fb_purged pages = FB_PAGES_ZERO;
-    for (size_t first = 0, end; first < blocks && pages != FB_PAGES_KEPT; first = end + 1) {
-        for (end = first; end < blocks && is_set(held, end);) {
-            end++;
-        }
-        pages = end > first ? purge_blocks(depot, slab, first, end, &purged) : FB_PAGES_ZERO;
-        for (; pages == FB_PAGES_LOST && first < end; first++, count--) {
-            held[first / FB_WORD_BITS] ^= (uintptr_t)1 << first % FB_WORD_BITS;
-        }
+    for (size_t first, end = 0;
+         pages != FB_PAGES_KEPT && (first = seek_bit(held, end, blocks, true)) < blocks;) {
+        end = seek_bit(held, first, blocks, false);
+        pages = purge_blocks(depot, slab, first, end, &purged);
     }
     for (size_t word = 0; word < words; word++) {
-        fb_rmw(or, &bits[word], held[word], release);
+        if (held[word] != 0) {
+            fb_rmw(or, &bits[word], held[word], release);
+        }
     }
-    fb_slab_count_free(depot, number, count, &growth->partial, 0);
+    fb_slab_count_free(depot, number, count, &fb_depot_stripe(depot, number)->slabs, 0);
     /* Its other blocks may have come back meanwhile. */
     fb_slab_release_if_whole(depot, number, false);
     return purged;
@@ -92,19 +98,33 @@ static size_t shed(fb_depot *depot, uint32_t number, fb_shedding how) {
     return purge_slab(depot, number, count);
 }
 
-size_t fb_slab_shed(fb_depot *depot, fb_shedding how) {
-    fb_growth *growth = fb_get(depot->growth);
-    bool mapped = fb_heap_is_mapped(fb_growth_heap(growth));
-    bool stale = false;
+/* It reads the stack without popping, so that no slab is hidden from a refill. If the stack changes
+ * meanwhile it may miss slabs, or stray among other nodes, whose states then say so. */
+static size_t shed_stack(fb_depot *depot, fb_top *stack, fb_shedding how) {
+    const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
+    uint32_t number = fb_tagged_index(fb_top_read(stack));
+    size_t used = fb_array_used(nodes);
     size_t purged = 0;
-    for (uint32_t number = 0; (number = fb_node_after(growth, number)) != 0;) {
-        purged += shed(depot, number, mapped ? how : FB_SHED_WHOLE);
-        fb_count state = fb_get(fb_slab_node(depot, number)->state);
-        stale |= fb_slab_is_ours(depot, state) &&
-                 (state & (FB_SLAB_LISTED | FB_SLAB_LIVE)) == FB_SLAB_LISTED;
+    bool stale = false;
+    for (size_t most = used; most > 0 && (size_t)number - 1 < used; most--) {
+        fb_node *node = fb_node_at(nodes, number);
+        uint32_t next = fb_load(&node->next, relaxed);
+        purged += shed(depot, number, how);
+        stale |= fb_slab_free_count(depot, fb_get(node->state)) == 0;
+        number = next;
     }
-    if (stale && !mapped) {
-        fb_slab_clear_stacks(depot);
+    if (stale) {
+        fb_slab_clear_stack(depot, stack);
+    }
+    return purged;
+}
+
+size_t fb_slab_shed(fb_depot *depot, fb_shedding how) {
+    size_t purged = 0;
+    how = fb_growth_is_mapped(fb_get(depot->growth)) ? how : FB_SHED_WHOLE;
+    for (size_t home = 0; home <= (FB_HOSTED ? fb_get(depot->stripe_mask) : 0); home++) {
+        purged += shed_stack(depot, &fb_depot_stripe(depot, home)->slabs, how);
+        purged += FB_HOSTED ? shed_stack(depot, &fb_depot_stripe(depot, home)->newest, how) : 0;
     }
     return purged;
 }

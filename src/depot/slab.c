@@ -1,5 +1,9 @@
 #include "depot/slab.h"
+#include "depot/hint.h"
+#include "depot/supply.h"
 #include "port/tools.h"
+
+__attribute__((used)) FB_THREAD_LOCAL char *fb_each_untouched;
 
 /* In a caller's buffer a visit looks in each run for a large block, and may be reading now. One
  * would start within the first line, or at the next multiple of some power of two. */
@@ -10,40 +14,92 @@ static void clear_old_headers(char *run, size_t size) {
     }
 }
 
-uint32_t fb_slab_make(fb_depot *depot, char *run) {
+FB_INLINE bool is_standard(const fb_growth *growth) {
+    return fb_growth_is_mapped(growth) && !fb_growth_is_large(growth);
+}
+
+/* A node whose item is a run for a slab, or 0. */
+static uint32_t take_run(const fb_depot *depot) {
     fb_growth *growth = fb_get(depot->growth);
-    fb_heap *heap = fb_growth_heap(growth);
-    const fb_layout *layout = &depot->layout;
-    bool headers = fb_uses_headers(layout);
+    fb_supply *supply = fb_get(growth->supply);
+    uint32_t number = is_standard(growth) ? fb_supply_take_idle(supply) : 0;
+    if (number != 0) {
+        return number;
+    }
     size_t size = fb_get(growth->slab_size);
-    size_t count = fb_get(layout->count);
-    uint32_t number;
-    fb_node *node = fb_node_find(depot, 0, true, &number);
-    if (node == NULL) {
-        fb_heap_give(heap, run, size);
+    /* A stripe's first slab may hardly be touched, so it stays out of huge pages. */
+    bool dense = FB_HOSTED && fb_get(depot->layout.stride) <= FB_DENSE_STRIDE &&
+                 fb_get(growth->created) > fb_get(depot->layout.count) * fb_get(depot->stripe_mask);
+    fb_run run;
+    if (!fb_supply_take(supply, size, fb_get(growth->slab_alignment), dense ? FB_DENSE : FB_SPARSE,
+                        &run)) {
         return 0;
     }
-    if (!fb_heap_is_mapped(heap)) {
-        clear_old_headers(run, fb_get(layout->blocks));
+    number = fb_node_take(fb_get(growth->nodes));
+    if (number == 0) {
+        fb_heap_give(fb_growth_heap(growth), run.start, size);
+        return 0;
     }
-    _Atomic uintptr_t *bits = fb_slab_bits(growth, run);
-    for (size_t i = 0; i < count / FB_WORD_BITS; i++) {
+    if (fb_growth_is_large(growth)) {
+        fb_slab_untouched = run.dirty_from >= run.dirty_to ? run.start : NULL;
+    }
+    fb_set(fb_slab_node(depot, number)->item, run.start);
+    return number;
+}
+
+static void fill_bits(_Atomic uintptr_t *bits, size_t count) {
+    size_t full = count / FB_WORD_BITS;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < full; i++) {
         fb_set(bits[i], UINTPTR_MAX);
     }
     if (count % FB_WORD_BITS != 0) {
-        fb_set(bits[count / FB_WORD_BITS], ((uintptr_t)1 << count % FB_WORD_BITS) - 1);
+        fb_set(bits[full], ((uintptr_t)1 << count % FB_WORD_BITS) - 1);
     }
-    fb_heap_set_label(heap, run, (size_t)fb_cell_at(layout, FB_HEADER, count - 1, headers), number);
-    if (!headers) {
-        fb_clear(run + fb_get(layout->cells), count * FB_HEADER);
-        fb_map_set_owner(run, size, depot);
+}
+
+/* A large block is found by its start alone. A public pool's blocks never come to fb_free. */
+FB_INLINE void set_hints(const fb_depot *depot, char *slab, bool set) {
+    const fb_growth *growth = fb_get(depot->growth);
+    bool large = fb_growth_is_large(growth);
+    if (fb_growth_is_mapped(growth) &&
+        (fb_uses_headers(&depot->layout) || fb_get(growth->hint) != 0)) {
+        (set ? fb_hint_set : fb_hint_clear)(large ? slab + fb_get(depot->layout.blocks) : slab,
+                                            large ? 1 : FB_SLAB_SIZE, fb_get(growth->hint));
     }
+}
+
+uint32_t fb_slab_make(fb_depot *depot) {
+    uint32_t number = take_run(depot);
+    if (number == 0) {
+        return 0;
+    }
+    fb_growth *growth = fb_get(depot->growth);
+    const fb_layout *layout = &depot->layout;
+    fb_node *node = fb_slab_node(depot, number);
+    char *slab = fb_get(node->item);
+    size_t size = fb_get(growth->slab_size);
+    bool mapped = fb_growth_is_mapped(growth);
+    if (!mapped) {
+        clear_old_headers(slab, fb_get(layout->blocks));
+    }
+    fb_set(node->bits, (uintptr_t)(mapped ? fb_heap_margin(slab) : ((fb_slab *)slab)->is_free));
+    fb_set(node->rover, 0);
+    fill_bits(fb_slab_bits(node), fb_get(layout->count));
+    uintptr_t cell = (uintptr_t)slab + fb_get(layout->cells);
+    fb_heap_set_label(fb_growth_heap(growth),
+                      mapped ? (char *)(cell & fb_get(growth->label_mask)) : slab, number);
+    if (!fb_uses_headers(layout)) {
+        fb_map_set_owner(slab, size, depot);
+    }
+    set_hints(depot, slab, true);
     if (fb_depot_is_watched(depot)) {
-        fb_tool_hide(run + fb_get(layout->blocks), size - fb_get(layout->blocks));
+        fb_tool_hide(slab + fb_get(layout->blocks), size - fb_get(layout->blocks));
     }
-    fb_set(node->item, run);
+    fb_raise(&growth->below, ~(size_t)number);
+    fb_raise(&growth->highest, number);
     fb_store(&node->state, fb_slab_owner(depot) | FB_SLAB_LIVE, release);
-    fb_rmw(add, &growth->created, count, relaxed);
+    fb_rmw(add, &growth->created, fb_get(layout->count), relaxed);
     return number;
 }
 
@@ -57,20 +113,15 @@ fb_count fb_slab_count_free(fb_depot *depot, uint32_t number, size_t blocks, fb_
         next = ((state & ~(fb_count)cleared) + blocks * FB_SLAB_ONE_BLOCK) | FB_SLAB_LISTED;
     } while (!fb_cas(&node->state, &state, next, acq_rel));
     if ((state & FB_SLAB_LISTED) == 0) {
-        fb_node_push((state & FB_SLAB_PINNED) != 0 ? &fb_get(depot->growth)->reserved : stack,
-                     number, node);
+        fb_node_push((state & FB_SLAB_PINNED) != 0 ? &fb_get(depot->growth)->pinned : stack, number,
+                     node);
     }
     return next;
 }
 
 static void count_all_free(fb_depot *depot, uint32_t number) {
-    fb_slab_count_free(depot, number, fb_get(depot->layout.count), &fb_get(depot->growth)->partial,
-                       0);
-}
-
-void fb_slab_pin(fb_depot *depot, uint32_t number) {
-    fb_rmw(or, &fb_slab_node(depot, number)->state, FB_SLAB_PINNED, acq_rel);
-    count_all_free(depot, number);
+    fb_slab_count_free(depot, number, fb_get(depot->layout.count),
+                       &fb_depot_stripe(depot, 0)->slabs, 0);
 }
 
 /* A reader counts itself and then reads the map or the state; we change those and then read the
@@ -122,21 +173,20 @@ static void give_back(fb_depot *depot, uint32_t number, bool purge) {
         count_all_free(depot, number);
         return;
     }
+    set_hints(depot, slab, false);
     fb_rmw(sub, &growth->created, fb_get(depot->layout.count), relaxed);
     if ((fb_rmw(and, &node->state, ~(fb_count)(FB_SLAB_LIVE | FB_SLAB_GOING), acq_rel) &
          FB_SLAB_LISTED) == 0) {
-        fb_node_recycle(depot, number);
+        fb_node_give(fb_get(growth->nodes), number);
     }
-    if (FB_HOSTED && purge) {
+    if (is_standard(growth)) {
+        fb_supply_give_idle(fb_get(growth->supply), slab);
+    } else if (purge && fb_growth_is_large(growth) && fb_uses_headers(&depot->layout)) {
         fb_heap_free(fb_growth_heap(growth),
                      &(fb_run){.start = slab, .size = fb_get(growth->slab_size)});
     } else {
         fb_heap_give(fb_growth_heap(growth), slab, fb_get(growth->slab_size));
     }
-}
-
-void fb_slab_release(fb_depot *depot, uint32_t number) {
-    give_back(depot, number, false);
 }
 
 /* The node may by now stand for another of the depot's slabs, which does as well. */
@@ -153,20 +203,78 @@ bool fb_slab_release_if_whole(fb_depot *depot, uint32_t number, bool purge) {
     return false;
 }
 
-void fb_slab_close(fb_depot *depot) {
+bool fb_slab_reserve(fb_depot *depot, size_t count) {
     fb_growth *growth = fb_get(depot->growth);
-    fb_set(growth->readers, 0); /* any that are left were lost in a fork */
-    for (uint32_t number = 0; (number = fb_node_after(growth, number)) != 0;) {
-        if ((fb_get(fb_slab_node(depot, number)->state) & FB_SLAB_LIVE) != 0) {
-            fb_slab_release(depot, number);
+    size_t per_slab = fb_get(depot->layout.count);
+    size_t size = fb_get(growth->slab_size);
+    size_t slabs = count / per_slab + (count % per_slab != 0);
+    bool whole = fb_supply_could_give(fb_get(growth->supply), fb_product(slabs, size));
+
+    /* Until all are there, their nodes are on no stack, and make a list of our own. */
+    uint32_t list = 0;
+    for (; whole && slabs > 0; slabs--) {
+        uint32_t slab = fb_slab_make(depot);
+        whole = slab != 0;
+        if (whole) {
+            fb_set(fb_slab_node(depot, slab)->next, list);
+            list = slab;
+            whole = !FB_HOSTED || fb_os_prefault(fb_get(fb_slab_node(depot, slab)->item), size);
         }
     }
-    fb_nodes_close(growth);
+    if (whole && count != 0 && fb_growth_is_mapped(growth)) {
+        size_t magazines = count * fb_get(depot->layout.stride) / (FB_MODEST_CACHE / 4);
+        whole = fb_nodes_prefault(fb_min(magazines, count) + 4);
+    }
+    for (uint32_t slab; (slab = list) != 0;) {
+        list = fb_get(fb_slab_node(depot, slab)->next);
+        if (whole) {
+            fb_rmw(or, &fb_slab_node(depot, slab)->state, FB_SLAB_PINNED, acq_rel);
+            count_all_free(depot, slab);
+        } else {
+            give_back(depot, slab, false);
+        }
+    }
+    fb_rmw(add, &growth->reserved, whole ? count : 0, relaxed);
+    return whole;
+}
+
+/* A refill writes no cell, so a mark that stayed here would pass for a block of the next pool to
+ * get this memory. */
+static void wipe_marks(const fb_layout *layout, const fb_node *node) {
+    for (size_t word = 0; word < fb_slab_words(fb_get(layout->count)); word++) {
+        size_t first = word * FB_WORD_BITS;
+        for (uintptr_t taken = ~fb_get(fb_slab_bits(node)[word]);
+             taken != 0 && first + fb_lowest_bit(taken) < fb_get(layout->count);
+             taken &= taken - 1) {
+            char *cell = fb_cell_at(layout, (uintptr_t)fb_get(node->item),
+                                    first + fb_lowest_bit(taken), fb_uses_headers(layout));
+            fb_cell_link(cell, 0);
+        }
+    }
+}
+
+void fb_slab_close(fb_depot *depot, bool lives_on) {
+    fb_growth *growth = fb_get(depot->growth);
+    fb_set(growth->readers, 0); /* any that are left were lost in a fork */
+    for (uint32_t number = 0; (number = fb_slab_after(growth, number)) != 0;) {
+        fb_node *node = fb_slab_node(depot, number);
+        fb_count state = fb_get(node->state);
+        if (!fb_slab_is_ours(depot, state)) {
+            continue;
+        }
+        fb_set(node->state, state & ~(fb_count)FB_SLAB_LISTED); /* its stack ends too */
+        if ((state & FB_SLAB_LIVE) != 0 && lives_on) {
+            wipe_marks(&depot->layout, node);
+            give_back(depot, number, false);
+        } else {
+            fb_node_give(fb_get(growth->nodes), number);
+        }
+    }
 }
 
 uintptr_t fb_slab_at(const fb_depot *depot, const void *address) {
     fb_growth *growth = fb_get(depot->growth);
-    size_t number = fb_heap_label(fb_growth_heap(growth), address);
+    size_t number = fb_slab_label(growth, (uintptr_t)address);
     if (number - 1 >= fb_array_used(fb_get(growth->nodes))) {
         return 0;
     }

@@ -1,15 +1,14 @@
 /*
  * Slabs: the runs that a growing pool's blocks come from.
  *
- *   class   [cell|block][cell|block]...                    its free bits are in the run's margin
- *   pool    [fb_slab][free bits][cells] [block][block]...  aligned to a power of two, and entered
- *                                                          in the address map
+ *   class   [cell|block][cell|block]...
+ *   pool    ...[cell][cell] [block][block]...     entered in the address map
  *
- * A class whose bits have no margin, or do not fit it, begins like a pool. Otherwise no page is
- * needed but those of the blocks that are out.
+ * A slab has a bit for each block. In an arena those lie in the run's margin, so no page is needed
+ * but those of the blocks that are out. In a caller's buffer the slab begins with them.
  *
  * A block is free in its slab when its bit is set: it is then in no chain, and with no user. A slab
- * whose bits are all set goes back to the heap. The heap's label leads from a cell to its slab's
+ * whose bits are all set goes back to its supply. The heap's label leads from a cell to its slab's
  * node, which outlives the slab and holds its state:
  *
  *   [ its depot ][ free count ][ flags ]
@@ -40,8 +39,18 @@ enum {
     FB_SLAB_PURGED = 16,
     FB_SLAB_GOING = 32, /* it is being given back, unless a reader holds it */
     FB_SLAB_ONE_BLOCK = 64,
-    FB_SLAB_BLOCKS = 1 << 13 /* more than any slab has */
+    FB_SLAB_BLOCKS = 1 << (FB_HOSTED ? 15 : 13) /* more than any slab has */
 };
+
+/* The most blocks in a slab of an arena, which is what its margin has bits for. */
+#define FB_MOST_IN_SLAB (FB_SLAB_SIZE / FB_ARENA_GRANULE * FB_MARGIN * CHAR_BIT)
+
+/* Blocks of one word of a slab's bits. Nothing links them, and their cells may hold anything. */
+typedef struct fb_batch {
+    char *first; /* the cell of bit 0 */
+    uintptr_t bits;
+    size_t count;
+} fb_batch;
 
 /* The depots that share nodes differ in these bits. */
 FB_INLINE fb_count fb_slab_owner(const fb_depot *depot) {
@@ -61,9 +70,25 @@ FB_INLINE fb_node *fb_slab_node(const fb_depot *depot, size_t number) {
     return fb_node_at(fb_get(fb_get(depot->growth)->nodes), number);
 }
 
-FB_INLINE _Atomic uintptr_t *fb_slab_bits(const fb_growth *growth, char *slab) {
-    return FB_HOSTED && fb_get(growth->bits_apart) ? fb_heap_margin(slab)
-                                                   : ((fb_slab *)slab)->is_free;
+FB_INLINE _Atomic uintptr_t *fb_slab_bits(const fb_node *node) {
+    return (_Atomic uintptr_t *)fb_get(node->bits);
+}
+
+FB_INLINE size_t fb_slab_words(size_t blocks) {
+    return (blocks + FB_WORD_BITS - 1) / FB_WORD_BITS;
+}
+
+/* The number of the node of a cell's slab. For any other address it is 0, or any number. */
+FB_INLINE uint32_t fb_slab_label(const fb_growth *growth, uintptr_t cell) {
+    return fb_heap_label(fb_growth_heap(growth), (char *)(cell & fb_get(growth->label_mask)));
+}
+
+/* Goes through the numbers that the depot's slabs may have, from 0 until it gives 0. Acquire pairs
+ * with whoever took that node, and shows its memory. */
+FB_INLINE uint32_t fb_slab_after(const fb_growth *growth, uint32_t number) {
+    size_t next = number == 0 ? fb_get(growth->highest) : number - 1;
+    next = fb_min(next, fb_array_used(fb_get(growth->nodes)));
+    return next >= ~fb_get(growth->below) ? (uint32_t)next : 0;
 }
 
 /* Clears up to `wanted` bits of a word, the lowest, and gives them. Acquire pairs with the release
@@ -82,33 +107,33 @@ FB_INLINE uintptr_t fb_slab_take_bits(_Atomic uintptr_t *word, size_t wanted) {
 
 /* ---- shape.c ---- */
 
-/* Lays slabs out for the layout's stride and mark, and sets up the rest of the depot's growth. A
- * magazine will hold `limit` blocks, or as few as half that. growth->large is set. */
-void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_supply *supply, size_t alignment,
-                  size_t limit);
+/* Lays slabs out for the layout's stride and mark, and sets up the rest of the depot's growth. */
+void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_supply *supply, size_t alignment);
 
 /* ---- slab.c: a slab's life ---- */
 
-/* Makes a slab of a run, and returns its node, whose blocks are all the caller's to pass to
- * fb_slab_start or one of the next two. On failure it returns 0, and has given the run back. */
-uint32_t fb_slab_make(fb_depot *depot, char *run);
+/* Makes a slab, and returns its node; or 0. Its bits are all set, and its blocks are all the
+ * caller's to count as free or to take. */
+uint32_t fb_slab_make(fb_depot *depot);
 
-/* Leaves them all free, in a slab that never goes back to the heap. */
-void fb_slab_pin(fb_depot *depot, uint32_t number);
+/* The last large slab that this thread made, if all its pages were new: calloc spares them. */
+FB_INTERNAL FB_THREAD_LOCAL char *fb_each_untouched;
+#define fb_slab_untouched FB_OWN_COPY(fb_each_untouched)
 
-/* Gives the slab back. */
-void fb_slab_release(fb_depot *depot, uint32_t number);
+/* Adds resident slabs for `count` blocks, which stay for good; or none. */
+bool fb_slab_reserve(fb_depot *depot, size_t count);
 
 /* Adds blocks, whose bits are set, to the free count, and clears some flags. The slab is listed on
  * `stack` if it is on none, and is not pinned. Returns the new state. */
 fb_count fb_slab_count_free(fb_depot *depot, uint32_t number, size_t blocks, fb_top *stack,
                             unsigned cleared);
 
-/* Gives the slab back if it is wholly free, and not pinned. With `purge`, as fb_heap_free does. */
+/* Gives the slab back if it is wholly free, and not pinned. With `purge`, the pages of a
+ * large block may go to the OS. */
 bool fb_slab_release_if_whole(fb_depot *depot, uint32_t number, bool purge);
 
-/* Gives back all slabs and nodes. No call may be under way. */
-void fb_slab_close(fb_depot *depot);
+/* Gives up its nodes, and its slabs too if the heap `lives_on`. No call may be under way. */
+void fb_slab_close(fb_depot *depot, bool lives_on);
 
 /* The start of this depot's slab that may have a cell at any address, or 0. */
 uintptr_t fb_slab_at(const fb_depot *depot, const void *address);
@@ -128,29 +153,30 @@ void fb_slab_let_go(fb_depot *depot);
 
 /* ---- refill.c: blocks that leave their slabs, and return ---- */
 
-/* Returns up to `refill` of a new slab's blocks, and leaves the rest free in it. */
-fb_chain fb_slab_start(fb_depot *depot, size_t home, uint32_t number, size_t refill);
-
-/* Up to `refill` blocks that are free in their slabs. Unless it is `thorough` it may overlook some,
- * to bound its cost. */
-fb_chain fb_slab_refill(fb_depot *depot, size_t home, size_t refill, bool thorough);
-
 /*
- * Frees a chain's blocks in their slabs until it is empty or the budget is spent, and says how
- * many. A block takes 1 of the budget, about a hundred instructions. Slabs that this leaves wholly
- * free may go back to the heap, except the one numbered `kept`, and that takes more. If the
- * call is `freeing`, a large block's pages may then go to the OS.
+ * `home` is any number that stays with the thread, and picks its stripe. A `budget` is how much
+ * more work the call may do, as heap/policy.h counts it. These calls lower it.
  */
-size_t fb_slab_return(fb_depot *depot, fb_chain *chain, size_t *budget, bool freeing,
-                      uint32_t kept);
 
-/* Takes the nodes of released slabs off the stacks, for other depots to use. */
-void fb_slab_clear_stacks(fb_depot *depot);
+/* One to `most` blocks that were free in a slab, a new one if need be; or none. It may overlook
+ * some, to keep within the budget. With one over FB_CALL_BUDGET it overlooks none. */
+fb_batch fb_slab_refill(fb_depot *depot, size_t home, size_t most, size_t *budget);
+
+/* Frees a chain's blocks in their slabs until it is empty or the budget is spent, and says how
+ * many. Slabs that this leaves empty go back, with `purge` as for fb_slab_release_if_whole. */
+size_t fb_slab_return(fb_depot *depot, size_t home, fb_chain *chain, size_t *budget, bool purge);
+
+/* The same for all of a batch. */
+void fb_slab_return_batch(fb_depot *depot, size_t home, fb_batch batch, size_t *budget);
+
+/* Takes the slabs that have no free block off a stack, so that any depot may use the nodes of those
+ * that have gone. */
+void fb_slab_clear_stack(fb_depot *depot, fb_top *stack);
 
 /* ---- shed.c ---- */
 
 typedef enum fb_shedding {
-    FB_SHED_WHOLE, /* gives back every slab that is wholly free */
+    FB_SHED_WHOLE, /* gives back every slab that is empty */
     FB_SHED_PAGES, /* and purges the free pages inside the others */
     FB_SHED_AGED   /* the same, for slabs that have not changed since the last such call */
 } fb_shedding;

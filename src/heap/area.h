@@ -10,12 +10,13 @@
 
 #include "heap/index.h"
 #include "heap/map.h"
+#include "heap/policy.h"
 #include "heap/tree.h"
 #include "port/tagged.h"
 
 /* What an arena's runs are rounded to. With larger pages it is the same, so they waste no more. */
 #define FB_ARENA_GRANULE (4 * FB_KIB)
-#define FB_MARGIN ((size_t)16)
+#define FB_MARGIN ((size_t)32)
 
 /* A call for a longer run may take a time that grows with that length, or with the heap. */
 #define FB_LONG_RUN (2 * FB_MIB)

@@ -112,20 +112,20 @@ static fb_area *map_exactly(size_t size, size_t alignment, fb_use use) {
     return draft;
 }
 
-/* Sizes follow the heap's own, so that mappings stay few and no vast range is reserved. They grow
- * slowly past 64 MiB, since entering an arena in the map takes a step for each MiB. Where every
- * page is locked, unused room is memory lost, so there is little, and no remnant at the end. */
+/* Sizes follow the heap's own. A locked arena has no remnant at its end. */
 static size_t wanted_size(const fb_heap *heap, size_t size, fb_use use) {
     size_t mapped = fb_get(heap->mapped);
     if (use == FB_METADATA) {
         return fb_power_above(fb_clamp(mapped / 256, FB_ARENA_UNIT, 16 * FB_MIB));
     }
     if (fb_os_locks_new_pages()) {
-        size_t wanted = fb_max(fb_min(mapped / 32, 64 * FB_MIB), 4 * fb_min(size, FB_MIB));
+        size_t wanted = fb_max(fb_min(mapped / FB_LOCKED_ARENA_SHARE, FB_ARENA_BYTES),
+                               4 * fb_min(size, FB_MIB));
         return round_size(fb_max((fb_max(wanted, mapped / 256) + size - 1) / size, 1) * size);
     }
-    size_t wanted = fb_clamp(mapped / 4, use == FB_DENSE ? 2 * HUGE_PAGE : FB_MIB, 64 * FB_MIB);
-    return fb_power_above(fb_max(fb_max(wanted, mapped / 256), 4 * fb_min(size, 32 * FB_MIB)));
+    size_t wanted =
+        fb_clamp(mapped / FB_ARENA_SHARE, use == FB_DENSE ? 2 * HUGE_PAGE : FB_MIB, FB_ARENA_BYTES);
+    return fb_power_above(fb_max(fb_max(wanted, mapped / 256), 4 * fb_min(size, FB_DIRECT_BYTES)));
 }
 
 fb_area *fb_arena_map(fb_heap *heap, size_t size, size_t alignment, fb_use use) {

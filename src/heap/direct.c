@@ -86,8 +86,8 @@ void fb_direct_unmap(fb_heap *heap, size_t number) {
     fb_array_put(&fb_direct_records, sizeof(direct_record), (uint32_t)number);
     fb_rmw(sub, &heap->directs, 1, relaxed);
     count_direct(heap, -size);
-    if (size < 32 * FB_MIB) {
-        fb_raise(&heap->direct_from, fb_min(2 * size, 32 * FB_MIB));
+    if (size < FB_DIRECT_BYTES) {
+        fb_raise(&heap->direct_from, fb_min(2 * size, FB_DIRECT_BYTES));
     }
 }
 

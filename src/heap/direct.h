@@ -9,11 +9,11 @@
 /* The records of all heaps' direct mappings. */
 FB_INTERNAL fb_array fb_direct_records;
 
-/* Whether a block should have one. From 32 MiB on it should, and from 2 MiB if it is `growing`. But
- * that is slow to repeat, so the lower limit rises past each one that is freed. */
+/* Whether a block should have one. One that is `growing` should sooner. But that is slow to repeat,
+ * so the lower limit rises past each one that is freed. */
 FB_INLINE bool fb_direct_suits(const fb_heap *heap, size_t size, bool growing) {
     size_t from = fb_get(heap->direct_from);
-    return size >= fb_max(from, growing ? 2 * FB_MIB : 32 * FB_MIB);
+    return size >= fb_max(from, growing ? FB_DIRECT_GROWING : FB_DIRECT_BYTES);
 }
 
 /* Has a heap serve every size from its arenas, as long as it can; or undoes that. */

@@ -8,9 +8,6 @@
 
 fb_heap fb_shared_heap;
 
-/* A heap smaller than this does not pay for a huge page. */
-#define HUGE_PAGES_FROM (2 * FB_MIB)
-
 /* ---- A heap in a caller's buffer. Its metadata is
  * [fixed_heap][bitmap][index][the next area's bitmap][FB_METADATA area][the caller's] ---- */
 
@@ -141,7 +138,7 @@ static fb_area *add_arena(run_request *want) {
 static fb_area *take_mapped(run_request *want, size_t size) {
     fb_heap *heap = want->heap;
     if (want->use == FB_DIRECT ||
-        (want->use == FB_DENSE && (!FB_HAS_HUGE_PAGES || fb_get(heap->used) < HUGE_PAGES_FROM ||
+        (want->use == FB_DENSE && (!FB_HAS_HUGE_PAGES || fb_get(heap->used) < FB_HUGE_PAGES_FROM ||
                                    fb_get(fb_heap_shuns_huge_pages)))) {
         want->use = FB_SPARSE;
     }
@@ -182,8 +179,8 @@ bool fb_heap_take(fb_heap *heap, size_t size, size_t alignment, fb_use use, fb_r
     return area != NULL;
 }
 
-bool fb_heap_take_dirty(fb_heap *heap, size_t size, fb_run *run) {
-    run_request want = {heap, FB_SPARSE, (size - 1) / FB_ARENA_GRANULE + 1, 1, {0}};
+bool fb_heap_take_dirty(fb_heap *heap, size_t size, size_t alignment, fb_run *run) {
+    run_request want = {heap, FB_SPARSE, (size - 1) / FB_ARENA_GRANULE + 1, alignment, {0}};
     fb_area *arena = search_dirty(&want);
     if (arena != NULL) {
         describe(heap, arena, &want.claim, run);
@@ -312,16 +309,11 @@ fb_place fb_heap_place_of(fb_heap *heap, const void *address) {
                                                        : FB_IN_RUN;
 }
 
-void fb_heap_set_label(fb_heap *heap, char *run, size_t size, uint32_t label) {
-    if (!fb_heap_is_mapped(heap)) {
-        fb_set(*(_Atomic uint32_t *)run, label);
-        return;
-    }
-    const fb_area *arena = fb_map_arena(run);
-    _Atomic uint32_t *labels = arena->labels + fb_area_granule(arena, run);
-    for (size_t i = 0; i < (size + FB_ARENA_GRANULE - 1) / FB_ARENA_GRANULE; i++) {
-        fb_set(labels[i], label);
-    }
+void fb_heap_set_label(fb_heap *heap, char *address, uint32_t label) {
+    const fb_area *arena = fb_heap_is_mapped(heap) ? fb_map_arena(address) : NULL;
+    fb_set(*(arena != NULL ? &arena->labels[fb_area_granule(arena, address)]
+                           : (_Atomic uint32_t *)address),
+           label);
 }
 
 uint32_t fb_heap_fixed_label(fb_heap *heap, const void *address) {

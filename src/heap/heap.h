@@ -38,9 +38,8 @@ void fb_heap_close(fb_heap *heap);
  * FB_DIRECT asks for a direct mapping, aligned only to a page, where one can be had. */
 bool fb_heap_take(fb_heap *heap, size_t size, size_t alignment, fb_use use, fb_run *run);
 
-/* The same for a sparse run of a heap that draws on the OS, but only from pages that it has used.
- */
-bool fb_heap_take_dirty(fb_heap *heap, size_t size, fb_run *run);
+/* The same for a heap that draws on the OS, but only from pages that it has used. */
+bool fb_heap_take_dirty(fb_heap *heap, size_t size, size_t alignment, fb_run *run);
 
 /* Zeroed metadata, aligned to a cache line, or NULL. */
 void *fb_heap_take_metadata(fb_heap *heap, size_t size);
@@ -65,10 +64,11 @@ fb_place fb_heap_place_of(fb_heap *heap, const void *address);
 
 /*
  * Labels lead from an address to whatever a run's holder calls that run. An arena keeps one for
- * each granule. A caller's buffer has no room for that, so there the label is the run's first word.
- * A label is never taken off: whoever asks about an address that may not be theirs must check it.
+ * each granule. A caller's buffer has no room for that, so there the label is the run's first word,
+ * and is found from anywhere in the run. A label is never taken off: whoever asks about an address
+ * that may not be theirs must check it.
  */
-void fb_heap_set_label(fb_heap *heap, char *run, size_t size, uint32_t label);
+void fb_heap_set_label(fb_heap *heap, char *address, uint32_t label);
 uint32_t fb_heap_fixed_label(fb_heap *heap, const void *address);
 
 /* 0 if there is none. */

@@ -1,17 +1,15 @@
 #include "heap/idle.h"
 #include "heap/arena.h"
 
-#define DEFAULT_BASE (8 * FB_MIB)
-
 _Atomic(fb_heap_watcher *) fb_idle_watcher;
 
 /* The field holds the difference from the default, so that a zeroed heap has that. */
 void fb_idle_set_base(fb_heap *heap, size_t bytes) {
-    fb_set(heap->base, bytes - DEFAULT_BASE);
+    fb_set(heap->base, bytes - FB_IDLE_BYTES);
 }
 
 static size_t allowed(const fb_heap *heap) {
-    return fb_sum(fb_get(heap->base) + DEFAULT_BASE, fb_get(heap->keep));
+    return fb_sum(fb_get(heap->base) + FB_IDLE_BYTES, fb_get(heap->keep));
 }
 
 static void add_to(_Atomic size_t *bytes, size_t more) {
@@ -173,7 +171,7 @@ static size_t start_of_last(const fb_span *span, size_t bytes) {
     size_t count = 0;
     for (size_t word = fb_get(span->granules) / FB_SPAN_HALF; word-- > 0;) {
         uintptr_t bits = fb_span_of_kind(fb_load(&fb_get(span->bitmap)[word], relaxed), FB_DIRTY);
-        count += (size_t)__builtin_popcount((unsigned)bits);
+        count += fb_count_bits(bits);
         if (count << fb_get(span->shift) > bytes) {
             return (word + 1) * FB_SPAN_HALF;
         }
@@ -189,12 +187,15 @@ static size_t purge_highest(fb_heap *heap, size_t bytes) {
         if (!fb_area_is_open(arena) || (arena->labelled == 0 && bytes != SIZE_MAX)) {
             continue;
         }
-        size_t from = start_of_last(&arena->span, bytes - purged);
-        if ((from == 0 && fb_arena_unmap_if_free(heap, arena, &purged)) || arena->labelled == 0) {
-            continue;
-        }
         /* Within a huge page, clean granules are resident too. */
         bool all = bytes == SIZE_MAX && fb_get(arena->use) == FB_DENSE;
+        fb_index index = {&arena->span, fb_get(arena->index)};
+        bool has_idle = arena->labelled != 0 && (fb_index_longest(index, FB_DIRTY) != 0 ||
+                                                 (all && fb_index_longest(index, FB_CLEAN) != 0));
+        size_t from = has_idle ? start_of_last(&arena->span, bytes - purged) : 0;
+        if ((from == 0 && fb_arena_unmap_if_free(heap, arena, &purged)) || !has_idle) {
+            continue;
+        }
         purged += purge_from(heap, arena, from, all ? FB_FREE : FB_DIRTY);
         if (from != 0) {
             break;
@@ -210,9 +211,9 @@ size_t fb_idle_trim(fb_heap *heap) {
     return purge_highest(heap, SIZE_MAX);
 }
 
-size_t fb_idle_decay(fb_heap *heap, size_t also) {
+size_t fb_idle_decay(fb_heap *heap) {
     size_t low = fb_min(fb_get(heap->low), fb_heap_dirty(heap));
-    size_t purged = purge_highest(heap, low + also);
+    size_t purged = purge_highest(heap, low);
     fb_set(heap->keep, fb_excess(fb_get(heap->keep), fb_min(low, purged)));
     fb_set(heap->low, fb_heap_dirty(heap));
     return purged;

@@ -35,8 +35,8 @@ bool fb_idle_make_up_for(fb_heap *heap, size_t size);
 fb_purged fb_idle_purge_pages(char *start, size_t size);
 
 /* These give the bytes that went. A trim purges all idle pages and unmaps the arenas that are
- * wholly free. A decay does so to as many as have lain idle since the last one, and `also` more. */
+ * wholly free. A decay does so to as many as have lain idle since the last one. */
 size_t fb_idle_trim(fb_heap *heap);
-size_t fb_idle_decay(fb_heap *heap, size_t also);
+size_t fb_idle_decay(fb_heap *heap);
 
 #endif

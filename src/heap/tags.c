@@ -11,7 +11,7 @@ void fb_heap_set_tag(fb_heap *heap, const fb_run *run, size_t tag) {
     if (run->direct != 0) {
         fb_direct_set_tag(run->direct, tag);
     } else {
-        fb_heap_set_label(heap, run->start, 1,
+        fb_heap_set_label(heap, run->start,
                           tag != 0 ? TAGGED | (uint32_t)(tag / FB_MAX_ALIGN_) : 0);
     }
 }

@@ -239,8 +239,8 @@ void fb_lean_show_pools(void (*visit)(const fb_stats *stats, void *context), voi
 }
 
 /* The list is so short that a note would save nothing. */
-void fb_pool_note_(const void *block) {
-    (void)block;
+void fb_pool_note_(const fb_pool *pool, const void *block) {
+    (void)pool, (void)block;
 }
 
 typedef struct lean_search {

@@ -1,5 +1,7 @@
 #include "magazine/table.h"
 
+#define FIRST_LENGTH 4
+
 FB_RESIDENT union fb_no_table fb_no_table;
 
 size_t fb_caches_size(size_t length) {
@@ -52,7 +54,7 @@ static FB_NOINLINE fb_cache *join_away(fb_cache_table *table, uint32_t serial, f
         index = (index + 1) & mask;
     } while (fb_load(&table->owners[index], relaxed) != 0 || !claim(table, index, serial));
     fb_raise(&table->farthest, (index - serial) & mask);
-    return fb_cache_open_bounded(fb_caches_cache(table, index), depot, taken, fb_get(table->most));
+    return fb_cache_open_bounded(fb_caches_cache(table, index), depot, taken);
 }
 
 fb_cache *fb_caches_join_bounded(fb_cache_table *table, uint32_t serial, fb_depot *depot) {
@@ -70,7 +72,7 @@ fb_cache *fb_caches_join_bounded(fb_cache_table *table, uint32_t serial, fb_depo
         }
     } while (FB_UNLIKELY(!fb_cas(&table->taken, &taken, taken + 1, acquire)));
     return FB_LIKELY(claim(table, serial & mask, serial))
-               ? fb_cache_open_bounded(fb_caches_cache(table, serial & mask), depot, taken, most)
+               ? fb_cache_open_bounded(fb_caches_cache(table, serial & mask), depot, taken)
                : join_away(table, serial, depot, taken);
 }
 
@@ -79,32 +81,46 @@ static void give_table(fb_cache_table *table, fb_heap *heap) {
     fb_heap_give(heap, fb_caches_cache(table, mask), fb_caches_size(mask + 1));
 }
 
-fb_cache *fb_caches_join_growing(_Atomic(fb_cache_table *) *tables, uint32_t serial,
-                                 const fb_depot *depot, fb_heap *heap) {
-    fb_cache *cache = fb_caches_find(fb_caches_next(tables), serial);
-    /* Serials are dense, so some table is long enough to give this one a home of its own. */
-    for (size_t length = fb_heap_is_mapped(heap) ? 64 : 4; cache == NULL; length *= 2) {
-        fb_cache_table *table = fb_caches_next(tables);
-        if (table == NULL || table == &fb_no_table.table) {
-            char *memory = fb_heap_take_metadata(heap, fb_caches_size(length));
-            if (memory == NULL) {
-                return NULL;
-            }
-            fb_cache_table *made = fb_caches_open(memory, length, 0);
-            if (fb_cas(tables, &table, made, acq_rel)) {
-                table = made;
-            } else {
-                give_table(made, heap);
-            }
-        }
-        size_t home = serial & fb_get(table->mask);
-        if (claim(table, home, serial)) {
-            cache = fb_caches_cache(table, home);
-            fb_cache_open(cache, depot);
-        }
-        tables = &table->next;
+/* Puts a longer table in front of this one, unless another thread has. False if there is no room.
+ */
+static bool add_table(_Atomic(fb_cache_table *) *tables, fb_cache_table *table, fb_heap *heap) {
+    bool first = table == &fb_no_table.table;
+    size_t length = first ? FIRST_LENGTH : 2 * (fb_get(table->mask) + 1);
+    char *memory = fb_heap_take_metadata(heap, fb_caches_size(length));
+    if (memory == NULL) {
+        return false;
     }
-    return cache;
+    fb_cache_table *made = fb_caches_open(memory, length, 0);
+    fb_set(made->next, first ? NULL : table);
+    if (!fb_cas(tables, &table, made, acq_rel)) {
+        give_table(made, heap);
+    }
+    return true;
+}
+
+/* Serials are dense, so some table is long enough to give this one a home of its own. */
+fb_cache *fb_caches_join_growing(_Atomic(fb_cache_table *) *tables, uint32_t serial,
+                                 fb_depot *depot) {
+    fb_cache *old = fb_caches_find(fb_caches_next(tables), serial);
+    fb_cache_table *table;
+    do {
+        table = fb_caches_next(tables);
+        size_t home = serial & fb_get(table->mask);
+        if (table != &fb_no_table.table && fb_caches_cache(table, home) == old) {
+            break;
+        }
+        if (table != &fb_no_table.table && claim(table, home, serial)) {
+            fb_cache *cache = fb_caches_cache(table, home);
+            if (old == NULL) {
+                fb_cache_open_growing(cache, depot);
+            } else {
+                fb_cache_move(cache, old, depot);
+                fb_caches_leave(fb_caches_next(&table->next), old);
+            }
+            return cache;
+        }
+    } while (add_table(tables, table, fb_growth_heap(fb_get(depot->growth))));
+    return old;
 }
 
 void fb_caches_leave(fb_cache_table *table, fb_cache *cache) {

@@ -7,13 +7,14 @@
  * Owners are thread serials, apart from the caches so that a search reads no line that is being
  * written. A thread's home in a table is its serial modulo the table's length. A bounded pool has
  * one table, searched from there on; it may be longer than `threads`, so that few share a home. A
- * growing pool tries only the home, in tables that double in length.
+ * growing pool tries only the home. If that is taken it puts a table of twice the length in front,
+ * and each thread moves its cache there at its next call.
  */
 #ifndef FB_MAGAZINE_TABLE_H
 #define FB_MAGAZINE_TABLE_H
 
-#include "heap/heap.h"
-#include "magazine/cache.h"
+#include "magazine/bounded.h"
+#include "magazine/growing.h"
 
 typedef struct fb_cache_table {
     _Atomic size_t mask;     /* its length less one */
@@ -58,7 +59,7 @@ fb_cache *fb_caches_find(fb_cache_table *table, uint32_t serial);
  * if need be. */
 fb_cache *fb_caches_join_bounded(fb_cache_table *table, uint32_t serial, fb_depot *depot);
 fb_cache *fb_caches_join_growing(_Atomic(fb_cache_table *) *tables, uint32_t serial,
-                                 const fb_depot *depot, fb_heap *heap);
+                                 fb_depot *depot);
 
 /* Gives up a cache that has been closed. */
 void fb_caches_leave(fb_cache_table *table, fb_cache *cache);

@@ -14,8 +14,9 @@ fb_array fb_thread_records; /* numbered by serial */
 static fb_record first_threads[FIRST_RECORDS];
 fb_record fb_no_record;
 
-static _Atomic uintptr_t taken[MOST_RECORDS / FB_WORD_BITS]; /* a bit for each record */
-static _Atomic size_t highest;                               /* serial that was ever in use */
+static _Atomic uintptr_t taken[MOST_RECORDS / FB_WORD_BITS];       /* a bit for each record */
+static _Atomic size_t highest;                                     /* serial that was ever in use */
+static _Atomic uintptr_t used_lately[MOST_RECORDS / FB_WORD_BITS]; /* since the last trim */
 
 /* The serials of attached threads, by a hash of their thread-local addresses. 0 is none. */
 static _Atomic uint32_t by_address[BUCKETS][BUCKET_SIZE];
@@ -65,10 +66,13 @@ static uint32_t inherit(void) {
     return 0;
 }
 
-/* Pairs with the acquire in take_lowest, and hands over the caches. */
+FB_INLINE uintptr_t bit_of(size_t serial) {
+    return (uintptr_t)1 << (serial - 1) % FB_WORD_BITS;
+}
+
+/* Pairs with the acquire in lowest_serial, and hands over the caches. */
 static void give_serial(size_t serial) {
-    fb_rmw(and, &taken[(serial - 1) / FB_WORD_BITS], ~((uintptr_t)1 << (serial - 1) % FB_WORD_BITS),
-           release);
+    fb_rmw(and, &taken[(serial - 1) / FB_WORD_BITS], ~bit_of(serial), release);
 }
 
 /* Low serials have homes of their own in the pools' tables. */
@@ -136,6 +140,7 @@ void fb_thread_detach(void) {
     if (serial != FB_NO_SERIAL) {
         replace_entry(serial, 0);
         fb_set(record_of(serial)->owner, 0);
+        fb_rmw(or, &used_lately[(serial - 1) / FB_WORD_BITS], bit_of(serial), relaxed);
         give_serial(serial);
     }
 }
@@ -158,10 +163,50 @@ void fb_thread_aside(void (*call)(void)) {
     fb_this_thread = self;
 }
 
+/* Purges the whole pages of neighbouring records that the caller holds. A record that no thread has
+ * is as good with zeroes in any of its fields. */
+static void purge_records(size_t first, size_t last) {
+    char *from = fb_align(record_of(first), fb_os_page_size());
+    size_t size = fb_excess((uintptr_t)(record_of(last) + 1) & -fb_os_page_size(), (uintptr_t)from);
+    if (size != 0) {
+        fb_os_purge(from, size);
+    }
+}
+
+/* It takes the records as a thread would, so nobody waits. The first are static, and stay. */
+void fb_thread_trim(void) {
+    for (size_t word = 0; word * FB_WORD_BITS < fb_get(highest); word++) {
+        uintptr_t wanted = fb_get(used_lately[word]) & ~fb_get(taken[word]) &
+                           (word == 0 ? -bit_of(FIRST_RECORDS + 1) : UINTPTR_MAX);
+        if (wanted == 0) {
+            continue;
+        }
+        uintptr_t held = wanted & ~fb_rmw(or, &taken[word], wanted, acquire);
+        fb_rmw(and, &used_lately[word], ~held, relaxed);
+        for (size_t first = 0, end; first < FB_WORD_BITS; first = end + (end == first)) {
+            size_t base = word * FB_WORD_BITS + 1;
+            /* A serial that is a power of two begins another mapping. */
+            for (end = first; end < FB_WORD_BITS && (held >> end & 1) != 0 &&
+                              (end == first || !fb_is_power(base + end));) {
+                end++;
+            }
+            if (end > first) {
+                purge_records(base + first, base + end - 1);
+            }
+        }
+        fb_rmw(and, &taken[word], ~held, release);
+    }
+}
+
 void fb_thread_visit(size_t index, void (*visit)(const fb_cache *cache, void *context),
                      void *context) {
     size_t last = fb_min(fb_get(highest), fb_load(&fb_thread_records.room, acquire));
-    for (size_t serial = 1; serial <= last; serial++) {
-        visit(&record_of(serial)->caches[index], context);
+    for (size_t word = 0; word * FB_WORD_BITS < last; word++) {
+        for (uintptr_t rest = fb_get(taken[word]); rest != 0; rest &= rest - 1) {
+            size_t serial = word * FB_WORD_BITS + fb_lowest_bit(rest) + 1;
+            if (serial <= last) {
+                visit(&record_of(serial)->caches[index], context);
+            }
+        }
     }
 }

@@ -18,13 +18,20 @@
 
 #define FB_RECORD_MARKS 1024
 
+/* A thread's account of its growing caches: see growing.c and pool/evict.h. */
+typedef struct fb_tally {
+    size_t spent;      /* the sum of their sizes, in bytes */
+    size_t clock;      /* bytes taken from slabs since the last round */
+    size_t slot, pool; /* where this round is */
+    size_t counted;    /* the sizes that it has passed, and what was earned since it began */
+    bool evicting;
+} fb_tally;
+
 typedef struct fb_record {
     fb_cache caches[FB_RECORD_CACHES];
     /* For the layer above: where the thread may have caches, so that its exit need not search. */
     bool marks[FB_RECORD_MARKS];
-    /* Likewise: see pool/allowance.c. */
-    size_t allowed, hand, refusals;
-    uint16_t calls_seen[FB_RECORD_CACHES];
+    fb_tally tally;
     /* The address of the owner's fb_this_thread, or 0; and the fork epoch in which it came. */
     _Atomic uintptr_t owner;
     _Atomic unsigned epoch;
@@ -38,7 +45,7 @@ typedef struct fb_thread {
     unsigned frees;   /* made while new */
     unsigned pause;   /* calls to let by after the OS has refused */
     bool gone;
-    char *untouched; /* the last slab that it made, if all its pages were new: calloc spares them */
+    bool real_time; /* it has called fb_thread_init */
 } fb_thread;
 
 FB_INTERNAL fb_record fb_no_record;
@@ -78,7 +85,10 @@ void fb_thread_end_all(void (*flush)(void));
  * allocate there even while one of them is being refilled. */
 void fb_thread_aside(void (*call)(void));
 
-/* Visits one built-in class's cache in every record. */
+/* Gives the OS the pages of records that no thread has. */
+void fb_thread_trim(void);
+
+/* Visits one built-in class's cache in every record that a thread has. */
 void fb_thread_visit(size_t index, void (*visit)(const fb_cache *cache, void *context),
                      void *context);
 

@@ -1,22 +1,35 @@
 /* A thread's caches in the pools: how it finds and takes them, and gives them up. */
-#include "pool/allowance.h"
-#include "pool/hint.h"
+#include "depot/hint.h"
 #include "pool/pool.h"
 #include "pool/registry.h"
 #include "port/os.h"
 
 #include <fbmt/malloc.h>
 
+void fb_pool_leave(fb_pool *pool, fb_cache *cache, bool keeps_size) {
+    if (fb_depot_grows(&pool->depot)) {
+        fb_cache_close_growing(cache, &pool->depot);
+        cache->size = keeps_size ? cache->size : 0;
+    } else {
+        fb_cache_close_bounded(cache, &pool->depot);
+    }
+    if (fb_get(pool->built_in) == 0) {
+        fb_caches_leave(fb_caches_next(&pool->tables), cache);
+        return;
+    }
+    /* So statistics need not read the records of threads that have gone. */
+    fb_rmw(add, &pool->allocations, fb_get(cache->taken), relaxed);
+    fb_rmw(add, &pool->frees, fb_cache_frees(cache, true), relaxed);
+    fb_set(cache->taken, 0);
+    fb_set(cache->imported, 0);
+}
+
 static void leave_group(fb_group *group, void *unused) {
     (void)unused;
     for (size_t i = 0; i < fb_get(group->count); i++) {
-        fb_pool *pool = fb_get(group->pools) + i;
-        fb_cache *cache = fb_pool_is_open(pool) ? fb_pool_own_cache(pool) : NULL;
-        if (cache != NULL && fb_get(pool->built_in) != 0) {
-            fb_allowance_close(pool, cache);
-        } else if (cache != NULL) {
-            fb_cache_close(cache, &pool->depot);
-            fb_caches_leave(fb_caches_next(&pool->tables), cache);
+        fb_cache *cache = fb_group_own_cache(group, i);
+        if (cache != NULL) {
+            fb_pool_leave(fb_get(group->pools) + i, cache, true);
         }
     }
 }
@@ -35,6 +48,7 @@ FB_NOINLINE void fb_thread_flush_in(fb_reach reach) {
             }
         }
     }
+    fb_thread_record()->tally = (fb_tally){0};
 }
 
 FB_NOINLINE void fb_thread_flush(void) {
@@ -55,6 +69,7 @@ FB_NOINLINE fb_status fb_thread_init(void) {
     if (!fb_thread_is_attached() && !fb_thread_attach(exit_thread, FB_ON_REQUEST)) {
         return FB_NO_MEMORY;
     }
+    fb_this_thread.real_time = true;
     fb_os_prefault_self();
     /* fb_free reads a hint and a built-in cache, whoever owns the block. */
     bool resident = fb_os_prefault((void *)fb_hints, sizeof fb_hints) &&
@@ -82,16 +97,20 @@ FB_NOINLINE fb_cache *fb_pool_find_cache(fb_pool *pool, fb_reason why) {
     size_t built_in = fb_get(pool->built_in);
     if (built_in != 0) {
         fb_cache *cache = &fb_this_thread.caches[built_in - 1];
-        return fb_cache_is_open(cache) || fb_allowance_open(pool, cache) ? cache : NULL;
+        if (!fb_cache_is_open(cache)) {
+            fb_cache_open_growing(cache, &pool->depot);
+        }
+        return cache;
     }
     uint32_t serial = fb_this_thread.serial;
     if (!fb_depot_grows(&pool->depot)) {
         return fb_caches_join_bounded(fb_caches_next(&pool->tables), serial, &pool->depot);
     }
-    fb_cache *cache = fb_caches_join_growing(&pool->tables, serial, &pool->depot,
-                                             fb_group_heap(fb_get(pool->group)));
-    if (cache != NULL && fb_get(pool->mask) == 0) {
-        fb_store(&pool->mask, fb_get(fb_caches_next(&pool->tables)->mask), release);
+    fb_cache *cache = fb_caches_join_growing(&pool->tables, serial, &pool->depot);
+    /* A late store may make it too short, which is safe, and which the next call here mends. */
+    size_t mask = fb_get(fb_caches_next(&pool->tables)->mask);
+    if (fb_get(pool->mask) != mask) {
+        fb_store(&pool->mask, mask, release);
     }
     return cache;
 }

@@ -19,13 +19,13 @@ FB_INLINE void set_out(uintptr_t table, fb_link link, bool numbered) {
     if (numbered) {
         write_cell(table, link, FB_ENTRY_OUT, true);
     } else {
-        fb_header_set_mark((char *)link, 0);
+        fb_header_set_mark((char *)link, FB_MARK_KEY);
     }
 }
 
 FB_INLINE bool is_out(uintptr_t table, fb_link link, bool numbered) {
     return numbered ? read_cell(table, link, true) == FB_ENTRY_OUT
-                    : fb_header_mark((char *)link) == 0;
+                    : fb_header_mark((char *)link) == FB_MARK_KEY;
 }
 
 /* Takes `count` blocks from the loaded magazine, which has them. */
@@ -35,7 +35,7 @@ FB_INLINE void pop_many(const fb_pool *pool, fb_cache *cache, void **blocks, siz
     uintptr_t table = fb_get(pool->depot.layout.cells);
     fb_link link = cache->head;
     uintptr_t step = 0;
-    fb_set(cache->room, fb_get(cache->room) + count);
+    fb_set(cache->room, fb_get(cache->room) + (uint32_t)count);
     fb_set(cache->taken, fb_get(cache->taken) + count);
 #pragma GCC unroll 4
     for (size_t i = 0; i < count; i++) {
@@ -147,7 +147,7 @@ FB_INLINE size_t push_many(fb_pool *pool, fb_cache *cache, void *const *blocks, 
         fb_entry_reclaim(pool, blocks[i]);
     }
     cache->head = head;
-    fb_set(cache->room, fb_get(cache->room) - count);
+    fb_set(cache->room, fb_get(cache->room) - (uint32_t)count);
     return count;
 }
 
@@ -176,11 +176,10 @@ static FB_NOINLINE void give_all(fb_pool *handle, void *const *blocks, size_t co
     }
 }
 
-/* A growing pool's magazine that is under half full would go block by block to its slabs. */
+/* A growing pool's cache makes room as a single block needs it. */
 static FB_NOINLINE void bulk_free_unloading(fb_pool *pool, void *const *blocks, size_t count,
                                             fb_cache *cache) {
-    size_t limit = fb_get(cache->limit);
-    if (count > limit || (!fb_entry_is_numbered(pool) && fb_cache_loaded(cache) <= limit / 2)) {
+    if (count > fb_get(cache->limit) || !fb_entry_is_numbered(pool)) {
         give_all(pool, blocks, count, 0);
         return;
     }

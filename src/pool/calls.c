@@ -1,8 +1,7 @@
 /*
  * The public calls on one block of a pool. The fast paths use the thread's loaded magazine. When
- * that cannot serve, fb_pool_take_as and fb_pool_give lead down through magazine/cache.h to
- * depot/bounded.c, or to depot/growing.c and then pool/reuse.c for a new slab. A pool without
- * magazines goes straight to depot/plain.c.
+ * that cannot serve, pool.c leads down through magazine/ to the depot. A pool without magazines
+ * goes straight to depot/plain.c.
  */
 #include "pool/entry.h"
 #include "port/fault.h"
@@ -29,12 +28,12 @@ static FB_NOINLINE void *alloc_slowly(fb_pool *handle) {
 }
 
 static FB_NOINLINE void *alloc_bounded(fb_pool *pool, fb_cache *at_home) {
-    fb_link link = fb_pool_take_as(pool, at_home, false, true);
+    fb_link link = fb_pool_take_bounded(pool, at_home, true);
     return FB_LIKELY(link != 0) ? lend(pool, link, true) : alloc_retrying(pool, 0);
 }
 
 static FB_NOINLINE void *alloc_growing(fb_pool *pool, fb_cache *at_home) {
-    fb_link link = fb_pool_take_as(pool, at_home, true, false);
+    fb_link link = fb_pool_take_growing(pool, at_home);
     return FB_LIKELY(link != 0) ? lend(pool, link, false) : alloc_retrying(pool, 0);
 }
 
@@ -46,6 +45,9 @@ FB_ENTRY void *fb_pool_alloc(fb_pool *pool) {
     fb_pool *state = ready;
     fb_cache *cache = NULL;
     if (!fb_pool_home(state, &cache) || FB_UNLIKELY(cache->head == 0)) {
+        if (cache != NULL && !fb_entry_is_numbered(state) && fb_get(cache->batch) != 0) {
+            return lend(state, fb_cache_cut(cache), false);
+        }
         return !fb_entry_is_numbered(state) ? alloc_growing(state, cache)
                : fb_pool_has_caches(state)  ? alloc_bounded(state, cache)
                                             : alloc_slowly(state);

@@ -20,13 +20,13 @@ static fb_status make_spec(const fb_pool_config *config, fb_spec *spec) {
 static fb_pool *open_pool(const fb_spec *spec, const fb_storage *storage, void *handle,
                           const char *name, char *blocks) {
     lone_pool *lone = (lone_pool *)fb_align(storage->metadata, FB_LINE);
-    fb_stock *stock = spec->capacity == 0 ? &fb_shared_stock : NULL;
-    fb_group_open(&lone->group, storage, handle != NULL ? handle : lone, name, stock);
+    fb_supply *supply = spec->capacity == 0 ? &fb_shared_supply : NULL;
+    fb_group_open(&lone->group, storage, handle != NULL ? handle : lone, name, supply);
     fb_set(lone->group.pools, &lone->pool);
     fb_set(lone->group.count, 1);
     fb_set(lone->pool.self, &lone->pool);
     fb_pool_open(&lone->pool, spec, &lone->group, (char *)(lone + 1), blocks);
-    if (stock != NULL) {
+    if (supply != NULL) {
         fb_pool_open_growth(&lone->pool, spec, (char *)(lone + 1));
     }
     return &lone->pool;

@@ -51,7 +51,7 @@ FB_INLINE bool fb_entry_holds(const fb_pool *pool, const void *address, bool num
 FB_INLINE bool fb_entry_place(fb_to_link way, const void *block, bool numbered, fb_link *link) {
     uintptr_t origin = (uintptr_t)block & way.mask;
     size_t index = fb_exact_quotient((uintptr_t)block - origin - way.blocks, way.inverse, way.twos);
-    *link = numbered ? index + 1 : origin + way.cells + index * FB_HEADER;
+    *link = numbered ? index + 1 : origin + way.cells - index * FB_HEADER;
     return FB_LIKELY(index < way.count);
 }
 
@@ -73,14 +73,14 @@ FB_INLINE void fb_entry_give(fb_pool *pool, fb_link link, bool numbered) {
     fb_cache *cache;
     if (!fb_pool_home(pool, &cache)) {
         fb_entry_give_slowly(pool, link);
-    } else if (!fb_cache_push(cache, numbered ? &pool->depot.layout : NULL, link, numbered)) {
+    } else if (!fb_cache_push(cache, numbered ? &pool->depot : NULL, link, numbered)) {
         (numbered ? fb_pool_give : fb_pool_give_growing)(pool, link, cache);
     }
 }
 
 FB_INLINE char *fb_entry_block(fb_to_block way, fb_link link, bool numbered) {
     uintptr_t origin = link & way.mask;
-    size_t index = numbered ? link - 1 : (link - origin - way.cells) / FB_HEADER;
+    size_t index = numbered ? link - 1 : (origin + way.cells - link) / FB_HEADER;
     return (char *)(origin + way.blocks + index * way.stride);
 }
 

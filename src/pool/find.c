@@ -3,9 +3,10 @@
 #include "pool/registry.h"
 
 /*
- * One bit for each stretch of addresses in which a block was ever noted, so that other blocks are
- * spared the walk. Stretches share bits, and none is ever cleared: a stray one costs only time.
- * Relaxed is enough, since whatever hands a block to another thread shows it the note as well.
+ * One bit for each stretch of addresses in which a bounded pool's block was ever noted, so that
+ * other blocks are spared the walk. Stretches share bits, and none is ever cleared: a stray one
+ * costs only time. Relaxed is enough, since whatever hands a block to another thread shows it the
+ * note as well.
  */
 #define STRETCH (64 * FB_KIB)
 #define WORDS 1024
@@ -24,8 +25,8 @@ static bool is_noted(const void *block) {
     return (fb_load(word_of(block), relaxed) & bit_of(block)) != 0;
 }
 
-void fb_pool_note_(const void *block) {
-    if (!is_noted(block)) {
+void fb_pool_note_(const fb_pool *pool, const void *block) {
+    if (!is_noted(block) && !fb_depot_grows(&((fb_pool *)fb_handle_state(pool))->depot)) {
         fb_rmw(or, word_of(block), bit_of(block), relaxed);
     }
 }
@@ -53,6 +54,9 @@ fb_pool *fb_pool_find_(const void *block) {
     pool_search state = {block, NULL, 0};
     if (block != NULL && is_noted(block)) {
         fb_registry_visit(try_group, &state);
+        return state.pool;
     }
-    return state.pool;
+    const char *depot = fb_map_owner(block);
+    fb_pool *pool = depot != NULL ? (fb_pool *)(depot - offsetof(fb_pool, depot)) : NULL;
+    return pool != NULL && fb_get(pool->built_in) == 0 ? pool : NULL;
 }

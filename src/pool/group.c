@@ -1,5 +1,5 @@
 #include "pool/group.h"
-#include "depot/slab.h"
+#include "depot/growing.h"
 #include "pool/pool.h"
 #include "pool/registry.h"
 #include "port/os.h"
@@ -39,8 +39,8 @@ fb_status fb_storage_get(void *memory, size_t memory_size, size_t needed, size_t
 }
 
 void fb_group_open(fb_group *group, const fb_storage *storage, void *handle, const char *name,
-                   fb_stock *stock) {
-    fb_set(group->stock, stock);
+                   fb_supply *supply) {
+    fb_set(group->supply, supply);
     fb_set(group->name, name != NULL ? name : "");
     fb_set(group->handle, handle);
     fb_set(group->source, storage->source);
@@ -102,14 +102,15 @@ static size_t close_pools(fb_group *group) {
         if (stats.in_use != 0 && stats.capacity != 0 && fb_uses_headers(&pool->depot.layout)) {
             fb_bounded_wipe(&pool->depot);
         }
+        if (FB_HOSTED && fb_depot_grows(&pool->depot)) {
+            fb_growing_close(&pool->depot, heap == &fb_shared_heap || !fb_heap_is_mapped(heap));
+        }
         if (FB_HOSTED && heap == &fb_shared_heap) {
-            fb_slab_close(&pool->depot);
             fb_caches_close(fb_get(pool->tables), heap);
-        } else if (FB_HOSTED && fb_depot_grows(&pool->depot) && fb_heap_is_mapped(heap)) {
-            fb_nodes_close(fb_get(pool->depot.growth));
         }
     }
     if (FB_HOSTED && heap != NULL && heap != &fb_shared_heap) {
+        fb_supply_flush(fb_get(group->supply));
         fb_heap_close(heap);
     }
     return out;

@@ -3,7 +3,7 @@
 #ifndef FB_POOL_GROUP_H
 #define FB_POOL_GROUP_H
 
-#include "pool/stock.h"
+#include "depot/supply.h"
 #include "port/config.h"
 
 #include <fbmt/stats.h>
@@ -30,7 +30,7 @@ typedef struct fb_storage {
 typedef struct fb_group {
     _Atomic(fb_pool *) pools;
     _Atomic size_t count;
-    _Atomic(fb_stock *) stock; /* or NULL */
+    _Atomic(fb_supply *) supply; /* or NULL */
     _Atomic(const char *) name;
     _Atomic(void *) handle; /* what the user holds */
     _Atomic size_t slot;    /* in the registry, or 0 */
@@ -42,7 +42,8 @@ typedef struct fb_group {
 
 /* Or NULL. */
 FB_INLINE fb_heap *fb_group_heap(const fb_group *group) {
-    return fb_stock_heap(fb_get(group->stock));
+    const fb_supply *supply = fb_get(group->supply);
+    return supply != NULL ? fb_get(supply->heap) : NULL;
 }
 
 /* The room for a copy of a name: the same for all but very long ones. */
@@ -56,7 +57,7 @@ fb_status fb_storage_get(void *memory, size_t memory_size, size_t needed, size_t
 
 /* Several threads may make the same call. */
 void fb_group_open(fb_group *group, const fb_storage *storage, void *handle, const char *name,
-                   fb_stock *stock);
+                   fb_supply *supply);
 
 /* Applies the page flags to a group made at run time, and registers it; or else destroys it. */
 fb_status fb_group_start(fb_group *group, unsigned flags);

@@ -1,80 +1,98 @@
 /* The general paths of every pool: through the thread's cache if it has one, else to the depot. */
 #include "pool/pool.h"
-#include "depot/growing.h"
-#include "pool/reuse.h"
+#include "pool/evict.h"
+#include "pool/trim.h"
 #include "port/fault.h"
 
-static size_t stripe_of(const fb_pool *pool) {
+/* ---- Growing ---- */
+
+FB_INLINE size_t stripe_of(const fb_pool *pool) {
     return fb_pool_has_caches(pool) ? fb_this_thread.serial : 0;
 }
 
-/* A thread that is out of allowance may make many such calls, so it has its own counters. */
-static void count_uncached(fb_pool *pool, bool taken) {
-    size_t built_in = FB_HOSTED ? fb_get(pool->built_in) : 0;
-    if (built_in != 0 && fb_thread_is_attached()) {
-        fb_cache_count(&fb_this_thread.caches[built_in - 1], taken);
+static FB_SLOW_PATH fb_link take_one(fb_pool *pool, size_t budget) {
+    fb_link link = fb_growing_take_one(&pool->depot, stripe_of(pool), &budget);
+    if (link != 0) {
+        fb_link_set_out(&pool->depot.layout, link, false);
+        fb_rmw(add, &pool->allocations, 1, relaxed);
+    }
+    return link;
+}
+
+/* Only a call that would otherwise fail frees all that is idle. */
+static FB_COLD fb_link take_at_any_cost(fb_pool *pool) {
+    fb_trim_for(fb_get(pool->group));
+    return take_one(pool, SIZE_MAX);
+}
+
+FB_NOINLINE fb_link fb_pool_take_growing(fb_pool *pool, fb_cache *cache) {
+    size_t budget = FB_CALL_BUDGET;
+    fb_link link;
+    if (!FB_HOSTED ||
+        (FB_UNLIKELY(cache == NULL) && (cache = fb_pool_cache(pool, FB_TO_TAKE)) == NULL)) {
+        link = take_one(pool, budget);
     } else {
-        fb_rmw(add, taken ? &pool->allocations : &pool->frees, 1, relaxed);
+        link = fb_cache_take(cache, &pool->depot, &budget);
+        fb_evict_if_due(budget);
+    }
+    return FB_LIKELY(link != 0) ? link : take_at_any_cost(pool);
+}
+
+FB_NOINLINE void fb_pool_give_growing(fb_pool *pool, fb_link link, fb_cache *cache) {
+    size_t budget = FB_CALL_BUDGET;
+    if (!FB_HOSTED ||
+        (FB_UNLIKELY(cache == NULL) && (cache = fb_pool_cache(pool, FB_TO_GIVE)) == NULL)) {
+        fb_rmw(add, &pool->frees, 1, relaxed);
+        fb_growing_give_one(&pool->depot, stripe_of(pool), link, &budget);
+    } else {
+        fb_cache_give(cache, &pool->depot, link, &budget);
+        fb_evict_if_due(budget);
     }
 }
+
+/* ---- Bounded ---- */
 
 fb_link fb_pool_take_uncached(fb_pool *pool) {
     fb_depot *depot = &pool->depot;
-    fb_chain chain;
-    if (fb_depot_grows(depot)) {
-        chain = fb_growing_take_one(depot, stripe_of(pool));
-        chain = chain.count != 0 ? chain : fb_reuse_refill(pool, stripe_of(pool), 1);
-    } else if (fb_pool_has_caches(pool)) {
-        chain = (fb_chain){fb_bounded_take_one(depot), 1, 0};
-    } else {
+    if (!fb_pool_has_caches(pool)) {
         return fb_pool_take_plain(pool, true);
     }
-    if (chain.head != 0) {
-        fb_link_set_out(&depot->layout, chain.head, fb_depot_is_numbered(depot));
-        count_uncached(pool, true);
+    fb_link link = fb_bounded_take_one(depot);
+    if (link != 0) {
+        fb_link_set_out(&depot->layout, link, !fb_uses_headers(&depot->layout));
+        fb_rmw(add, &pool->allocations, 1, relaxed);
     }
-    return chain.head;
-}
-
-bool fb_pool_refill(fb_pool *pool, fb_cache *cache) {
-    if (FB_HOSTED) {
-        fb_cache_load(cache, fb_reuse_refill(pool, fb_this_thread.serial, cache->refill));
-        cache->refill = (uint16_t)fb_min((size_t)cache->refill * 2, fb_get(pool->depot.limit));
-    }
-    return cache->head != 0;
-}
-
-FB_NOINLINE fb_link fb_pool_take_growing(fb_pool *pool, fb_cache *at_home) {
-    return fb_pool_take_as(pool, at_home, true, false);
-}
-
-FB_NOINLINE fb_link fb_pool_take(fb_pool *pool) {
-    fb_cache *cache = NULL;
-    fb_pool_home(pool, &cache);
-    if (FB_HOSTED && fb_depot_grows(&pool->depot)) {
-        return fb_pool_take_growing(pool, cache);
-    }
-    return fb_pool_take_as(pool, cache, false, fb_depot_is_numbered(&pool->depot));
+    return link;
 }
 
 static FB_SLOW_PATH void give_uncached(fb_pool *pool, fb_link link) {
     fb_depot *depot = &pool->depot;
-    if (fb_depot_grows(depot)) {
-        count_uncached(pool, false);
-        fb_cell_link((char *)link, 0);
-        fb_growing_give(depot, stripe_of(pool), (fb_chain){link, 1, 0}, true);
-    } else if (fb_pool_has_caches(pool)) {
-        uint32_t number = fb_number_of(&depot->layout, link, fb_uses_headers(&depot->layout));
-        count_uncached(pool, false);
-        fb_bounded_give(depot, NULL, (fb_chain){link, 1, number});
-    } else {
+    if (!fb_pool_has_caches(pool)) {
         fb_pool_give_plain(pool, link, true);
+        return;
     }
+    uint32_t number = fb_number_of(&depot->layout, link, fb_uses_headers(&depot->layout));
+    fb_rmw(add, &pool->frees, 1, relaxed);
+    fb_bounded_give(depot, NULL, (fb_chain){link, 1, number});
+}
+
+/* ---- Either ---- */
+
+FB_NOINLINE fb_link fb_pool_take(fb_pool *pool) {
+    fb_cache *cache = NULL;
+    fb_pool_home(pool, &cache);
+    return fb_depot_grows(&pool->depot)
+               ? fb_pool_take_growing(pool, cache)
+               : fb_pool_take_bounded(pool, cache, !fb_uses_headers(&pool->depot.layout));
 }
 
 FB_NOINLINE void fb_pool_give(fb_pool *pool, fb_link link, fb_cache *cache) {
     fb_depot *depot = &pool->depot;
-    cache = fb_pool_seek_cache(pool, cache, FB_TO_GIVE, fb_depot_grows(depot));
+    if (fb_depot_grows(depot)) {
+        fb_pool_give_growing(pool, link, cache);
+        return;
+    }
+    cache = fb_pool_seek_cache(pool, cache, FB_TO_GIVE);
     if (cache == NULL) {
         give_uncached(pool, link);
         return;
@@ -82,14 +100,7 @@ FB_NOINLINE void fb_pool_give(fb_pool *pool, fb_link link, fb_cache *cache) {
     if (fb_get(cache->room) == 0) {
         fb_cache_unload(cache, depot);
     }
-    fb_cache_push(cache, &depot->layout, link, fb_depot_is_numbered(depot));
-}
-
-FB_NOINLINE void fb_pool_give_growing(fb_pool *pool, fb_link link, fb_cache *cache) {
-    if (FB_HOSTED) {
-        fb_cache_unload(cache, &pool->depot);
-        fb_cache_push(cache, NULL, link, false);
-    }
+    fb_cache_push(cache, depot, link, !fb_uses_headers(&depot->layout));
 }
 
 bool fb_pool_retries(fb_pool *pool, size_t size) {

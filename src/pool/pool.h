@@ -13,7 +13,7 @@
 struct fb_pool {
     _Atomic(fb_pool *) self; /* see fb_handle_state and fb_pool_is_open */
     _Atomic(fb_cache_table *) tables;
-    _Atomic size_t mask; /* the first table's, here to save a load; 0 until a thread has that */
+    _Atomic size_t mask; /* the first table's, or less: here to save a load */
     fb_depot depot;
     _Atomic size_t size, alignment, capacity, flags;
     _Atomic size_t built_in; /* its cache in the threads' records, plus one; or 0 */
@@ -29,8 +29,6 @@ typedef struct fb_spec {
     size_t size, alignment, capacity;
     unsigned threads, flags;
     bool headers;
-    bool built_in;  /* a class of fb_malloc */
-    bool large;     /* as in fb_growth */
     size_t guard;   /* bytes after each block */
     size_t stripes; /* growing: how many, a power of two */
     /* Worked out by fb_spec_finish: */
@@ -117,13 +115,25 @@ FB_INLINE void fb_pool_give_plain(fb_pool *pool, fb_link link, bool headers) {
 /* fb_pool_give behind its fast path. */
 FB_INLINE void fb_pool_push(fb_pool *pool, fb_link link, bool numbered) {
     fb_cache *cache = NULL;
-    if (!fb_pool_home(pool, &cache) || !fb_cache_push(cache, &pool->depot.layout, link, numbered)) {
+    if (!fb_pool_home(pool, &cache) || !fb_cache_push(cache, &pool->depot, link, numbered)) {
         fb_pool_give(pool, link, cache);
     }
 }
 
 /* This thread's cache, if it has one. */
 fb_cache *fb_pool_own_cache(fb_pool *pool);
+
+/* The same for any pool of a group, open or not. It touches no built-in class that is unused. */
+FB_INLINE fb_cache *fb_group_own_cache(const fb_group *group, size_t index) {
+    if (fb_get(group->supply) != &fb_shared_supply || fb_get(group->count) == 1) {
+        return fb_pool_own_cache(fb_get(group->pools) + index);
+    }
+    fb_cache *cache = &fb_this_thread.caches[index];
+    return fb_cache_is_open(cache) ? cache : NULL;
+}
+
+/* Closes that cache, and gives it up. Its next thread starts with its size, if it `keeps_size`. */
+void fb_pool_leave(fb_pool *pool, fb_cache *cache, bool keeps_size);
 
 /* An attached thread notes each group in which it may take a cache, by its slot in the registry. */
 FB_INLINE void fb_pool_mark(const fb_pool *pool) {
@@ -142,40 +152,34 @@ FB_INLINE fb_cache *fb_pool_cache(fb_pool *pool, fb_reason why) {
     return fb_pool_home(pool, &cache) ? cache : fb_pool_find_cache(pool, why);
 }
 
-/* The same where the caller has tried fb_pool_home, with that result. */
-FB_INLINE fb_cache *fb_pool_seek_cache(fb_pool *pool, fb_cache *at_home, fb_reason why,
-                                       bool grows) {
+/* The same for a bounded pool, where the caller has tried fb_pool_home, with that result. */
+FB_INLINE fb_cache *fb_pool_seek_cache(fb_pool *pool, fb_cache *at_home, fb_reason why) {
     if (!FB_HOSTED || at_home != NULL || !fb_pool_has_caches(pool)) {
         return FB_HOSTED ? at_home : NULL;
     }
     uint32_t serial = fb_this_thread.serial;
-    if (grows || FB_UNLIKELY(serial == FB_NO_SERIAL)) {
+    if (FB_UNLIKELY(serial == FB_NO_SERIAL)) {
         return fb_pool_find_cache(pool, why);
     }
     fb_pool_mark(pool);
     return fb_caches_join_bounded(fb_caches_next(&pool->tables), serial, &pool->depot);
 }
 
-/* fb_pool_take for a growing pool, with the result of fb_pool_home. */
-fb_link fb_pool_take_growing(fb_pool *pool, fb_cache *at_home);
-
-/* fb_pool_give for a growing pool, where the thread's loaded magazine is full. */
+/* fb_pool_take and fb_pool_give for a growing pool. `cache` is the thread's, if that is open and
+ * the caller has found it; or NULL. */
+fb_link fb_pool_take_growing(fb_pool *pool, fb_cache *cache);
 void fb_pool_give_growing(fb_pool *pool, fb_link link, fb_cache *cache);
 
-/* fb_pool_take for a thread with no cache. */
+/* fb_pool_take for a bounded pool, and a thread with no cache. */
 FB_SLOW_PATH fb_link fb_pool_take_uncached(fb_pool *pool);
 
-/* Loads an empty cache from a growing pool's slabs, with a new one if need be. */
-bool fb_pool_refill(fb_pool *pool, fb_cache *cache);
-
-/* fb_pool_take for a caller that knows the kind of pool, and so gets a shorter path. */
-FB_INLINE fb_link fb_pool_take_as(fb_pool *pool, fb_cache *at_home, bool grows, bool numbered) {
-    fb_cache *cache = fb_pool_seek_cache(pool, at_home, FB_TO_TAKE, grows);
+/* fb_pool_take for a caller that knows the kind of bounded pool, and so gets a shorter path. */
+FB_INLINE fb_link fb_pool_take_bounded(fb_pool *pool, fb_cache *at_home, bool numbered) {
+    fb_cache *cache = fb_pool_seek_cache(pool, at_home, FB_TO_TAKE);
     if (cache == NULL) {
         return fb_pool_take_uncached(pool);
     }
-    if (cache->head == 0 && !fb_cache_reload(cache, &pool->depot, grows, numbered) &&
-        (!grows || !fb_pool_refill(pool, cache))) {
+    if (cache->head == 0 && !fb_cache_reload(cache, &pool->depot, numbered)) {
         return 0;
     }
     return fb_cache_pop(cache, &pool->depot.layout, numbered);

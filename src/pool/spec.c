@@ -8,17 +8,6 @@ _Static_assert(sizeof(fb_pool) <= FB_WORDS_(48), "a class outgrew its static met
 _Static_assert(sizeof(fb_growth) <= FB_WORDS_(64), "growth outgrew its static metadata");
 _Static_assert(sizeof(fb_stripe) <= FB_CACHE_LINE, "a stripe is one line");
 
-/* A growing pool's magazine holds about this many bytes at first. Two of each default class's come
- * to less than 4 MiB, with all that fb_growing_widen may add. The built-in classes have an
- * allowance to see to that, and so can hold a few blocks however large. */
-#define SMALL_STRIDE 528
-#define SMALL_CLASS_MAGAZINE (32 * FB_KIB)
-#define CLASS_MAGAZINE (20 * FB_KIB)
-#define POOL_MAGAZINE (128 * FB_KIB)
-#define MOST_IN_MAGAZINE 512
-#define FEW_BLOCKS 3
-#define LARGE_MAGAZINE (257 * FB_KIB)
-
 fb_status fb_spec_finish(fb_spec *spec) {
     if (spec->size - 1 >= FB_MAX_BLOCK_SIZE || spec->capacity > FB_MAX_CAPACITY) {
         return FB_BAD_SIZE;
@@ -42,7 +31,8 @@ fb_status fb_spec_finish(fb_spec *spec) {
 }
 
 size_t fb_spec_stripes(void) {
-    return FB_HOSTED ? fb_clamp(fb_power_above(2 * (size_t)fb_os_processors()), 4, FB_MOST_STRIPES)
+    return FB_HOSTED ? fb_clamp(fb_power_above(2 * (size_t)fb_os_processors()), FB_FEWEST_STRIPES,
+                                FB_MOST_STRIPES)
                      : 1;
 }
 
@@ -91,19 +81,6 @@ static void set_stride(fb_layout *layout, size_t stride) {
     fb_set(layout->stride, stride);
     fb_set(layout->twos, twos);
     fb_set(layout->inverse, fb_odd_inverse(stride >> twos));
-}
-
-/* In a caller's buffer, magazines shrink with the buffer, down to none. */
-static size_t growing_limit(const fb_spec *spec, const fb_heap *heap) {
-    size_t fixed = fb_get(heap->fixed);
-    size_t bytes = !spec->headers && !spec->built_in ? POOL_MAGAZINE
-                   : spec->stride <= SMALL_STRIDE    ? SMALL_CLASS_MAGAZINE
-                                                     : CLASS_MAGAZINE;
-    if (FB_HOSTED && spec->built_in) {
-        bytes = spec->large ? LARGE_MAGAZINE : fb_max(bytes, FEW_BLOCKS * spec->stride);
-    }
-    bytes = fixed != 0 ? fb_min(bytes, fixed / 1024) : fb_max(bytes, spec->stride);
-    return FB_HOSTED ? fb_min(bytes / spec->stride, MOST_IN_MAGAZINE) : 0;
 }
 
 static void open_lines(fb_pool *pool, const fb_spec *spec, char *start) {
@@ -157,10 +134,6 @@ void fb_pool_open(fb_pool *pool, const fb_spec *spec, fb_group *group, char *met
 }
 
 void fb_pool_open_growth(fb_pool *pool, const fb_spec *spec, char *metadata) {
-    fb_group *group = fb_get(pool->group);
-    fb_growth *growth = (fb_growth *)metadata;
-    fb_set(growth->is_class, spec->headers || spec->built_in);
-    fb_set(growth->large, spec->large);
-    fb_slab_open(&pool->depot, growth, &fb_get(group->stock)->supply, spec->alignment,
-                 growing_limit(spec, fb_group_heap(group)));
+    fb_slab_open(&pool->depot, (fb_growth *)metadata, fb_get(fb_get(pool->group)->supply),
+                 spec->alignment);
 }

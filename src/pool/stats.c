@@ -4,13 +4,14 @@
 
 typedef struct totals {
     fb_count allocations, frees, cached;
+    bool grows;
 } totals;
 
 static void add_cache(const fb_cache *cache, void *context) {
     totals *sum = context;
     sum->allocations += fb_get(cache->taken);
-    sum->frees += fb_cache_frees(cache);
-    sum->cached += (fb_count)(ptrdiff_t)fb_cache_loaded(cache) + fb_get(cache->spare_count);
+    sum->frees += fb_cache_frees(cache, sum->grows);
+    sum->cached += fb_cache_at_hand(cache, sum->grows) + fb_get(cache->spare_count);
 }
 
 /* While calls are under way a sum can be out, even below zero. */
@@ -23,7 +24,7 @@ static size_t within(fb_count count, size_t most) {
 }
 
 void fb_pool_measure(const fb_pool *pool, fb_stats *stats) {
-    totals sum = {fb_get(pool->allocations), fb_get(pool->frees), 0};
+    totals sum = {fb_get(pool->allocations), fb_get(pool->frees), 0, fb_depot_grows(&pool->depot)};
     if (FB_HOSTED && fb_get(pool->built_in) != 0) {
         fb_thread_visit(fb_get(pool->built_in) - 1, add_cache, &sum);
     }

@@ -11,48 +11,49 @@ typedef struct sweep {
     size_t returned; /* bytes */
 } sweep;
 
+/* A decay leaves the thread's cache alone, and all of a class that was reserved. */
 static void sweep_pools(fb_group *group, sweep *state) {
+    bool decays = FB_HOSTED && state->how == FB_SHED_AGED;
     for (size_t i = 0; i < fb_get(group->count); i++) {
         fb_pool *pool = fb_get(group->pools) + i;
         if (!fb_pool_is_open(pool) || !fb_depot_grows(&pool->depot)) {
             continue;
         }
-        if (state->how == FB_SHED_AGED) {
-            fb_growing_age(&pool->depot);
-        } else {
-            fb_cache *cache = FB_HOSTED ? fb_pool_own_cache(pool) : NULL;
-            if (cache != NULL) {
-                fb_cache_flush(cache, &pool->depot);
-            }
-            fb_growing_forget(fb_get(pool->depot.growth));
+        fb_cache *cache = FB_HOSTED && !decays ? fb_pool_own_cache(pool) : NULL;
+        if (cache != NULL) {
+            fb_cache_flush_growing(cache, &pool->depot);
         }
-        fb_growing_release(&pool->depot, SIZE_MAX);
+        if (FB_HOSTED && (!decays || fb_get(fb_get(pool->depot.growth)->reserved) == 0)) {
+            fb_growing_flush(&pool->depot, !decays);
+        }
         state->returned += fb_slab_shed(&pool->depot, state->how);
     }
 }
 
-/* What a decay has moved from the pools to their heap has lain idle long enough. */
-static void sweep_heap(fb_heap *heap, size_t dirty_before, sweep *state) {
-    state->returned += state->how == FB_SHED_AGED
-                           ? fb_idle_decay(heap, fb_excess(fb_heap_dirty(heap), dirty_before))
-                           : fb_idle_trim(heap);
+/* What a decay moves to the heap goes to the OS in the next, unless it is taken meanwhile. */
+static void sweep_supply(fb_supply *supply, sweep *state) {
+    fb_heap *heap = fb_get(supply->heap);
+    fb_supply_flush(supply);
+    state->returned += state->how == FB_SHED_AGED ? fb_idle_decay(heap) : fb_idle_trim(heap);
 }
 
 static void sweep_group(fb_group *group, void *state) {
     fb_heap *heap = fb_group_heap(group);
-    size_t dirty = heap != NULL ? fb_heap_dirty(heap) : 0;
     sweep_pools(group, state);
     if (heap != NULL && fb_heap_is_mapped(heap) && heap != &fb_shared_heap) {
-        sweep_heap(heap, dirty, state);
+        sweep_supply(fb_get(group->supply), state);
     }
 }
 
 static size_t sweep_all(fb_shedding how) {
     sweep state = {how, 0};
-    size_t dirty = FB_HOSTED ? fb_heap_dirty(&fb_shared_heap) : 0;
     fb_registry_visit_in(FB_REACH_OURS, sweep_group, &state);
     if (FB_HOSTED) {
-        sweep_heap(&fb_shared_heap, dirty, &state);
+        sweep_supply(&fb_shared_supply, &state);
+        fb_thread_trim();
+    }
+    if (FB_HOSTED && how != FB_SHED_AGED) {
+        fb_nodes_gather();
     }
     return state.returned;
 }

@@ -30,6 +30,9 @@ static void walk_slab(fb_pool *pool, uint32_t number, fb_finder *find, fb_visit 
     const fb_layout *layout = &depot->layout;
     size_t count = fb_get(layout->count);
     char *first = NULL;
+    if (!fb_slab_is_ours(depot, fb_get(fb_slab_node(depot, number)->state))) {
+        return;
+    }
     for (size_t index = 0; index < count && !visit->stopped;) {
         char *slab = fb_slab_hold(depot, number);
         char *outer = NULL;
@@ -37,7 +40,7 @@ static void walk_slab(fb_pool *pool, uint32_t number, fb_finder *find, fb_visit 
         first = first != NULL ? first : slab;
         for (index = slab != NULL && slab == first ? index : count; index < count && block == NULL;
              index++) {
-            _Atomic uintptr_t *bits = fb_slab_bits(fb_get(depot->growth), slab);
+            _Atomic uintptr_t *bits = fb_slab_bits(fb_slab_node(depot, number));
             if ((fb_load(&bits[index / FB_WORD_BITS], relaxed) >> index % FB_WORD_BITS & 1) == 0) {
                 char *cell = fb_cell_at(layout, (uintptr_t)slab, index, fb_uses_headers(layout));
                 outer = block_at(layout, (uintptr_t)slab, index);
@@ -55,7 +58,7 @@ void fb_pool_walk(fb_pool *pool, fb_finder *find, fb_visit *visit) {
         return;
     }
     const fb_growth *growth = fb_get(pool->depot.growth);
-    for (uint32_t number = 0; !visit->stopped && (number = fb_node_after(growth, number)) != 0;) {
+    for (uint32_t number = 0; !visit->stopped && (number = fb_slab_after(growth, number)) != 0;) {
         walk_slab(pool, number, find, visit);
     }
 }

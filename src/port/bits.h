@@ -38,6 +38,12 @@ FB_INLINE unsigned fb_highest_bit(uintptr_t word) {
                                       : 31 - __builtin_clz((unsigned)word));
 }
 
+FB_INLINE size_t fb_count_bits(uintptr_t word) {
+    word -= word >> 1 & UINTPTR_MAX / 3;
+    word = (word & UINTPTR_MAX / 5) + (word >> 2 & UINTPTR_MAX / 5);
+    return ((word + (word >> 4)) & UINTPTR_MAX / 17) * (UINTPTR_MAX / 255) >> (FB_WORD_BITS - 8);
+}
+
 /* The least power of two that is at least n. */
 FB_INLINE size_t fb_power_above(size_t n) {
     return n <= 1 ? 1 : (size_t)2 << fb_highest_bit(n - 1);

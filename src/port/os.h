@@ -21,8 +21,7 @@ void *fb_os_remap(void *address, size_t size, size_t new_size);
 
 typedef enum fb_purged {
     FB_PAGES_ZERO, /* they take no memory, and read as zero */
-    FB_PAGES_KEPT, /* they may hold anything */
-    FB_PAGES_LOST  /* never given */
+    FB_PAGES_KEPT  /* they may hold anything */
 } fb_purged;
 
 /* Gives back the memory of pages that nobody is writing to. They can be read all along. */

@@ -4,7 +4,7 @@
  *
  * The types are spelt out here, since musl has neither and an older glibc has only the first.
  */
-#include "depot/cell.h"
+#include "depot/supply.h"
 #include "heap/direct.h"
 #include "heap/heap.h"
 #include "heap/idle.h"
@@ -55,7 +55,8 @@ struct mallinfo2 mallinfo2(void) {
     const fb_heap *heap = &fb_shared_heap;
     size_t arenas = fb_get(heap->mapped);
     size_t direct_bytes = fb_get(heap->direct_bytes);
-    size_t taken = fb_min(fb_excess(fb_get(heap->used), direct_bytes), arenas);
+    size_t empty_slabs = fb_get(fb_shared_supply.idle_slabs) * FB_SLAB_SIZE;
+    size_t taken = fb_min(fb_excess(fb_get(heap->used), direct_bytes + empty_slabs), arenas);
     size_t idle_bytes = fb_min(idle.bytes, taken);
     size_t in_use = taken - idle_bytes;
     return (struct mallinfo2){.arena = arenas,
@@ -66,7 +67,8 @@ struct mallinfo2 mallinfo2(void) {
                               .fsmblks = fb_min(idle.cached_bytes, idle_bytes),
                               .uordblks = in_use,
                               .fordblks = arenas - in_use,
-                              .keepcost = fb_min(fb_heap_dirty(heap), arenas - taken)};
+                              .keepcost =
+                                  fb_min(fb_heap_dirty(heap) + empty_slabs, arenas - taken)};
 }
 
 static int to_int(size_t figure) {

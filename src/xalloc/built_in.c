@@ -1,4 +1,5 @@
 #include "xalloc/built_in.h"
+#include "depot/hint.h"
 
 #define MOST_METADATA (FB_WORDS_(64) + FB_MOST_STRIPES * FB_CACHE_LINE) /* of one class */
 
@@ -13,7 +14,7 @@ static _Alignas(FB_CACHE_LINE) char metadata[FB_BUILT_IN_CLASSES * MOST_METADATA
 void fb_built_in_open(void) {
     const fb_storage storage = {FB_FROM_STATIC, NULL, NULL, 0, 0};
     fb_group *group = &fb_built_in.group;
-    fb_group_open(group, &storage, (void *)&fb_built_in_handle, "fb_malloc", &fb_shared_stock);
+    fb_group_open(group, &storage, (void *)&fb_built_in_handle, "fb_malloc", &fb_shared_supply);
     fb_xalloc_open(&fb_built_in, fb_built_in_pools, FB_BUILT_IN_CLASSES, FB_MAX_ALIGN_, 0);
     fb_group_publish(group, &fb_built_in, 0);
 }
@@ -25,14 +26,13 @@ void fb_built_in_open_class(size_t index) {
     fb_spec spec = {.size = size - FB_TOOL_GUARD,
                     .alignment = headers ? 0 : size & -size,
                     .headers = headers,
-                    .built_in = true,
-                    .large = size > FB_LARGEST_DEFAULT,
                     .guard = FB_TOOL_GUARD,
                     .stripes = fb_spec_stripes()};
     fb_spec_finish(&spec);
     char *own = metadata + index * fb_spec_metadata(&spec); /* the same size for every class */
     fb_pool_open(pool, &spec, &fb_built_in.group, own, NULL);
     fb_pool_open_growth(pool, &spec, own);
+    fb_set(fb_get(pool->depot.growth)->hint, fb_hint_for_class(index));
     fb_set(pool->built_in, index + 1);
     /* Release pairs with the acquire in fb_pool_is_open. */
     fb_store(&pool->self, pool, release);

@@ -56,7 +56,7 @@ FB_INLINE fb_pool *fb_aligned_class_at(const void *address) {
 FB_INLINE char *fb_class_block_apart(const fb_pool *pool, fb_link cell) {
     const fb_layout *layout = &pool->depot.layout;
     uintptr_t origin = cell & fb_get(layout->origin_mask);
-    cell = (cell - origin - fb_get(layout->cells)) * (fb_get(layout->stride) / FB_HEADER);
+    cell = (origin + fb_get(layout->cells) - cell) * (fb_get(layout->stride) / FB_HEADER);
     return (char *)(origin + fb_get(layout->blocks) + cell);
 }
 
@@ -64,7 +64,7 @@ FB_INLINE bool fb_class_cell_apart(const fb_pool *pool, const void *block, fb_li
     const fb_layout *layout = &pool->depot.layout;
     uintptr_t origin = (uintptr_t)block & fb_get(layout->origin_mask);
     size_t index = fb_block_index(layout, (uintptr_t)block - origin);
-    *cell = origin + index * FB_HEADER;
+    *cell = origin - index * FB_HEADER;
     if (FB_UNLIKELY(index >= fb_get(layout->count))) {
         return false;
     }

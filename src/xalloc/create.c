@@ -134,14 +134,14 @@ static fb_xalloc *resolve_xalloc(const fb_xalloc *handle, unsigned applied, fb_s
     }
     fb_storage storage = {FB_FROM_STATIC, config->memory, descriptor->blocks, config->memory_size,
                           descriptor->blocks_size};
-    fb_stock *stock = NULL;
+    fb_supply *supply = NULL;
     if (all.grows != 0 || descriptor->extra_size != 0) {
-        stock = fb_stock_open_fixed(storage.metadata + all.metadata,
-                                    storage.metadata_size - all.metadata, storage.blocks + bounded,
-                                    descriptor->extra_size, all.grows != 0);
+        supply = fb_supply_open_fixed(
+            storage.metadata + all.metadata, storage.metadata_size - all.metadata,
+            storage.blocks + bounded, descriptor->extra_size, all.grows != 0);
     }
     xalloc = config->memory;
-    fb_group_open(&xalloc->group, &storage, descriptor, config->name, stock);
+    fb_group_open(&xalloc->group, &storage, descriptor, config->name, supply);
     open_classes(xalloc, &all, storage.blocks);
     fb_tool_open_once(&xalloc->group.tool_gate, &xalloc->group, storage.blocks, 0);
     fb_group_publish(&xalloc->group, xalloc, FB_HOSTED ? config->flags & applied : 0);
@@ -166,10 +166,10 @@ size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
     return make_design(config, FB_TOOL_GUARD, 1, &all) == FB_OK ? design_size(&all) : 0;
 }
 
-static fb_stock *open_stock(const design *all, const fb_storage *storage, char *rest) {
+static fb_supply *open_supply(const design *all, const fb_storage *storage, char *rest) {
     char *metadata = fb_align(rest, FB_LINE);
     if (storage->source == FB_FROM_OS) {
-        return all->grows != 0 ? fb_stock_open(metadata) : NULL;
+        return all->grows != 0 ? fb_supply_open(metadata) : NULL;
     }
     size_t size = (size_t)(storage->metadata + storage->metadata_size - metadata);
     size_t data = size - FB_HEAP_METADATA;
@@ -179,8 +179,8 @@ static fb_stock *open_stock(const design *all, const fb_storage *storage, char *
                            (all->grows != 0 ? data / 256 : 0);
     heap_metadata = fb_min(heap_metadata, size);
     memset(metadata, 0, heap_metadata);
-    return fb_stock_open_fixed(metadata, heap_metadata, metadata + heap_metadata,
-                               size - heap_metadata, all->grows != 0);
+    return fb_supply_open_fixed(metadata, heap_metadata, metadata + heap_metadata,
+                                size - heap_metadata, all->grows != 0);
 }
 
 fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
@@ -204,7 +204,7 @@ fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
     const char *name = fb_group_copy_name((char *)made + all.metadata, config->name);
     char *blocks = storage.metadata + design_metadata(&all);
     fb_group_open(&made->group, &storage, made, name,
-                  open_stock(&all, &storage, blocks + all.blocks));
+                  open_supply(&all, &storage, blocks + all.blocks));
     open_classes(made, &all, blocks);
     status = fb_group_start(&made->group, config->flags);
     *xalloc = status == FB_OK ? made : NULL;

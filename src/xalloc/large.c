@@ -1,8 +1,9 @@
 #include "xalloc/large.h"
+#include "depot/hint.h"
 #include "heap/direct.h"
 #include "heap/tags.h"
-#include "pool/hint.h"
-#include "pool/reuse.h"
+#include "pool/evict.h"
+#include "pool/trim.h"
 
 #include <string.h>
 
@@ -75,6 +76,24 @@ void fb_large_clear(char *start, size_t size) {
     }
 }
 
+static bool take_run(fb_group *group, size_t size, bool direct, fb_run *run) {
+    fb_supply *supply = fb_get(group->supply);
+    fb_use use = direct ? FB_DIRECT : FB_SPARSE;
+    if (size > FB_LONG_RUN && !direct && fb_heap_is_mapped(fb_group_heap(group))) {
+        if (fb_heap_take_dirty(fb_group_heap(group), size, FB_MAX_ALIGN_, run)) {
+            return true;
+        }
+        fb_evict_leftovers(group);
+    }
+    if (fb_supply_take(supply, size, FB_MAX_ALIGN_, use, run)) {
+        return true;
+    }
+    fb_trim_for(group);
+    /* Near a limit on address space, a mapping may fit where a whole arena does not. */
+    return fb_supply_take(supply, size, FB_MAX_ALIGN_, use, run) ||
+           (FB_HOSTED && !direct && fb_supply_take(supply, size, FB_MAX_ALIGN_, FB_DIRECT, run));
+}
+
 char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how) {
     fb_group *group = &xalloc->group;
     fb_heap *heap = fb_group_heap(group);
@@ -85,10 +104,7 @@ char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how) {
     size_t total = fb_sum(fb_max(size, 1), PREFIX + alignment - FB_MAX_ALIGN_ + FB_TOOL_GUARD);
     bool direct = fb_direct_suits(heap, total, (how & FB_GROWING) != 0);
     fb_run run;
-    if (!fb_reuse_take(group, total, direct ? FB_DIRECT : FB_SPARSE, &run) &&
-        /* Near a limit on address space, it may fit where a whole arena does not. */
-        (direct || !fb_heap_is_mapped(heap) || total > FB_LARGEST ||
-         !fb_heap_take(heap, total, FB_MAX_ALIGN_, FB_DIRECT, &run))) {
+    if (total > FB_LARGEST || !take_run(group, total, direct, &run)) {
         return NULL;
     }
     size_t offset = fb_large_offset(xalloc, run.start);
@@ -112,7 +128,7 @@ char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how) {
  * arena marks its own pages there when it goes. */
 void fb_large_may_go(const fb_xalloc *xalloc, const char *block, const char *inner) {
     if (fb_heap_is_mapped(fb_group_heap(&xalloc->group))) {
-        fb_set(*fb_hint_of((uintptr_t)inner - FB_HEADER), 1);
+        fb_hint_clear(inner, 1, 0);
         if (large_of(block)->direct != 0 && fb_map_prepare(inner, 1)) {
             fb_map_mark(inner, 1, true);
         }
@@ -133,7 +149,7 @@ char *fb_large_resize(fb_xalloc *xalloc, char *block, size_t size) {
     size_t total = fb_sum(size, offset + FB_TOOL_GUARD);
     size_t before = run.size;
     if (total > FB_LARGEST || (run.direct != 0 && fb_get(xalloc->alignment) > REMAP_ALIGNMENT) ||
-        !fb_reuse_resize(&xalloc->group, &run, total)) {
+        !fb_supply_resize(fb_get(xalloc->group.supply), &run, total)) {
         return NULL;
     }
     if (run.size > before) {

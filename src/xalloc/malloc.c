@@ -2,13 +2,12 @@
  * fb_malloc and its kin. Their fast paths are for the built-in xalloc: a table gives a size's
  * cache, a hint gives a block's, and one comparison checks the header against that cache.
  *
- * A cache that cannot serve leads down to magazine/cache.c and depot/growing.c for a magazine, and
- * then to pool/reuse.c for a slab's blocks. Any other request goes through xalloc/serve.c, and any
- * other free through xalloc/block.c.
+ * A cache that cannot serve leads down through pool/pool.c to magazine/growing.c, which asks
+ * depot/growing.c for a magazine and depot/refill.c for a slab's blocks. Any other request goes
+ * through xalloc/serve.c, and any other free through xalloc/block.c.
  */
-#include "depot/node.h"
-#include "pool/hint.h"
-#include "pool/reuse.h"
+#include "depot/hint.h"
+#include "pool/trim.h"
 #include "xalloc/built_in.h"
 #include "xalloc/owner.h"
 
@@ -39,7 +38,7 @@ static const uint16_t cache_of_step[] = {
 _Static_assert(sizeof cache_of_step / sizeof *cache_of_step == STEP_OF(LARGEST) + 1,
                "every step has a cache");
 
-FB_RESIDENT static _Atomic(fb_xalloc *) chosen;
+FB_RESIDENT static _Atomic(fb_xalloc *) default_handle;
 FB_RESIDENT _Atomic(fb_observer *) fb_malloc_observer;
 
 /* Sizes below this take the fast path. It is 0 while fb_malloc has anything else to do, so that the
@@ -48,7 +47,8 @@ FB_RESIDENT static _Atomic size_t fast_limit;
 
 static size_t wanted_limit(void) {
     bool fast = fb_load(&fb_built_in_handle, seq_cst) != NULL &&
-                fb_load(&chosen, seq_cst) == NULL && fb_load(&fb_malloc_observer, seq_cst) == NULL;
+                fb_load(&default_handle, seq_cst) == NULL &&
+                fb_load(&fb_malloc_observer, seq_cst) == NULL;
     return fast ? LARGEST + 1 : 0;
 }
 
@@ -63,7 +63,7 @@ static void update_limit(void) {
 /* NULL if there is none that works. */
 static fb_xalloc *default_xalloc(void) {
     fb_status status;
-    fb_xalloc *handle = fb_get(chosen);
+    fb_xalloc *handle = fb_get(default_handle);
     if (handle != NULL) {
         return fb_xalloc_resolve(handle, &status);
     }
@@ -83,14 +83,14 @@ size_t fb_malloc_alignment(void) {
 }
 
 fb_xalloc *fb_set_default(fb_xalloc *xalloc) {
-    fb_xalloc *before = fb_get(chosen);
-    fb_store(&chosen, xalloc, seq_cst);
+    fb_xalloc *before = fb_get(default_handle);
+    fb_store(&default_handle, xalloc, seq_cst);
     update_limit();
     return before;
 }
 
 void fb_malloc_forget(const fb_xalloc *handle) {
-    if (fb_get(chosen) == handle) {
+    if (fb_get(default_handle) == handle) {
         fb_set_default(NULL);
     }
 }
@@ -114,32 +114,20 @@ FB_INLINE fb_cache *cache_at(size_t step) {
     return (fb_cache *)((char *)fb_this_thread.caches + cache_of_step[step]);
 }
 
-/* The loaded magazine is empty. An open cache shows that this thread has seen its class set up. */
-static FB_NOINLINE void *malloc_reloading(size_t size, fb_cache *cache) {
+/* The cache holds no block. If it is open, this thread has seen its class set up. */
+static FB_NOINLINE void *malloc_missing(size_t size, fb_cache *cache) {
     fb_pool *pool = &fb_built_in_pools[cache - fb_this_thread.caches];
     if (!fb_cache_is_open(cache)) {
         return serve(size, 0, 0);
     }
-    if (!fb_cache_reload(cache, &pool->depot, true, false) && !fb_pool_refill(pool, cache)) {
-        return fb_xalloc_after_refusal(&fb_built_in, size, pool);
-    }
-    return fb_xalloc_lend(&fb_built_in, fb_cache_pop(cache, NULL, false), size);
-}
-
-FB_INLINE bool has_block(fb_cache *cache) {
-    return FB_LIKELY(cache->head != 0) || fb_cache_load_spare(cache);
-}
-
-FB_INLINE bool put_block(fb_cache *cache, fb_link cell) {
-    return FB_LIKELY(fb_cache_push(cache, NULL, cell, false)) ||
-           (fb_cache_unload_to_spare(cache) && fb_cache_push(cache, NULL, cell, false));
+    fb_link cell = fb_pool_take_growing(pool, cache);
+    return FB_LIKELY(cell != 0) ? fb_xalloc_lend(&fb_built_in, cell, size)
+                                : fb_xalloc_after_refusal(&fb_built_in, size, pool);
 }
 
 FB_INLINE void *malloc_from(size_t size, fb_cache *cache) {
-    if (!has_block(cache)) {
-        return malloc_reloading(size, cache);
-    }
-    return fb_xalloc_lend(&fb_built_in, fb_cache_pop(cache, NULL, false), size);
+    fb_link cell = fb_cache_take_held(cache);
+    return cell != 0 ? fb_xalloc_lend(&fb_built_in, cell, size) : malloc_missing(size, cache);
 }
 
 static FB_NOINLINE void *malloc_slowly(size_t size) {
@@ -147,7 +135,7 @@ static FB_NOINLINE void *malloc_slowly(size_t size) {
         FB_LIKELY(size - LARGEST - 1 < FB_LARGEST_HEADED - FB_LARGEST_DEFAULT)) {
         return malloc_from(size, &fb_this_thread.caches[fb_headed_class(size + FB_TOOL_GUARD)]);
     }
-    fb_xalloc *handle = fb_get(chosen);
+    fb_xalloc *handle = fb_get(default_handle);
     return handle != NULL && fb_get(fb_malloc_observer) == NULL ? fb_xalloc_malloc(handle, size)
                                                                 : serve(size, 0, 0);
 }
@@ -177,7 +165,7 @@ FB_INLINE void free_aligned(char *block, size_t index) {
     if (FB_SHADOWED || !fb_entry_holds(pool, block, false) ||
         !fb_class_cell_apart(pool, block, &cell) ||
         FB_UNLIKELY(!fb_link_is_out(NULL, cell, false)) ||
-        !put_block(&fb_this_thread.caches[index], cell)) {
+        !fb_cache_hold(&fb_this_thread.caches[index], cell)) {
         fb_xalloc_free(block);
     }
 }
@@ -190,7 +178,7 @@ FB_INLINE ptrdiff_t hint_for(const char *block) {
         (FB_SHADOWED && (fb_aligned_class_at(block) != NULL || !fb_has_header(block)))) {
         return 0;
     }
-    return fb_get(*fb_hint_of((uintptr_t)block - FB_HEADER));
+    return fb_get(*fb_hint_of(block));
 }
 
 FB_INLINE fb_cache *hinted_cache(ptrdiff_t hint) {
@@ -221,13 +209,13 @@ FB_ENTRY void fb_free(void *block) {
                 fb_tool_reclaim(&fb_built_in.group, block,
                                 fb_get(fb_built_in_pools[hint + FB_HINT_BIAS].size));
             }
-            if (!put_block(cache, (fb_link)cell)) {
+            if (!fb_cache_hold(cache, (fb_link)cell)) {
                 free_unloading(block, cache);
             }
             return;
         }
     } else if (hint > 0) {
-        free_aligned(block, (size_t)hint + FB_HINT_BIAS - 1);
+        free_aligned(block, fb_class_of_hint(hint));
         return;
     }
     free_by_header(block);
@@ -259,11 +247,12 @@ FB_ENTRY void *fb_realloc(void *block, size_t size) {
     if (fb_realloc_stays(size, usable)) {
         return block;
     }
-    if (!has_block(to) || !put_block(from, (fb_link)block - FB_HEADER)) {
+    /* The old block goes first, since that can be refused. In the magazine it is still ours. */
+    if ((to->head == 0 && fb_get(to->batch) == 0 && !fb_cache_load_spare(to)) ||
+        !fb_cache_hold(from, (fb_link)block - FB_HEADER)) {
         return fb_xalloc_realloc(block, size);
     }
-    /* In this thread's magazine, the old block is still ours to read. */
-    return memcpy((char *)fb_cache_pop(to, NULL, false) + FB_HEADER, block, fb_min(size, usable));
+    return memcpy((char *)fb_cache_take_held(to) + FB_HEADER, block, fb_min(size, usable));
 }
 
 FB_ENTRY void *fb_calloc(size_t count, size_t size) {
@@ -271,11 +260,9 @@ FB_ENTRY void *fb_calloc(size_t count, size_t size) {
     if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(fast_limit))) {
         return serve(size, 0, FB_ZEROED);
     }
-    fb_cache *cache = cache_at(STEP_OF(size));
-    if (!has_block(cache)) {
-        return serve(size, 0, FB_ZEROED);
-    }
-    return memset(fb_xalloc_lend(&fb_built_in, fb_cache_pop(cache, NULL, false), size), 0, size);
+    fb_link cell = fb_cache_take_held(cache_at(STEP_OF(size)));
+    return cell != 0 ? memset(fb_xalloc_lend(&fb_built_in, cell, size), 0, size)
+                     : serve(size, 0, FB_ZEROED);
 }
 
 /* Past the aligned classes, a block lies inside one of a large class, as fb_xalloc_serve has it. */
@@ -284,12 +271,11 @@ static FB_NOINLINE void *aligned_slowly(size_t size, size_t alignment) {
     if (!FB_HOSTED || fb_get(fast_limit) == 0 || size <= LARGEST || padded > FB_LARGEST_HEADED) {
         return serve(size, alignment, 0);
     }
-    fb_cache *cache = &fb_this_thread.caches[fb_headed_class(padded)];
-    if (!has_block(cache)) {
+    fb_link cell = fb_cache_take_held(&fb_this_thread.caches[fb_headed_class(padded)]);
+    if (cell == 0) {
         return serve(size, alignment, 0);
     }
-    char *outer = (char *)fb_cache_pop(cache, NULL, false) + FB_HEADER;
-    char *block = fb_inner_block(outer, 0, alignment);
+    char *block = fb_inner_block((char *)cell + FB_HEADER, 0, alignment);
     fb_tool_lend(&fb_built_in.group, block, size);
     return block;
 }
@@ -306,7 +292,8 @@ FB_ENTRY void *fb_aligned_alloc(size_t alignment, size_t size) {
     }
     size_t offset = cache_of_step[last / 16 + 1];
     fb_cache *cache = (fb_cache *)((char *)&fb_this_thread.caches[FB_HEADED_CLASSES] + offset);
-    if (!has_block(cache)) {
+    fb_link cell = fb_cache_take_held(cache);
+    if (cell == 0) {
         return serve(size, alignment, 0);
     }
     /* Where a pool's size is a multiple of a cache's, this is one instruction. */
@@ -314,7 +301,7 @@ FB_ENTRY void *fb_aligned_alloc(size_t alignment, size_t size) {
     const fb_pool *pool = (fb_pool *)(pools + (sizeof(fb_pool) % sizeof(fb_cache) == 0
                                                    ? offset * (sizeof(fb_pool) / sizeof(fb_cache))
                                                    : offset / sizeof(fb_cache) * sizeof(fb_pool)));
-    char *block = fb_class_block_apart(pool, fb_cache_pop(cache, NULL, false));
+    char *block = fb_class_block_apart(pool, cell);
     fb_tool_lend(&fb_built_in.group, block, size);
     return block;
 }
@@ -329,7 +316,15 @@ fb_status fb_reserve(size_t size, size_t count) {
         return FB_BAD_SIZE;
     }
     if (fb_get(pool->capacity) == 0) {
-        return fb_reuse_reserve(pool, count) ? FB_OK : FB_NO_MEMORY;
+        fb_cache *cache = FB_HOSTED ? fb_pool_own_cache(pool) : NULL;
+        if (cache != NULL) { /* its batch may be of pages that nobody has touched */
+            fb_cache_flush_growing(cache, &pool->depot);
+        }
+        bool reserved = fb_slab_reserve(&pool->depot, count);
+        if (!reserved) {
+            fb_trim_for(&xalloc->group);
+        }
+        return reserved || fb_slab_reserve(&pool->depot, count) ? FB_OK : FB_NO_MEMORY;
     }
     return count <= fb_get(pool->capacity) ? fb_group_prefault(&xalloc->group, 0) : FB_NO_MEMORY;
 }

@@ -11,8 +11,9 @@ void *fb_xalloc_refuse(int error) {
     return NULL;
 }
 
+/* Whether it is a built-in class whose blocks are slabs. */
 static bool is_large(const fb_pool *pool) {
-    return FB_HOSTED && pool != NULL && fb_depot_grows(&pool->depot) &&
+    return FB_HOSTED && pool != NULL && fb_get(pool->built_in) != 0 &&
            fb_get(fb_get(pool->depot.growth)->large);
 }
 
@@ -67,14 +68,14 @@ static fb_pool *aligned_class(size_t size, size_t alignment) {
     }
     const fb_pool *padded = &fb_built_in_pools[fb_headed_class(fb_max(size, 1) + alignment -
                                                                FB_MAX_ALIGN_ + FB_TOOL_GUARD)];
-    return fb_pool_is_open(padded) && fb_top_read(&fb_get(padded->depot.growth)->reserved) != 0
+    return fb_pool_is_open(padded) && fb_get(fb_get(padded->depot.growth)->reserved) != 0
                ? NULL
                : fb_built_in_class(fb_aligned_class(last + 1));
 }
 
 /* Zeroes the block of a large class, unless the call has just made it of new pages. */
 static void clear_large(const fb_pool *pool, const char *outer, char *block, size_t size) {
-    if (fb_this_thread.untouched != outer - fb_get(pool->depot.layout.blocks)) {
+    if (fb_slab_untouched != outer - fb_get(pool->depot.layout.blocks)) {
         fb_large_clear(block, size);
     }
     fb_sanitizer_wrote(block, size);
@@ -96,7 +97,7 @@ static void *serve_from(fb_xalloc *xalloc, size_t size, size_t alignment, unsign
     pool = pool != NULL ? pool : fb_xalloc_open_class(xalloc, needed, (how & FB_AS_RUN) == 0);
     bool spares_pages = zeroed && is_large(pool);
     if (spares_pages) {
-        fb_this_thread.untouched = NULL;
+        fb_slab_untouched = NULL;
     }
     fb_link cell = pool != NULL ? fb_pool_take(pool) : 0;
     char *outer =
@@ -158,7 +159,7 @@ static FB_SLOW_PATH void *take_from_class(fb_xalloc *xalloc, size_t size, fb_poo
                                           fb_cache *at_home) {
     fb_link cell = !FB_HOSTED                     ? fb_pool_take(pool)
                    : fb_depot_grows(&pool->depot) ? fb_pool_take_growing(pool, at_home)
-                                                  : fb_pool_take_as(pool, at_home, false, false);
+                                                  : fb_pool_take_bounded(pool, at_home, false);
     return FB_LIKELY(cell != 0) ? fb_xalloc_lend(xalloc, cell, size)
                                 : fb_xalloc_after_refusal(xalloc, size, pool);
 }
@@ -171,6 +172,9 @@ FB_ENTRY void *fb_xalloc_malloc(fb_xalloc *xalloc, size_t size) {
         return serve_handle(xalloc, size, 0, 0);
     }
     if (!fb_pool_home(pool, &cache) || FB_UNLIKELY(cache->head == 0)) {
+        if (cache != NULL && fb_depot_grows(&pool->depot) && fb_get(cache->batch) != 0) {
+            return fb_xalloc_lend(state, fb_cache_cut(cache), size);
+        }
         return take_from_class(state, size, pool, cache);
     }
     return fb_xalloc_lend(state, fb_cache_pop(cache, NULL, false), size);

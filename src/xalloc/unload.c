@@ -1,5 +1,5 @@
 #include "xalloc/unload.h"
-#include "depot/slab.h"
+#include "depot/growing.h"
 #include "heap/direct.h"
 #include "pool/registry.h"
 #include "xalloc/built_in.h"
@@ -7,13 +7,13 @@
 #include <fbmt/malloc.h>
 #include <string.h>
 
-/* A trim leaves a class its nodes and what was reserved. One that is zeroed opens at its next use.
+/* A trim leaves a class what was reserved. One that is zeroed opens at its next use.
  */
 static void close_if_idle(fb_pool *pool) {
     fb_stats stats;
     fb_pool_measure(pool, &stats);
     if (stats.in_use == 0) {
-        fb_slab_close(&pool->depot);
+        fb_growing_close(&pool->depot, true);
         memset(fb_get(pool->depot.stripes), 0,
                (fb_get(pool->depot.stripe_mask) + 1) * FB_CACHE_LINE);
         memset(fb_get(pool->depot.growth), 0, sizeof(fb_growth));

@@ -280,7 +280,7 @@ public:
 
     void *take(size_t size, size_t alignment) const {
         return fits(size, alignment > FB_MAX_ALIGN_ ? alignment : 1)
-                   ? noted(allocator_.Allocate(size))
+                   ? noted(allocator_.GetPool(), allocator_.Allocate(size))
                    : xalloc_source().take(size, alignment);
     }
 

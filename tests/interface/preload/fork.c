@@ -45,9 +45,11 @@ static uintptr_t cached;
 static void cache_and_park(size_t index, void *unused) {
     (void)index;
     (void)unused;
-    void *block = malloc(3000);
-    cached = (uintptr_t)block;
-    free(block);
+    for (size_t i = 0; i < 100; i++) { /* so that it earns a cache */
+        void *block = malloc(3000);
+        cached = (uintptr_t)block;
+        free(block);
+    }
     crew_park();
 }
 

@@ -81,8 +81,8 @@ Test(cycles, far_more_than_an_idle_heap_keeps) {
     table = table_for(48 * MIB / sizes[0]);
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         expect_to_become_warm(fill_and_empty, sizes[i], 3);
-        /* A class keeps the blocks themselves, so that its calls are warm. */
-        cr_expect(sizes[i] > MIB || stats_named(NULL).created >= 48 * MIB / sizes[i]);
+        /* The blocks pass through their slabs, so a class keeps few of them. */
+        cr_expect_lt(stats_named(NULL).created, 8 * MIB / sizes[i] + 1, "%zu", sizes[i]);
         fb_trim();
     }
 }

@@ -85,3 +85,12 @@ Test(second_free, is_not_seen_in_a_buffer_that_took_the_address) {
     }
     CHECK(fb_xalloc_destroy(xalloc) == 0 && reports == 0);
 }
+
+Test(second_free, of_a_class_s_block_after_a_trim) {
+    fb_xalloc *xalloc;
+    CHECK(fb_xalloc_create(&(fb_xalloc_config){0}, &xalloc) == FB_OK);
+    for (size_t size = 1; size < MIB; size *= 5) {
+        free_twice_around_a_trim(fb_malloc(size));
+        free_twice_around_a_trim(fb_xalloc_malloc(xalloc, size));
+    }
+}

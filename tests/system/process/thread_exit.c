@@ -9,7 +9,7 @@
 #include <stdatomic.h>
 #include <unistd.h>
 
-enum { SIZE = 64, THREADS = 2000, AT_ONCE = 4, SLAB_BYTES = 64 * 1024, MOST_STRIPES = 32 };
+enum { SIZE = 64, THREADS = 2000, AT_ONCE = 4, SLAB_BYTES = 256 * 1024, MOST_STRIPES = 32 };
 
 /* ThreadSanitizer ends its own record of a thread in the last round, and crashes on any
  * instrumented code after that. A first call in the round before would put the library's

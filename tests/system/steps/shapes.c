@@ -17,6 +17,13 @@ static void resize(size_t size) {
     block = fb_realloc(block, size);
 }
 
+/* A real-time thread's cache has room from its first call on. */
+static void init_thread(void) {
+    cr_assert_eq(fb_thread_init(), FB_OK);
+}
+
+TestSuite(shapes, .init = init_thread);
+
 Test(shapes, every_size_to_1_mib_and_every_alignment_to_a_page) {
     for (size_t alignment = 16; alignment <= 4 * KIB; alignment *= 4) {
         for (size_t size = alignment; size <= (alignment == 16 ? MIB : 32 * KIB); size *= 4) {

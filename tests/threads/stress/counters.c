@@ -8,7 +8,7 @@
 
 /* Threads with no record share caches that never open, so one bad free can meet another's -1. */
 Test(counters, there_is_no_room_in_the_middle_of_a_refusal) {
-    _Atomic size_t room = SIZE_MAX;
+    _Atomic uint32_t room = UINT32_MAX;
     cr_expect(!fb_count_down(&room));
     room = 1;
     cr_expect(fb_count_down(&room) && !fb_count_down(&room) && room == 0);

@@ -1,0 +1,36 @@
+/*
+ * Unless its hint is positive, fb_free reads the word before a block. Two positive hints name no
+ * class that has a slab in the address map, and so only say that it must not.
+ *
+ * GONE: the memory may have been unmapped. The next slab there replaces it.
+ *
+ * SHARED: before a block without a header lies a neighbour's word, who may even have protected it.
+ * So the entries of such a slab stay positive while it lives: a slab changes only an entry that is
+ * vacant or has its own hint, and one without headers that finds its entry taken marks it for good.
+ *
+ * Each entry is a protocol of one word, and a block reaches a thread after its slab was made, so
+ * relaxed is enough.
+ */
+#include "depot/hint.h"
+
+enum { GONE = 1, SHARED = 2 };
+
+_Atomic signed char fb_hints[FB_HINTS];
+
+void fb_hint_set(const char *start, size_t size, signed char hint) {
+    for (size_t offset = 0; offset < size; offset += (size_t)1 << FB_HINT_SHIFT) {
+        _Atomic signed char *entry = fb_hint_of(start + offset);
+        signed char vacant = (signed char)(fb_load(entry, relaxed) != 0 ? GONE : 0);
+        if ((hint >= 0 || entry != fb_hints) && !fb_cas(entry, &vacant, hint, relaxed) &&
+            hint > 0) {
+            fb_store(entry, SHARED, relaxed);
+        }
+    }
+}
+
+void fb_hint_clear(const char *start, size_t size, signed char hint) {
+    for (size_t offset = 0; offset < size; offset += (size_t)1 << FB_HINT_SHIFT) {
+        signed char own = hint;
+        fb_cas(fb_hint_of(start + offset), &own, GONE, relaxed);
+    }
+}

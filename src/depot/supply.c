@@ -1,0 +1,130 @@
+#include "depot/supply.h"
+#include "heap/idle.h"
+
+#define ALWAYS_PLAUSIBLE (64 * FB_MIB)
+
+_Static_assert(sizeof(fb_supply) + sizeof(fb_heap) + 2 * sizeof(fb_area) <= FB_HEAP_METADATA / 2,
+               "a supply leaves room for some nodes");
+
+fb_supply fb_shared_supply = {.heap = &fb_shared_heap};
+
+fb_supply *fb_supply_open(char *metadata) {
+    fb_supply *supply = (fb_supply *)metadata;
+    fb_set(supply->heap, (fb_heap *)(supply + 1));
+    return supply;
+}
+
+fb_supply *fb_supply_open_fixed(char *metadata, size_t metadata_size, char *data, size_t size,
+                                bool has_slabs) {
+    fb_supply *supply = fb_supply_open(metadata);
+    size_t nodes = has_slabs ? fb_nodes_size(size) : 0;
+    fb_heap_open((char *)(supply + 1), metadata_size - sizeof *supply, data, size, &nodes);
+    fb_nodes_open(supply, metadata + metadata_size - nodes, nodes);
+    return supply;
+}
+
+uint32_t fb_supply_take_idle(fb_supply *supply) {
+    uint32_t number;
+    fb_node *node = fb_node_pop(&fb_mapped_nodes, &supply->idle, &number);
+    if (node != NULL) {
+        fb_sanitizer_receive(node);
+        fb_rmw(sub, &supply->idle_slabs, 1, relaxed);
+        fb_tool_show(fb_get(node->item), FB_SLAB_SIZE);
+    }
+    return number;
+}
+
+void fb_supply_give_idle(fb_supply *supply, char *slab) {
+    uint32_t number = fb_node_take(&fb_mapped_nodes);
+    if (number == 0) {
+        fb_heap_give(fb_get(supply->heap), slab, FB_SLAB_SIZE);
+        return;
+    }
+    fb_node *node = fb_node_at(&fb_mapped_nodes, number);
+    fb_tool_hide(slab, FB_SLAB_SIZE);
+    fb_set(node->item, slab);
+    fb_rmw(add, &supply->idle_slabs, 1, relaxed);
+    fb_sanitizer_send(node);
+    fb_node_push(&supply->idle, number, node);
+}
+
+/* Gives the heap that many bytes of empty slabs, as far as there are any. */
+static void hand_back(fb_supply *supply, size_t bytes, bool purge) {
+    uint32_t number;
+    for (; bytes > 0 && (number = fb_supply_take_idle(supply)) != 0;
+         bytes = fb_excess(bytes, FB_SLAB_SIZE)) {
+        fb_run run = {.start = fb_get(fb_node_at(&fb_mapped_nodes, number)->item),
+                      .size = FB_SLAB_SIZE};
+        fb_node_give(&fb_mapped_nodes, number);
+        if (purge) {
+            fb_heap_free(fb_get(supply->heap), &run);
+        } else {
+            fb_heap_give(fb_get(supply->heap), run.start, run.size);
+        }
+    }
+}
+
+/* Busy threads cannot hold us here, since we take no more than there were. */
+void fb_supply_flush(fb_supply *supply) {
+    if (FB_HOSTED) {
+        hand_back(supply, fb_get(supply->idle_slabs) * FB_SLAB_SIZE, false);
+    }
+}
+
+/* For a run that is about to take new pages. A call that has a bound can free only as much as it
+ * takes, and the heap purges that if it has enough which did not merge. */
+static void make_way(fb_supply *supply, size_t size) {
+    if (size > FB_LONG_RUN) {
+        fb_supply_flush(supply);
+    } else {
+        hand_back(supply, size, true);
+    }
+}
+
+bool fb_supply_take(fb_supply *supply, size_t size, size_t alignment, fb_use use, fb_run *run) {
+    fb_heap *heap = fb_get(supply->heap);
+    size_t before = fb_get(heap->mapped);
+    bool has_idle = FB_HOSTED && fb_get(supply->idle_slabs) != 0;
+    if (size > FB_LARGEST) {
+        return false;
+    }
+    if (has_idle) {
+        if (use != FB_DIRECT && fb_heap_take_dirty(heap, size, alignment, run)) {
+            return true;
+        }
+        make_way(supply, size);
+    }
+    if (!fb_heap_take(heap, size, alignment, use, run)) {
+        return false;
+    }
+    if (fb_heap_is_mapped(heap)) {
+        fb_nodes_provide(heap);
+        if (size > FB_LONG_RUN || (!has_idle && fb_get(heap->mapped) == before)) {
+            fb_idle_make_up_for(heap, run->clean);
+        }
+    }
+    return true;
+}
+
+bool fb_supply_resize(fb_supply *supply, fb_run *run, size_t size) {
+    fb_heap *heap = fb_get(supply->heap);
+    if (!fb_heap_resize(heap, run, size)) {
+        return false;
+    }
+    if (fb_heap_is_mapped(heap) && run->clean != 0) {
+        make_way(supply, run->clean);
+        fb_idle_make_up_for(heap, run->clean);
+    }
+    return true;
+}
+
+bool fb_supply_could_give(const fb_supply *supply, size_t size) {
+    const fb_heap *heap = fb_get(supply->heap);
+    size = fb_excess(size, fb_get(heap->mapped));
+    if (!fb_heap_is_mapped(heap) || size <= ALWAYS_PLAUSIBLE) {
+        return true;
+    }
+    size = fb_round(fb_min(size, FB_LARGEST), FB_MIB);
+    void *probe = fb_os_map(size, 0);
+    return probe != NULL && fb_os_unmap(probe, size);
+}

@@ -1,0 +1,101 @@
+/* Every constant that trades memory against time. docs/design.md gives the rules that use them. */
+#ifndef FB_HEAP_POLICY_H
+#define FB_HEAP_POLICY_H
+
+#include "port/platform.h"
+
+/* ---- A thread's caches ---- */
+
+/* What a miss earns a cache, in bytes of room. The first part lets a thread that uses a size now
+ * and then keep a block or two. The second makes the room of a busy one grow geometrically. */
+#define FB_EARNED_BY_MISS 128
+#define FB_EARNED_BY_BLOCK 4
+
+/* The largest magazine. One that changes cores costs a few dozen cache misses whatever its size,
+ * so it takes this much to hide them. With fewer than four blocks most calls would change it. */
+#define FB_MAGAZINE_BYTES (128 * FB_KIB)
+#define FB_FEWEST_IN_MAGAZINE 4
+#define FB_MOST_IN_MAGAZINE 2048
+
+/* A thread's caches hold less than this in all. The last quarter is for those that are still
+ * smaller than FB_MODEST_CACHE, or the first sizes to get busy would leave the others nothing. */
+#define FB_THREAD_BYTES (4 * FB_MIB - 1)
+
+/* Enough that few calls miss. A real-time thread, or a reserved class, gets it at once. */
+#define FB_MODEST_CACHE (32 * FB_KIB)
+
+/* A cache is idle if it had no call while its thread took this much from slabs. That is more than
+ * a cycle which fits the depots ever takes, so no such cycle loses its caches. */
+#define FB_IDLE_AFTER (4 * FB_MIB)
+
+/* ---- Depots ---- */
+
+/* What a stripe stores of one class. A magazine keeps its blocks in the order of their frees, so
+ * this is also the most that stays shuffled: about what a core's own cache holds. */
+#define FB_STRIPE_BYTES FB_MIB
+
+/* What all depots store together, shared evenly between the stripes. A magazine counts as at least
+ * FB_LEAST_CHARGE, since even one block needs a node and keeps a slab. */
+#define FB_DEPOT_BYTES (16 * FB_MIB)
+#define FB_LEAST_CHARGE (16 * FB_KIB)
+
+/* Blocks too large to share a slab cost a search of the heap each. Their stripes start with no
+ * room, and earn some whenever they are asked for what they have just drained: up to this many
+ * blocks, which covers how far the use of one size swings in a heap of some hundred MiB. */
+#define FB_MOST_LARGE_STORED 32
+
+/* What a small cache takes of a magazine that is too long for it, by walking that far. */
+#define FB_MOST_SPLIT 16
+
+/* Two for each processor, within these. With fewer, busy threads often share one. */
+#define FB_FEWEST_STRIPES 4
+#define FB_MOST_STRIPES ((size_t)32)
+
+/* ---- Slabs ---- */
+
+/* Seven of the largest blocks that share a slab fill seven eighths of it. A smaller slab would
+ * waste more at its end, and a larger one would be kept by fewer blocks. */
+#define FB_SLAB_SIZE (256 * FB_KIB)
+#define FB_LARGEST_STRIDE (34 * FB_KIB)
+
+/* Blocks up to about a page leave few of a slab's pages untouched, so huge pages waste little. */
+#define FB_DENSE_STRIDE 4200
+
+/* ---- The heap ---- */
+
+/* The idle pages that it keeps for large blocks before it has seen a cycle that needs more. */
+#define FB_IDLE_BYTES (8 * FB_MIB)
+
+/* A heap smaller than this does not pay for a huge page. */
+#define FB_HUGE_PAGES_FROM (2 * FB_MIB)
+
+/* A block this large gets a mapping to itself, since no hole is likely to fit it again. So does a
+ * smaller one that realloc has to move, which can then grow without a copy. */
+#define FB_DIRECT_BYTES (32 * FB_MIB)
+#define FB_DIRECT_GROWING (2 * FB_MIB)
+
+/* A new arena is this part of what the heap has mapped, so that mappings stay few and no vast range
+ * is reserved. Where every page is locked, unused room is memory lost, and the part is smaller. */
+#define FB_ARENA_SHARE 4
+#define FB_LOCKED_ARENA_SHARE 32
+
+/* Past this they grow slowly, since entering an arena in the map takes a step for each MiB. */
+#define FB_ARENA_BYTES (64 * FB_MIB)
+
+/* ---- The work of one call, in steps of about eight instructions ---- */
+
+#define FB_CALL_BUDGET 112
+#define FB_WORD_COST 3     /* blocks go back to a word of a slab's bits, at one step each */
+#define FB_SLAB_COST 6     /* and are counted in that slab */
+#define FB_RELEASE_COST 56 /* an empty slab goes: two at most in a call */
+#define FB_STALE_COST 12   /* a slab with no free block comes off a stack */
+#define FB_LOOK_COST 4     /* a thread looks whether one of its caches is idle */
+
+/* ---- A caller's buffer, where all is scarce: the parts of it that each may take ---- */
+
+#define FB_SLABS_IN_BUFFER 32
+#define FB_MAGAZINES_IN_BUFFER 1024
+#define FB_STRIPES_IN_BUFFER 64
+#define FB_LARGEST_BUFFER_SLAB (64 * FB_KIB)
+
+#endif

@@ -1,0 +1,50 @@
+#include "magazine/bounded.h"
+
+#define MOST_LINKED 12 /* of a batch, in one call */
+
+fb_chain fb_cache_next_spare(fb_cache *cache, const fb_depot *depot) {
+    const fb_layout *layout = &depot->layout;
+    fb_chain spare = fb_cache_swap_spare(cache, FB_NO_CHAIN);
+    if (FB_LIKELY(!fb_is_batch(spare))) {
+        return spare;
+    }
+    fb_chain chain = fb_uses_headers(layout) ? fb_batch_link(layout, &spare, MOST_LINKED, true)
+                                             : fb_batch_link(layout, &spare, MOST_LINKED, false);
+    fb_cache_swap_spare(cache, spare);
+    return chain;
+}
+
+FB_INLINE bool has_batch(const fb_cache *cache) {
+    return cache->spare_tail == 0 && cache->spare != 0;
+}
+
+FB_INLINE void give(fb_cache *cache, fb_depot *depot, fb_chain chain) {
+    if (chain.count != 0) {
+        fb_bounded_give(depot, &cache->client, chain);
+    }
+}
+
+FB_INLINE fb_chain take_loaded(fb_cache *cache) {
+    fb_chain loaded = fb_cache_take_loaded(cache);
+    loaded.tail = cache->tail;
+    return loaded;
+}
+
+void fb_cache_unload(fb_cache *cache, fb_depot *depot) {
+    fb_chain chain = take_loaded(cache);
+    give(cache, depot, FB_UNLIKELY(has_batch(cache)) ? chain : fb_cache_swap_spare(cache, chain));
+}
+
+void fb_cache_close_bounded(fb_cache *cache, fb_depot *depot) {
+    fb_chain spare = fb_cache_swap_spare(cache, FB_NO_CHAIN);
+    if (spare.count != 0 && fb_is_batch(spare)) {
+        fb_chain batch = spare;
+        spare = fb_batch_link(&depot->layout, &batch, batch.count, fb_uses_headers(&depot->layout));
+    }
+    give(cache, depot, spare);
+    give(cache, depot, take_loaded(cache));
+    fb_set(cache->limit, 0);
+    fb_set(cache->room, 0);
+    cache->mark = 0;
+    fb_bounded_leave(depot, &cache->client);
+}
