@@ -2,4 +2,4 @@
 # memory, its reservations do not fit under RLIMIT_AS, and it turns mlock into nothing.
 fbmt_criterion_test(memory BY_SUITE RELEASE_ONLY LIBRARIES test_subjects
                     SOURCES blocks.c caches.c cycles.c footprint.c idle.c limits.c locked.c
-                            reuse.c)
+                            policy.c reuse.c)
