@@ -108,9 +108,10 @@ def run(runner: Runner) -> dict[str, object]:
         raise Failure("the cold scenes need Valgrind, with its headers and libraries for tools")
     check_counter(runner)
     options = runner.options
+    scales = options.scales[-1:] if options.smoke else options.scales
     found = {}
     for scene in (COLD_SCENES[name] for name in options.scenes or COLD_SCENES):
-        for scale in options.scales if scene.blocks > 1 else [1]:
+        for scale in scales if scene.blocks > 1 else [1]:
             blocks = (min(scene.blocks, 20) if options.smoke else scene.blocks) * scale
             found[scene, blocks] = examine_all(runner, scene, blocks, scale == 1)
     runner.table(

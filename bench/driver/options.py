@@ -17,7 +17,8 @@ T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[2]
 SUITES = ["speed", "uses", "sweep", "pools", "regions", "shared", "memory", "calls", "latency",
           "frozen", "programs", "threads", "scaling"]
-PARTS = {"pools": ["speed", "latency"], "calls": ["warm", "pools", "bounded", "rivals", "cold"]}
+PARTS = {"pools": ["speed", "latency"], "memory": ["peaks", "returns", "kept"],
+         "calls": ["warm", "pools", "bounded", "rivals", "cold"]}
 
 
 @dataclass(frozen=True)

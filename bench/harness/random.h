@@ -5,8 +5,8 @@
 
 #include "harness/support.h"
 
-/* Mixed sizes from 16 bytes reach 1023 in six octaves, and 4095 in eight. */
-enum { SMALLEST = 16, MIXED_OCTAVES = 6, WIDE_OCTAVES = 8 };
+/* Mixed sizes from 16 bytes reach 1023 in six octaves, 4095 in eight, and 32 KiB in eleven. */
+enum { SMALLEST = 16, MIXED_OCTAVES = 6, WIDE_OCTAVES = 8, CLASS_OCTAVES = 11 };
 
 static inline uint64_t random_seed(size_t stream) {
     return (argument_number("seed") * 4099U + stream) * 0x9e3779b97f4a7c15U;

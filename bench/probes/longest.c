@@ -2,38 +2,13 @@
  * The longest allocation and the longest free of a scene, with every call's instructions counted.
  * It runs under the counter, counter/tool.c.
  */
+#include "counter/call.h"
 #include "counter/counter.h"
 #include "harness/heap.h"
 #include "probes/scenes.h"
-#include "probes/stepper.h"
 
 #include <stdio.h>
 #include <unistd.h>
-
-/* Calls `function`, and stores the counter's total from before and after in `totals`. Between the
- * two readings lie the call's own instructions, and the first AROUND of this routine's. */
-void *call_counted(uintptr_t argument, routine function, const uint64_t *total, uint64_t totals[2]);
-enum { AROUND = 8 };
-
-__asm__(".pushsection .text\n"
-        ".globl call_counted\n"
-        ".hidden call_counted\n"
-        "call_counted:\n"
-        "    pushq %rbx\n"
-        "    pushq %rbp\n"
-        "    pushq %rax\n" /* aligns the stack */
-        "    movq %rdx, %rbx\n"
-        "    movq %rcx, %rbp\n"
-        "    movq (%rbx), %rax\n"
-        "    movq %rax, (%rbp)\n"
-        "    call *%rsi\n"
-        "    movq (%rbx), %rcx\n"
-        "    movq %rcx, 8(%rbp)\n"
-        "    popq %rcx\n"
-        "    popq %rbp\n"
-        "    popq %rbx\n"
-        "    ret\n"
-        ".popsection\n");
 
 static struct kind {
     uint64_t calls, instructions;
@@ -43,22 +18,18 @@ static struct kind {
     size_t stretches;
 } allocations, frees;
 
-static const uint64_t *total;
-
 static void *count(struct kind *kind, routine function, uintptr_t argument) {
-    uint64_t totals[2] = {0};
-    void *result = call_counted(argument, function, total, totals);
-    uint64_t from = totals[0] + AROUND;
-    uint64_t instructions = totals[1] - from;
+    struct counted_call call = counter_call(function, argument);
+    uint64_t instructions = call.to - call.from;
     if (instructions > kind->longest) {
         kind->longest = instructions;
         kind->index = kind->calls;
         kind->argument = argument;
-        kind->stretches = COUNTER_ASK(COUNTER_RECALL, from, totals[1], kind->path);
+        kind->stretches = COUNTER_ASK(COUNTER_RECALL, call.from, call.to, kind->path);
     }
     kind->calls++;
     kind->instructions += instructions;
-    return result;
+    return call.result;
 }
 
 void watch_begin(void) {}
@@ -113,8 +84,7 @@ int main(int argc, char **argv) {
     (void)argc;
     arguments_keep(argv);
     heap_bind();
-    total = (const uint64_t *)COUNTER_ASK(COUNTER_TOTAL, 0, 0, 0);
-    if (!total) {
+    if (!counter_start()) {
         die("this program runs under bench_counter; bench/run --verbose shows how");
     }
     allocations.path = scratch(COUNTER_MEMORY, sizeof(struct stretch));

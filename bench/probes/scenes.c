@@ -5,19 +5,27 @@
 #include "probes/half_full.h"
 #include "probes/stepper.h"
 
+#include <dlfcn.h>
+#include <fbmt/malloc.h>
 #include <fbmt/pool.h>
 #include <sys/prctl.h>
 
 enum { WARM_ROUNDS = 3, FIRST_SIZE = 64, IDLE_SIZE = 100, NEXT_SIZE = 1600 };
+enum { FIRST_SHIFT = 128, LAST_SHIFT = 32 << 10 };
 enum { LARGE_SIZE = 32 << 10, LARGE_OCTAVES = 4, REPLACEMENTS = (SCENE_CALLS - 1) / 2 };
 
 static size_t count;
 static void **blocks;
 static uint64_t random_state;
+static unsigned octaves = WIDE_OCTAVES; /* 0: all blocks have FIRST_SIZE bytes */
+
+static size_t next_size(uint64_t *state) {
+    return octaves ? random_size(random_draw(state), SMALLEST, octaves) : FIRST_SIZE;
+}
 
 static void fill(void *(*take)(size_t)) {
     for (size_t i = 0; i < count; i++) {
-        blocks[i] = stamped(take(random_size(random_draw(&random_state), SMALLEST, WIDE_OCTAVES)));
+        blocks[i] = stamped(take(next_size(&random_state)));
     }
 }
 
@@ -51,6 +59,32 @@ static void warm(void) {
 /* Not quite warm: the round can need more blocks of a size than any before it. */
 static void drift(void) {
     fourth_round(false);
+}
+
+static void every_class(void) {
+    octaves = CLASS_OCTAVES;
+    warm();
+}
+
+static void one_class(void) {
+    octaves = 0;
+    warm();
+}
+
+/* A peer has no such call, and just runs the cycle. */
+static void reserved(void) {
+    union {
+        void *address;
+        __typeof__(fb_reserve) *function;
+    } reserve = {dlsym(RTLD_DEFAULT, "fb_reserve")};
+    octaves = CLASS_OCTAVES;
+    uint64_t sizes = random_seed(1);
+    for (size_t left = count; left && reserve.address; left--) {
+        if (reserve.function(next_size(&sizes), 1) != FB_OK) {
+            die("cannot reserve the cycle's blocks");
+        }
+    }
+    warm();
 }
 
 static fb_pool *pool;
@@ -114,6 +148,30 @@ static void growth(void) {
     fill(watch_malloc);
 }
 
+static void growth_of_every_class(void) {
+    octaves = CLASS_OCTAVES;
+    growth();
+}
+
+static void watched_round(size_t size) {
+    size_t taken = count * FIRST_SHIFT / size;
+    for (size_t i = 0; i < taken; i++) {
+        blocks[i] = stamped(watch_malloc(size));
+    }
+    drain(watch_free, taken);
+}
+
+/* The same bytes go through two rounds at each of several sizes, and one more at the first. */
+static void shift_sizes(void) {
+    heap_give(heap_take(FIRST_SIZE));
+    watch_begin();
+    for (size_t size = FIRST_SHIFT; size <= LAST_SHIFT; size *= 4) {
+        watched_round(size);
+        watched_round(size);
+    }
+    watched_round(FIRST_SHIFT);
+}
+
 /* Small blocks are freed at random, and then as many bytes are taken in another size. */
 static void switch_size(void) {
     for (size_t i = 0; i < count; i++) {
@@ -163,6 +221,13 @@ void scene_play(void) {
         void (*play)(void);
     } scenes[] = {{"warm", warm},
                   {"drift", drift},
+                  {"short", every_class},
+                  {"long", every_class},
+                  {"short-one", one_class},
+                  {"long-one", one_class},
+                  {"reserved", reserved},
+                  {"spread", growth_of_every_class},
+                  {"shift", shift_sizes},
                   {"first", first_call},
                   {"thread", first_in_thread},
                   {"growth", growth},

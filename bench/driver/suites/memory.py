@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
-from .. import figures, returns
+from .. import figures, kept, returns
 from ..allocators import Allocator
 from ..runner import Runner, TooSlow
 
@@ -70,17 +70,13 @@ def print_usage(runner: Runner, entrants: Sequence[Allocator], results: Results,
         [[label, *map(cell, results[case].values())] for case, label in CASES])
 
 
-def run(runner: Runner) -> None:
+def peaks(runner: Runner) -> dict[str, object]:
     held = (1 if runner.options.smoke else 128) * MIB
     everyone = runner.without_drop_in()
     found = {}
     for scale, entrants in [(1, everyone), (10, runner.beside_glibc(everyone))]:
         found[scale] = measure(runner, entrants, held, scale)
         print_usage(runner, entrants, found[scale], held, scale)
-    peaks = {str(held * scale): {case: {name: usage and asdict(usage)
-                                        for name, usage in row.items()}
-                                 for case, row in results.items()}
-             for scale, results in found.items()}
 
     def growth(case: str, name: str) -> str:
         small, large = found[1][case][name], found[10][case][name]
@@ -91,4 +87,11 @@ def run(runner: Runner) -> None:
         "Time per call in the larger heap over that in the smaller: 1 is linear, 10 quadratic.",
         ["case", *names],
         [[label, *(growth(case, name) for name in names)] for case, label in CASES])
-    runner.keep({**peaks, "returns": returns.run(runner)})
+    return {str(held * scale): {case: {name: usage and asdict(usage) for name, usage in row.items()}
+                                for case, row in results.items()}
+            for scale, results in found.items()}
+
+
+def run(runner: Runner) -> None:
+    parts = {"peaks": peaks, "returns": returns.run, "kept": kept.run}
+    runner.keep({name: part(runner) for name, part in parts.items() if runner.options.wants(name)})

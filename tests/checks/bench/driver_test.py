@@ -86,11 +86,18 @@ class SmokeRun(unittest.TestCase):
             for calls in row["fbmt"]["kinds"].values():
                 self.assertEqual(sum(calls["functions"].values()), calls["longest"], scene)
 
+    def test_pools_and_classes_run_the_memory_cases_that_they_can(self) -> None:
+        kept = results("memory")["kept"]
+        self.assertEqual([case for case, row in kept.items() if "fbmt pool" in row],
+                         ["drift", "pipeline", "switch"])
+        for case, row in kept.items():
+            self.assertLessEqual({"fbmt-preload", "fbmt classes", "glibc"}, set(row), case)
+
     def test_what_is_held_is_resident(self) -> None:
-        peaks = results("memory")
-        for name, seen in peaks.pop("returns")["peak"].items():
+        found = results("memory")
+        for name, seen in found["returns"]["peak"].items():
             self.assertGreaterEqual(max(seen["samples"]), 1 << 19, name)
-        for cases in peaks.values():
+        for cases in [*found["peaks"].values(), found["kept"]]:
             for row in cases.values():
                 for usage in (each for each in row.values() if each):
                     self.assertGreaterEqual(usage["resident"], usage["held"])
