@@ -1,6 +1,7 @@
 """The plots. matplotlib is loaded only when one is drawn, so the tables do not need it."""
 
 import importlib
+import itertools
 import statistics
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ COLOURS = {OURS: "#0072b2", DROP_IN: "#56b4e9", "glibc": "#999999", "jemalloc": 
            "bounded": "#0072b2", "growing": "#56b4e9", "classes": "#009e73", "uncached": "#f0e442",
            "fb_malloc": "#7fa8c9", "dpdk": "#e69f00", "boost": "#cc79a7", "mutex": "#d55e00",
            "unchecked": "#999999"}
+SPARE_COLOURS = ["black", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"]  # on dotted lines
 Lines = Mapping[str, Mapping[float, float]]  # y by x, for each allocator
 
 
@@ -39,10 +41,11 @@ def save(options: Options, figure: Any, name: str, title: str) -> Path:
 
 
 def draw_lines(axes: Any, lines: Lines, marker: str) -> None:
+    spare = itertools.cycle(SPARE_COLOURS)
     for name, points in lines.items():
         known = name in COLOURS
         axes.plot(list(points), list(points.values()), label=name, marker=marker, markersize=4,
-                  color=COLOURS.get(name, "black"), linestyle="-" if known else ":",
+                  color=COLOURS.get(name) or next(spare), linestyle="-" if known else ":",
                   linewidth=2.5 if name == OURS else 1.4, zorder=2 if name in PEERS else 3)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}")
