@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 
-from . import figures
+from . import allocators, figures
 from .allocators import Allocator
 from .runner import CORES, Failure, Runner
 from .scenes import COLD_SCENES, Scene
@@ -46,7 +46,8 @@ def count(runner: Runner, allocator: Allocator, scene: str, blocks: int) -> dict
 
 
 def check_counter(runner: Runner) -> None:
-    known = count(runner, runner.allocators[0], "known", 1)["malloc"].longest
+    glibc = allocators.named("glibc", runner.options.build)
+    known = count(runner, glibc, "known", 1)["malloc"].longest
     if known != 101:
         raise Failure(f"a routine of 101 instructions was counted as {known}: "
                       "the counter does not work with this Valgrind")
@@ -58,9 +59,9 @@ def examine(runner: Runner, allocator: Allocator, scene: str, blocks: int, timed
         "scene": scene, "count": blocks, "until": "time" if timed else "trace"}, LIMIT)
     try:
         kinds = count(runner, allocator, scene, blocks)
-    except Failure as failure:
-        # Valgrind has room for only so many mappings, and a peer may make one for each block.
-        if not allocator.is_peer or "VG_N_SEGMENTS is too low" not in str(failure):
+    except Failure:
+        # It has just run without Valgrind, which has room for only so many mappings and addresses.
+        if not allocator.is_peer and allocator.name not in dict(runner.options.beside):
             raise
         kinds = {}
     return Seen(kinds, native["system_calls"], native["longest_ns"] if timed else None)

@@ -71,18 +71,32 @@ static void one_class(void) {
     warm();
 }
 
+/* One call for each class, which is known by its usable size. */
+static void reserve_cycle(__typeof__(fb_reserve) *reserve) {
+    enum { SIZES = 64 << 10 };
+    __typeof__(fb_usable_size) *usable_size = NULL;
+    *(void **)&usable_size = dlsym(RTLD_DEFAULT, "fb_usable_size");
+    size_t *needed = scratch(SIZES, sizeof *needed);
+    uint64_t sizes = random_seed(1);
+    for (size_t left = count; left; left--) {
+        void *block = heap_take(next_size(&sizes));
+        needed[usable_size(block)]++;
+        heap_give(block);
+    }
+    for (size_t size = 0; size < SIZES; size++) {
+        if (needed[size] && reserve(size, needed[size]) != FB_OK) {
+            die("cannot reserve %zu blocks of %zu bytes", needed[size], size);
+        }
+    }
+}
+
 /* A peer has no such call, and just runs the cycle. */
 static void reserved(void) {
-    union {
-        void *address;
-        __typeof__(fb_reserve) *function;
-    } reserve = {dlsym(RTLD_DEFAULT, "fb_reserve")};
+    __typeof__(fb_reserve) *reserve = NULL;
+    *(void **)&reserve = dlsym(RTLD_DEFAULT, "fb_reserve");
     octaves = CLASS_OCTAVES;
-    uint64_t sizes = random_seed(1);
-    for (size_t left = count; left && reserve.address; left--) {
-        if (reserve.function(next_size(&sizes), 1) != FB_OK) {
-            die("cannot reserve the cycle's blocks");
-        }
+    if (reserve) {
+        reserve_cycle(reserve);
     }
     warm();
 }
