@@ -1,7 +1,7 @@
-/* Calls that take new memory, or hand it back, are bounded whatever the heap holds. */
+/* Calls that take new memory, or hand it back, are bounded whatever the heap holds.
+ * longest.c has the runs that are too long to step. */
 #include "count.h"
 #include "support/check.h"
-#include "support/random.h"
 #include "support/subject.h"
 #include "support/threads.h"
 #include "support/usage.h"
@@ -19,52 +19,15 @@ static void *counted(routine function, uintptr_t first, uintptr_t second) {
     return call_and_raise(&longest, function, first, second);
 }
 
-/* Stepping is slow, so it is done for the last calls of each phase. bench/ counts them all. */
-static void *take(size_t size, size_t calls_left, size_t stepped) {
-    void *block = calls_left <= stepped ? counted((routine)fb_malloc, size, 0) : fb_malloc(size);
-    CHECK(block != NULL);
-    return block;
-}
-
-static void give(void *block, size_t calls_left, size_t stepped) {
-    calls_left <= stepped ? (void)counted((routine)fb_free, (uintptr_t)block, 0) : fb_free(block);
+static void take(size_t size) {
+    CHECK(counted((routine)fb_malloc, size, 0) != NULL);
 }
 
 #define EXPECT_LONGEST_UNDER(most) cr_expect_lt(longest, most, "%" PRIu64 " instructions", longest)
 
 Test(growth, the_first_call) {
-    take(100, 1, 1);
+    take(100);
     EXPECT_LONGEST_UNDER(2 * BOUND);
-}
-
-Test(growth, one_size_is_freed_at_random_and_another_taken) {
-    enum { COUNT = 1000000 };
-    uint64_t random = random_seed();
-    void **blocks = calloc(COUNT, sizeof *blocks);
-    for (size_t i = 0; i < COUNT; i++) {
-        blocks[i] = take(64, COUNT - i, 300);
-    }
-    random_shuffle(&random, blocks, COUNT);
-    for (size_t i = 0; i < COUNT; i++) {
-        give(blocks[i], COUNT - i, 100);
-    }
-    for (size_t i = 0; i < 100; i++) {
-        take(3000, 1, 1);
-    }
-    EXPECT_LONGEST_UNDER(BOUND);
-    free(blocks);
-}
-
-Test(growth, large_blocks_are_replaced_in_a_heap_full_of_holes) {
-    enum { COUNT = 8000, CALLS = 3 * COUNT };
-    static void *blocks[COUNT];
-    uint64_t random = random_seed();
-    for (size_t i = 0; i < CALLS; i++) {
-        size_t at = i < COUNT ? i : random_below(&random, COUNT);
-        give(blocks[at], CALLS - i, 30);
-        blocks[at] = take(32 * KIB + random_below(&random, 480 * KIB), CALLS - i, 30);
-    }
-    EXPECT_LONGEST_UNDER(BOUND);
 }
 
 /* A call that did more work in the library's tables would also touch more of their pages. */
@@ -166,7 +129,7 @@ static void attach_and_park(size_t index, void *context) {
 
 static void count_first_call(size_t index, void *context) {
     (void)index, (void)context;
-    take(16, 1, 1);
+    take(16);
 }
 
 Test(growth, a_thread_among_2000) {
