@@ -1,11 +1,13 @@
 include(sources.cmake)
 
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
-  set(sources ${core_sources} ${growing_sources} ${hosted_sources} ${linux_sources})
+  set(sources ${core_sources} ${growing_sources} ${hosted_sources} ${validator_sources}
+              ${linux_sources})
   set(THREADS_PREFER_PTHREAD_FLAG ON)
   find_package(Threads REQUIRED)
 elseif(MINGW)
-  set(sources ${core_sources} ${growing_sources} ${hosted_sources} ${windows_sources})
+  set(sources ${core_sources} ${growing_sources} ${hosted_sources} ${validator_sources}
+              ${windows_sources})
 elseif(CMAKE_SYSTEM_NAME MATCHES "^Generic")
   option(FBMT_BOUNDED_ONLY "Leave out growing classes and large sizes, to save flash" OFF)
   if(FBMT_BOUNDED_ONLY)

@@ -22,6 +22,8 @@ set(hosted_sources
   report/choose.c report/decay.c report/destroyed.c report/header.c report/history.c
   report/planner.c report/print.c report/profile.c report/settings.c report/start.c
   report/table.c report/text.c)
+# Empty with NDEBUG, and left out of the single file.
+set(validator_sources heap/validate.c depot/validate.c pool/validate.c xalloc/validate.c)
 set(linux_sources
   port/linux.c port/env_linux.c port/output_linux.c port/repeat_linux.c port/sanitizers_linux.c
   port/write_linux.c port/shared_linux.c

@@ -2,6 +2,7 @@
 #include "depot/growing.h"
 #include "pool/pool.h"
 #include "pool/registry.h"
+#include "pool/validate.h"
 #include "port/os.h"
 
 #include <string.h>
@@ -118,6 +119,7 @@ static size_t close_pools(fb_group *group) {
 
 size_t fb_group_destroy(fb_group *group) {
     fb_registry_remove(group);
+    fb_group_validate_at_end(group);
     fb_tool_close(group);
     size_t out = close_pools(group);
     char *metadata = fb_get(group->metadata);

@@ -11,9 +11,10 @@ if(CMAKE_C_FLAGS MATCHES "fuzzer-no-link")
   target_link_options(fuzz_calls PRIVATE -fsanitize=fuzzer)
   target_link_options(fuzz_settings PRIVATE -fsanitize=fuzzer)
   # Only the library's paths should steer the search.
-  set_source_files_properties(validate.c validate_heap.c model.c PROPERTIES
-                              COMPILE_OPTIONS -fno-sanitize=fuzzer-no-link)
+  set_source_files_properties(model.c PROPERTIES COMPILE_OPTIONS -fno-sanitize=fuzzer-no-link)
 elseif(NOT FBMT_SANITIZER STREQUAL "thread")
   fbmt_test_program(seeded_calls SOURCES ${calls} seeded.c LIBRARIES fbmt::static ARGS 100)
   fbmt_refuse_requests(seeded_calls)
+  fbmt_test_program(planted_faults SOURCES planted.c LIBRARIES fbmt::static)
+  fbmt_link_validators(planted_faults)
 endif()

@@ -83,6 +83,11 @@ static void *call(const request *asked) {
                            : fb_xalloc_malloc(is->xalloc, asked->size);
 }
 
+/* While a plan is recorded, the built-in xalloc stands behind the default one. */
+static owner *server_of(const void *start, owner *asked, bool watched) {
+    return watched && asked != owners && !fb_xalloc_owns(asked->is.xalloc, start) ? owners : asked;
+}
+
 static bool take(request asked) {
     asked.from = asked.from == owners ? default_owner : asked.from;
     /* Padding moves a request to a class that the model does not work out. */
@@ -102,7 +107,9 @@ static bool take(request asked) {
     }
     CHECK(!cannot && (asked.alignment == 0 || is_aligned(start, asked.alignment)));
     CHECK(!asked.zeroed || all_bytes_are(start, asked.size < MIB ? asked.size : MIB, 0));
-    enter(asked.from, start, asked.size);
+    CHECK(is_aligned(start, asked.from->alignment));
+    enter(server_of(start, asked.from, observing && asked.from == default_owner), start,
+          asked.size);
     return true;
 }
 
@@ -158,8 +165,9 @@ static void resize(input *in) {
     CHECK((moved == NULL) == (size == 0));
     if (moved != NULL) {
         check_stamp(&old, moved, size);
-        CHECK(old.from == owners || fb_xalloc_owns(old.from->is.xalloc, moved));
-        enter(old.from, moved, size);
+        owner *from = server_of(moved, old.from, observing);
+        CHECK(from == owners || fb_xalloc_owns(from->is.xalloc, moved));
+        enter(from, moved, size);
     }
 }
 

@@ -1,9 +1,10 @@
 #include "interface/fuzz/model.h"
 
 #include "port/tools.h"
+#include "region/validate.h"
 #include "support/check.h"
 #include "support/stamp.h"
-#include "support/validate.h"
+#include "xalloc/validate.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -112,10 +113,10 @@ void compare(void) {
     size_t in_pools = blocks_out;
     for (const owner *next = owners; next < owners + OWNERS; next++) {
         if (next->is.region != NULL) {
-            CHECK(validate_region(next->is.region) == next->out);
+            CHECK(fb_region_validate(next->is.region) == next->out);
             in_pools -= next->out;
         }
         CHECK(next->is.pool == NULL || stats_of(next->is.pool).in_use == next->out);
     }
-    CHECK(validate_library() == in_pools);
+    CHECK(fb_library_validate() == in_pools);
 }

@@ -6,9 +6,9 @@
 #include "port/tools.h"
 #include "support/check.h"
 #include "support/subject.h"
-#include "support/validate.h"
 #include "system/nomemory/refuse.h"
 #include "system/nomemory/scenes.h"
+#include "xalloc/validate.h"
 
 #include <fbmt/malloc.h>
 #include <stdio.h>
@@ -88,7 +88,7 @@ static int play_refused(const scene *played, size_t nth, refusal how) {
     refuse_request(nth, how);
     played->play();
     refuse_request(0, how);
-    CHECK(validate_library() == 0);
+    CHECK(fb_library_validate() == 0);
     CHECK(refusals_made() != 0 || failed_calls == 0);
 
     failed_calls = 0;
@@ -96,7 +96,7 @@ static int play_refused(const scene *played, size_t nth, refusal how) {
     CHECK(failed_calls == 0);
 
     fb_trim();
-    CHECK(validate_library() == 0 && stats_named(NULL).created == reserved_blocks);
+    CHECK(fb_library_validate() == 0 && stats_named(NULL).created == reserved_blocks);
     check_mappings(played, how);
     return (int)kinds_refused();
 }

@@ -5,7 +5,7 @@
 #include "support/subject.h"
 #include "support/threads.h"
 #include "support/usage.h"
-#include "support/validate.h"
+#include "xalloc/validate.h"
 
 #include <errno.h>
 #include <fbmt/fbmt.h>
@@ -74,7 +74,7 @@ static void free_down_to(size_t kept) {
 }
 
 static void free_all(void) {
-    CHECK(validate_library() == holding);
+    CHECK(fb_library_validate() == holding);
     free_down_to(0);
 }
 

@@ -13,7 +13,8 @@ list(TRANSFORM library PREPEND ${PROJECT_SOURCE_DIR}/src/)
 
 file(GLOB scenarios CONFIGURE_DEPENDS scenarios/*.c)
 file(GLOB checker CONFIGURE_DEPENDS checker/*.c)
-add_executable(interleave ${library} ${scenarios} ${checker} ../../support/validate_heap.c)
+add_executable(interleave ${library} ${scenarios} ${checker})
+list(FILTER library EXCLUDE REGEX "/validate[.]c$") # their reads are no steps to interleave
 set_source_files_properties(${library} ${scenarios} PROPERTIES COMPILE_OPTIONS
   "-O1;-fsanitize=thread;-include;${CMAKE_CURRENT_SOURCE_DIR}/checker/prelude.h")
 target_compile_options(interleave PRIVATE -g -UNDEBUG -U_FORTIFY_SOURCE -fno-lto -fPIE)

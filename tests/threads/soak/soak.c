@@ -4,13 +4,14 @@
  *
  * A round does a fixed amount of work, so its figures do not depend on the machine's speed.
  */
+#include "region/validate.h"
 #include "support/check.h"
 #include "support/random.h"
 #include "support/stamp.h"
 #include "support/subject.h"
 #include "support/threads.h"
 #include "support/usage.h"
-#include "support/validate.h"
+#include "xalloc/validate.h"
 
 #include <stdatomic.h>
 #include <stdio.h>
@@ -112,7 +113,7 @@ static figures run_round(bool trims) {
     for (size_t i = 0; i < (size_t)KINDS * SLOTS; i++) {
         give((kind)(i / SLOTS), atomic_exchange(&slots[i / SLOTS][i % SLOTS], NULL));
     }
-    CHECK(validate_library() == 0 && validate_region(subjects[buffer_region].region) == 0);
+    CHECK(fb_library_validate() == 0 && fb_region_validate(subjects[buffer_region].region) == 0);
     if (trims) {
         fb_trim();
         now.trimmed = resident_bytes();

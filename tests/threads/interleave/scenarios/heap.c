@@ -1,8 +1,8 @@
 /* A heap that draws on the OS, without the layers above it. Once all calls have returned, every
  * index, the directory and each count must agree with the bitmaps. */
 #include "heap/idle.h"
+#include "heap/validate.h"
 #include "scenarios/user.h"
-#include "support/validate_heap.h"
 
 #define GRANULE FB_ARENA_GRANULE
 
@@ -43,7 +43,7 @@ static void trim_heap(void) {
 
 static void all_agrees(void) {
     if (!some_thread_is_stopped()) {
-        validate_heap(&heap, runs_at_end, 0);
+        CHECK(fb_heap_validate(&heap, 0) == runs_at_end);
     }
     cycle_run();
 }

@@ -1,6 +1,6 @@
 /* Neighbouring claims in a region. A word of its bitmap covers 32 granules of 16 bytes. */
+#include "region/validate.h"
 #include "scenarios/user.h"
-#include "support/validate.h"
 
 enum { GRANULE = 16 };
 
@@ -19,7 +19,7 @@ static void empty_region(void) {
 
 static void all_merges(void) {
     if (!some_thread_is_stopped()) {
-        validate_region(used.region);
+        fb_region_validate(used.region);
     }
     cycle(1);
     if (!some_thread_is_stopped()) {

@@ -1,14 +1,13 @@
-#include "support/validate_heap.h"
+#include "heap/validate.h"
 
-#include "support/check.h"
-#include "support/validate.h"
+#ifndef NDEBUG
 
 /* Returns the runs, and adds up the bytes in them. */
 static size_t check_span(const fb_span *span, size_t *used) {
     size_t granules = span->granules;
     size_t runs = 0;
     for (size_t at = 0; (at = fb_span_seek(span, at, granules, FB_FREE, false)) < granules;) {
-        CHECK(fb_span_is(span, at, FB_START));
+        FB_ASSERT(fb_span_is(span, at, FB_START));
         size_t end = fb_span_seek(span, at + 1, granules, FB_LATER, false);
         *used += (end - at) << span->shift;
         runs++;
@@ -34,30 +33,20 @@ static unsigned check_index(fb_index index, fb_granule kind, size_t *bytes) {
             at = fb_span_seek(span, end, granules, kind, true);
         }
         unsigned code = fb_index_code(longest);
-        CHECK(fb_tree_code(tree, leaf) == code);
-        CHECK(code <= highest || fb_tree_find(&tree, 0, code) == leaf);
+        FB_ASSERT(fb_tree_code(tree, leaf) == code);
+        FB_ASSERT(code <= highest || fb_tree_find(&tree, 0, (uint16_t)code) == leaf);
         highest = code > highest ? code : highest;
     }
-    CHECK(fb_tree_top(fb_tree_slots(tree)) == highest);
+    FB_ASSERT(fb_tree_top(fb_tree_slots(tree)) == highest);
     return highest;
 }
 
-size_t validate_region(const fb_region *region) {
-    fb_span *span = (fb_span *)region;
+size_t fb_span_validate(const fb_span *span, void *index) {
     size_t bytes = 0;
-    if ((void *)span->bitmap != span + 1) {
-        check_index((fb_index){span, (void **)(span + 1) + 2}, FB_FREE, &bytes);
+    if (index != NULL) {
+        check_index((fb_index){(fb_span *)span, index}, FB_FREE, &bytes);
     }
     return check_span(span, &bytes);
-}
-
-static void check_fixed(const fb_heap *heap, size_t runs) {
-    size_t bytes = 0;
-    CHECK(check_span(&heap->areas[0].span, &bytes) + check_span(&heap->areas[1].span, &bytes) ==
-          runs);
-    if (heap->areas->index != NULL) {
-        check_index((fb_index){&heap->areas->span, heap->areas->index}, FB_FREE, &bytes);
-    }
 }
 
 /* Returns its dirty bytes. */
@@ -69,8 +58,8 @@ static size_t check_listing(const fb_heap *heap, const fb_area *arena) {
         for (fb_use use = 0; use < FB_DIRECT; use++) {
             fb_tree tree = fb_tree_at(heap->directory->trees[use][clean], FB_MOST_ARENAS);
             unsigned listed = arena->size != 0 && arena->use == use ? code : 0;
-            CHECK(fb_tree_code(tree, arena->number) == listed &&
-                  fb_tree_top(fb_tree_slots(tree)) >= listed);
+            FB_ASSERT(fb_tree_code(tree, arena->number) == listed &&
+                      fb_tree_top(fb_tree_slots(tree)) >= listed);
         }
     }
     return bytes[0];
@@ -80,7 +69,7 @@ static size_t check_listing(const fb_heap *heap, const fb_area *arena) {
 static size_t check_map(const fb_area *arena) {
     size_t owned = 0;
     for (size_t offset = 0; offset < arena->size; offset += FB_MAP_UNIT) {
-        CHECK(fb_map_arena(arena->span.base + offset) == arena);
+        FB_ASSERT(fb_map_arena(arena->span.base + offset) == arena);
         owned += fb_map_owner(arena->span.base + offset) != NULL ? FB_MAP_UNIT : 0;
     }
     return owned;
@@ -92,18 +81,19 @@ static size_t count_vacant(const fb_heap *heap) {
         fb_tagged top = heap->directory->vacant[i / FB_ARENA_SIZES][i % FB_ARENA_SIZES];
         for (uint32_t next = fb_tagged_index(top); next != 0; count++) {
             const fb_area *arena = fb_heap_arena(heap, next - 1);
-            CHECK(arena->size == 0 && count < fb_heap_arena_count(heap));
+            FB_ASSERT(arena->size == 0 && count < fb_heap_arena_count(heap));
             next = arena->next_vacant;
         }
     }
     return count;
 }
 
-void validate_heap(const fb_heap *heap, size_t runs, size_t owned_bytes) {
+size_t fb_heap_validate(const fb_heap *heap, size_t owned) {
     if (!fb_heap_is_mapped(heap)) {
-        check_fixed(heap, runs);
-        return;
+        return fb_span_validate(&heap->areas[0].span, heap->areas[0].index) +
+               fb_span_validate(&heap->areas[1].span, NULL);
     }
+    size_t runs = heap->directs;
     size_t used = heap->direct_bytes;
     size_t dirty = 0;
     size_t mapped = 0;
@@ -111,17 +101,20 @@ void validate_heap(const fb_heap *heap, size_t runs, size_t owned_bytes) {
     for (size_t number = 0; number < fb_heap_arena_count(heap); number++) {
         const fb_area *arena = fb_heap_arena(heap, number);
         size_t bytes = 0;
-        runs -= check_span(&arena->span, &bytes);
-        CHECK(arena->number == number);
-        CHECK(arena->size == 0 ? bytes == 0
-                               : arena->size == arena->span.granules << arena->span.shift);
+        runs += check_span(&arena->span, &bytes);
+        FB_ASSERT(arena->number == number);
+        FB_ASSERT(arena->size == 0 ? bytes == 0
+                                   : arena->size == arena->span.granules << arena->span.shift);
         size_t idle = check_listing(heap, arena);
-        owned_bytes -= check_map(arena);
+        owned -= check_map(arena);
         used += arena->use != FB_METADATA ? bytes : 0;
         dirty += arena->use != FB_METADATA ? idle : 0;
         mapped += arena->size;
         closed += arena->size == 0;
     }
-    CHECK(runs == heap->directs && owned_bytes == 0 && closed == count_vacant(heap));
-    CHECK(heap->used == used && heap->dirty == (ptrdiff_t)dirty && heap->mapped == mapped);
+    FB_ASSERT(owned == 0 && closed == count_vacant(heap));
+    FB_ASSERT(heap->used == used && heap->dirty == (ptrdiff_t)dirty && heap->mapped == mapped);
+    return runs;
 }
+
+#endif

@@ -1,0 +1,156 @@
+/* Shows that each part of the validators can fail: a child plants one fault, and must abort in the
+ * function that is there to find it. */
+#include "depot/hint.h"
+#include "depot/slab.h"
+#include "region/validate.h"
+#include "support/check.h"
+#include "support/subject.h"
+#include "xalloc/built_in.h"
+#include "xalloc/validate.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { SIZE = 1000, MANY = 2000 };
+
+static fb_pool *growing, *bounded;
+static fb_xalloc *own, *in_buffer;
+static fb_region *region;
+static char *aligned;
+
+/* Leaves some blocks out, and others in the cache, the depot and the slabs. */
+static void use(fb_pool *pool, size_t count, size_t kept) {
+    static void *taken[MANY];
+    CHECK(fb_pool_alloc_bulk(pool, taken, count));
+    for (size_t i = kept; i < count; i++) {
+        fb_pool_free(pool, taken[i]);
+    }
+}
+
+static void set_up(void) {
+    static char buffers[2][1 << 16];
+    fb_pool *passing;
+    fb_pool_config config = {.block_size = SIZE};
+    fb_xalloc_config fixed = {.memory = buffers[0], .memory_size = sizeof buffers[0]};
+    fixed.classes = &(fb_size_class){64, 0};
+    fixed.class_count = 1;
+    CHECK(fb_pool_create(&config, &growing) == FB_OK && fb_pool_create(&config, &passing) == FB_OK);
+    config = (fb_pool_config){.block_size = SIZE, .capacity = MANY, .threads = 2};
+    CHECK(fb_pool_create(&config, &bounded) == FB_OK);
+    CHECK(fb_xalloc_create(&(fb_xalloc_config){0}, &own) == FB_OK);
+    CHECK(fb_xalloc_create(&fixed, &in_buffer) == FB_OK);
+    CHECK(fb_region_create_indexed(buffers[1], sizeof buffers[1], &region) == FB_OK);
+    use(growing, 600, 100);
+    use(bounded, MANY, 100);
+    CHECK((aligned = fb_aligned_alloc(256, 256)) != NULL && fb_xalloc_malloc(own, SIZE) != NULL);
+    for (int i = 0; i < 100; i++) { /* which leaves a batch */
+        CHECK(fb_malloc(16) != NULL);
+    }
+    use(passing, MANY, 0);
+    CHECK(fb_pool_destroy(passing) == 0);
+}
+
+static fb_stripe *stripe(void) {
+    return fb_depot_stripe(&growing->depot, fb_this_thread.serial);
+}
+
+static fb_node *top_of(fb_tagged stack) {
+    CHECK(fb_tagged_index(stack) != 0);
+    return fb_node_at(&fb_mapped_nodes, fb_tagged_index(stack));
+}
+
+static fb_cache *with_a_batch(void) {
+    fb_cache *cache = fb_this_thread.caches;
+    while (cache->batch == 0) {
+        CHECK(++cache < fb_this_thread.caches + FB_RECORD_CACHES);
+    }
+    return cache;
+}
+
+static void name_a_class_in_a_vacant_hint(void) {
+    _Atomic signed char *hint = fb_hints + 1;
+    while (*hint != 0) {
+        hint++;
+    }
+    *hint = -1;
+}
+
+#define FAULTS(X)                                                                                  \
+    X(check_index, *(uintptr_t *)((fb_span *)region)->bitmap ^= UINTPTR_MAX)                       \
+    X(fb_heap_validate, fb_shared_heap.used++)                                                     \
+    X(fb_heap_validate, fb_group_heap(&own->group)->dirty++)                                       \
+    X(fb_census_add_chain, fb_pool_own_cache(bounded)->tail++)                                     \
+    X(fb_census_close, with_a_batch()->spare -= FB_HEADER * 4)                                     \
+    X(fb_census_close, fb_link_write(&bounded->depot.layout, fb_pool_take(bounded), 0, true))      \
+    X(add_bounded, fb_owned_stripe(&bounded->depot, 0)->request = 1)                               \
+    X(add_stack, fb_common_stripe(&bounded->depot)->back = UINT32_MAX)                             \
+    X(expect_fresh, fb_pool_own_cache(bounded)->spare_tail = 0;                                    \
+      fb_pool_own_cache(bounded)->spare_count = UINT16_MAX)                                        \
+    X(add_magazines, top_of(stripe()->full)->depth++)                                              \
+    X(sum_nodes, top_of(stripe()->full)->next = fb_tagged_index(stripe()->full))                   \
+    X(check_slab, top_of(stripe()->newest)->state += FB_SLAB_ONE_BLOCK)                            \
+    X(add_growing, stripe()->newest = 0)                                                           \
+    X(add_growing, growing->depot.growth->out++)                                                   \
+    X(add_hints, *fb_hint_of(aligned) = -1)                                                        \
+    X(fb_library_validate, name_a_class_in_a_vacant_hint())                                        \
+    X(fb_supply_validate, top_of(fb_shared_supply.idle)->next = 0)                                 \
+    X(fb_library_validate, fb_shared_supply.idle = 0; fb_shared_supply.idle_slabs = 0)             \
+    X(fb_nodes_validate, fb_node_take(&fb_mapped_nodes))                                           \
+    X(fb_nodes_validate, fb_mapped_shelves[1].charged--; fb_mapped_shelves[2].charged++)           \
+    X(fb_nodes_validate, fb_node_take(&in_buffer->group.supply->nodes))                            \
+    X(add_cache, fb_pool_own_cache(growing)->size = 0)                                             \
+    X(add_table, growing->tables->owners[fb_this_thread.serial & growing->mask]++)                 \
+    X(check_pool, growing->allocations++)                                                          \
+    X(add_group, own->large.out++)                                                                 \
+    X(add_sizes, fb_thread_record()->marks[growing->group->slot] = false)                          \
+    X(fb_library_validate, fb_thread_record()->tally.spent = 0)
+
+static void validate(void) {
+    fb_region_validate(region);
+    fb_library_validate();
+}
+
+/* True in the child, whose stderr the parent can then read. */
+static bool in_child(int *output) {
+    int ends[2];
+    CHECK(pipe(ends) == 0);
+    pid_t child = fork();
+    CHECK(child > 0 || (child == 0 && dup2(ends[1], STDERR_FILENO) == STDERR_FILENO));
+    close(ends[1]);
+    *output = ends[0];
+    return child == 0;
+}
+
+static bool is_found(int output, const char *finder, const char *fault) {
+    char message[1024] = "";
+    int status;
+    CHECK(wait(&status) > 0 && read(output, message, sizeof message - 1) >= 0);
+    close(output);
+    bool found = WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT && strstr(message, finder);
+    if (!found) {
+        fprintf(stderr, "%s missed `%s`: %s\n", finder, fault, message);
+    }
+    return found;
+}
+
+#define PLANT(finder, fault)                                                                       \
+    if (in_child(&output)) {                                                                       \
+        fault;                                                                                     \
+        validate();                                                                                \
+        _exit(0);                                                                                  \
+    }                                                                                              \
+    passed &= is_found(output, #finder, #fault);
+
+int main(void) {
+    int output;
+    bool passed = true;
+    CHECK(setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0}) == 0);
+    set_up();
+    validate();
+    FAULTS(PLANT)
+    return passed ? 0 : 1;
+}
