@@ -119,6 +119,9 @@ FB_API bool fb_pool_fits(const fb_pool *pool, size_t size, size_t alignment);
 FB_API void fb_pool_note_(const fb_pool *pool, const void *block);
 FB_API fb_pool *fb_pool_find_(const void *block);
 
+/* For the classic Allocator, with an OS: fb_trim's work on one pool that fb_pool_create made. */
+FB_API void fb_pool_trim_(fb_pool *pool);
+
 /* What the macros below emit. Programs do not touch it. */
 typedef struct fb_static_pool_ {
     void *state;

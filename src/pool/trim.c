@@ -1,6 +1,7 @@
 #include "pool/trim.h"
 #include "depot/growing.h"
 #include "heap/idle.h"
+#include "pool/entry.h"
 #include "pool/pool.h"
 #include "pool/registry.h"
 
@@ -12,21 +13,24 @@ typedef struct sweep {
 } sweep;
 
 /* A decay leaves the thread's cache alone, and all of a class that was reserved. */
-static void sweep_pools(fb_group *group, sweep *state) {
+static void sweep_pool(fb_pool *pool, sweep *state) {
     bool decays = FB_HOSTED && state->how == FB_SHED_AGED;
+    if (!fb_pool_is_open(pool) || !fb_depot_grows(&pool->depot)) {
+        return;
+    }
+    fb_cache *cache = FB_HOSTED && !decays ? fb_pool_own_cache(pool) : NULL;
+    if (cache != NULL) {
+        fb_cache_flush_growing(cache, &pool->depot);
+    }
+    if (FB_HOSTED && (!decays || fb_get(fb_get(pool->depot.growth)->reserved) == 0)) {
+        fb_growing_flush(&pool->depot, !decays);
+    }
+    state->returned += fb_slab_shed(&pool->depot, state->how);
+}
+
+static void sweep_pools(fb_group *group, sweep *state) {
     for (size_t i = 0; i < fb_get(group->count); i++) {
-        fb_pool *pool = fb_get(group->pools) + i;
-        if (!fb_pool_is_open(pool) || !fb_depot_grows(&pool->depot)) {
-            continue;
-        }
-        fb_cache *cache = FB_HOSTED && !decays ? fb_pool_own_cache(pool) : NULL;
-        if (cache != NULL) {
-            fb_cache_flush_growing(cache, &pool->depot);
-        }
-        if (FB_HOSTED && (!decays || fb_get(fb_get(pool->depot.growth)->reserved) == 0)) {
-            fb_growing_flush(&pool->depot, !decays);
-        }
-        state->returned += fb_slab_shed(&pool->depot, state->how);
+        sweep_pool(fb_get(group->pools) + i, state);
     }
 }
 
@@ -72,6 +76,12 @@ FB_NOINLINE size_t fb_trim(void) {
     }
     return sweep_all(FB_SHED_PAGES);
 }
+
+#if FB_HOSTED
+void fb_pool_trim_(fb_pool *pool) {
+    sweep_pool(fb_public_pool(pool), &(sweep){FB_SHED_PAGES, 0});
+}
+#endif
 
 size_t fb_decay(void) {
     return FB_HOSTED ? sweep_all(FB_SHED_AGED) : 0;

@@ -79,7 +79,8 @@ public:
     Allocator(const Allocator &) = delete;
     Allocator &operator=(const Allocator &) = delete;
 
-    // As in the original, the blocks of a growing allocator outlive it: its pool then stays.
+    // As in the original, the blocks of a growing allocator outlive it. Its pool then stays, with
+    // only the pages that they lie in.
     ~Allocator() {
         if (ending_ == Ending::never) {
             return;
@@ -89,9 +90,12 @@ public:
             *static_cast<volatile bool *>(&on_heap_) = false;
             return;
         }
-        if (FB_HAS_OS_ && ending_ == Ending::unless_in_use && stats().in_use != 0) {
+#if FB_HAS_OS_
+        if (ending_ == Ending::unless_in_use && stats().in_use != 0) {
+            fb_pool_trim_(pool_);
             return;
         }
+#endif
         fbmt::detail::close_classic_pool(this, pool_);
         // Volatile, or the store is dropped as dead. A static destructor that runs later may still
         // call Deallocate, which the original survives.

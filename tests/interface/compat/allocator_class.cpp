@@ -148,6 +148,25 @@ Test(allocator_class, the_callers_memory_is_just_the_blocks) {
     }
 }
 
+Test(allocator_class, a_destroyed_allocator_keeps_only_what_its_blocks_need) {
+    std::vector<void *> blocks(20000);
+    const fb_pool *pool = nullptr;
+    {
+        Allocator allocator(100);
+        pool = allocator.GetPool();
+        for (void *&block : blocks) {
+            block = std::memset(allocator.Allocate(100), 'b', 100);
+        }
+        for (size_t i = 1; i < blocks.size(); i++) {
+            allocator.Deallocate(blocks[i]);
+        }
+    }
+    fb_stats left;
+    fb_pool_stats(pool, &left);
+    cr_assert(left.in_use == 1 && left.cached == 0 && left.created < blocks.size() / 5);
+    cr_assert(all_bytes_are(blocks[0], 100, 'b'));
+}
+
 Test(allocator_class, impossible_sizes_throw) {
     cr_assert_throw(Allocator(SIZE_MAX), std::invalid_argument);
     cr_assert_throw(Allocator(64, SIZE_MAX / 64 + 2), std::invalid_argument);
