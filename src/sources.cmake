@@ -5,7 +5,7 @@ set(core_sources
   region/region.c)
 # Everywhere but with FB_BOUNDED_ONLY, which has bounded_sources in their place.
 set(growing_sources
-  depot/growing.c depot/node.c depot/plain.c depot/refill.c depot/shape.c depot/shed.c depot/slab.c
+  depot/growing.c depot/node.c depot/plain.c depot/refill.c depot/return.c depot/shape.c depot/shed.c depot/slab.c
   depot/supply.c
   pool/attach.c pool/group.c pool/pool.c pool/registry.c pool/spec.c pool/stats.c
   pool/trim.c pool/visit.c

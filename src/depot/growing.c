@@ -8,9 +8,8 @@ FB_INLINE fb_shelf *shelf_of(const fb_depot *depot, size_t home) {
 }
 
 /* False if the stack would then hold more than `room` blocks. */
-FB_INLINE bool push(const fb_array *nodes, fb_stripe *stripe, uint32_t number, fb_chain chain,
-                    size_t charge, size_t room) {
-    fb_node *node = fb_node_at(nodes, number);
+FB_INLINE bool push(const fb_array *nodes, fb_stripe *stripe, uint32_t number, fb_node *node,
+                    fb_chain chain, size_t charge, size_t room) {
     fb_set(node->item, (char *)chain.head);
     fb_set(node->load, charge * ONE_CHARGE + chain.count);
     fb_sanitizer_send(node);
@@ -36,15 +35,20 @@ typedef struct popped {
     size_t charge;
 } popped;
 
+FB_INLINE popped read_node(fb_node *node, uint32_t number) {
+    uintptr_t load = fb_get(node->load);
+    fb_chain chain = {(fb_link)fb_get(node->item), (uint32_t)(load % ONE_CHARGE), 0};
+    return (popped){chain, number, node, load / ONE_CHARGE};
+}
+
 FB_INLINE bool pop(const fb_array *nodes, fb_stripe *stripe, popped *it) {
-    it->node = fb_node_pop(nodes, &stripe->full, &it->number);
-    if (it->node != NULL) {
-        fb_sanitizer_receive(it->node);
-        uintptr_t load = fb_get(it->node->load);
-        it->chain = (fb_chain){(fb_link)fb_get(it->node->item), (uint32_t)(load % ONE_CHARGE), 0};
-        it->charge = load / ONE_CHARGE;
+    uint32_t number;
+    fb_node *node = fb_node_pop(nodes, &stripe->full, &number);
+    if (node != NULL) {
+        fb_sanitizer_receive(node);
+        *it = read_node(node, number);
     }
-    return it->node != NULL;
+    return node != NULL;
 }
 
 /* The node goes to the shelf that it came from, whose threads will want it next. */
@@ -55,72 +59,106 @@ FB_INLINE void vacate(fb_shelf *shelf, const popped *it) {
     fb_node_push(&shelf->empty, it->number, it->node);
 }
 
-static FB_NOINLINE void stop_draining(fb_growth *growth, fb_stripe *stripe, size_t wanted) {
-    fb_set(stripe->draining, false);
-    if (fb_growth_is_large(growth)) {
-        fb_set(growth->room, fb_min(fb_get(growth->room) + wanted, FB_MOST_LARGE_STORED));
-    }
-}
-
 /* Takes a magazine's first blocks, and puts the rest back. */
-static FB_NOINLINE fb_chain split(const fb_array *nodes, fb_stripe *stripe, popped it,
-                                  uint32_t count) {
+static FB_NOINLINE fb_chain split(fb_depot *depot, size_t home, uint32_t number, size_t most) {
+    const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
+    popped it = read_node(fb_node_at(nodes, number), number);
+    uint32_t count = (uint32_t)fb_min(most, FB_MOST_SPLIT);
     char *last = (char *)it.chain.head;
     for (uint32_t i = 1; i < count; i++) {
         last = (char *)fb_cell_next(last);
     }
     fb_chain rest = {fb_cell_next(last), it.chain.count - count, 0};
     fb_cell_link(last, 0);
-    push(nodes, stripe, it.number, rest, it.charge, SIZE_MAX);
+    push(nodes, fb_depot_stripe(depot, home), number, it.node, rest, it.charge, SIZE_MAX);
     return (fb_chain){it.chain.head, count, 0};
 }
 
-fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t most) {
+/* If another thread has been quicker, the slabs serve. */
+static FB_NOINLINE fb_chain take_from(fb_depot *depot, size_t home, size_t most) {
+    popped it;
+    if (FB_UNLIKELY(
+            !pop(fb_get(fb_get(depot->growth)->nodes), fb_depot_stripe(depot, home), &it))) {
+        return FB_NO_CHAIN;
+    }
+    if (FB_UNLIKELY(it.chain.count > most)) {
+        return split(depot, home, it.number, most);
+    }
+    vacate(shelf_of(depot, home), &it);
+    return it.chain;
+}
+
+static FB_COLD fb_chain take_after_draining(fb_depot *depot, size_t home, size_t most) {
     fb_growth *growth = fb_get(depot->growth);
-    const fb_array *nodes = fb_get(growth->nodes);
-    for (size_t end = home + fb_get(depot->stripe_mask) + 1; FB_HOSTED && home != end; home++) {
-        fb_stripe *stripe = fb_depot_stripe(depot, home);
-        popped it;
+    fb_set(fb_depot_stripe(depot, home)->draining, false);
+    if (fb_growth_is_large(growth)) {
+        fb_set(growth->room, fb_min(fb_get(growth->room) + most, FB_MOST_LARGE_STORED));
+    }
+    return take_from(depot, home, most);
+}
+
+fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t most) {
+    char *stripes = fb_get(depot->stripes);
+    size_t mask = fb_get(depot->stripe_mask);
+    for (size_t last = home + mask; FB_HOSTED; home++) {
+        fb_stripe *stripe = (fb_stripe *)(stripes + (home & mask) * FB_CACHE_LINE);
         if (FB_UNLIKELY(fb_get(stripe->draining))) {
-            stop_draining(growth, stripe, most);
+            return take_after_draining(depot, home, most);
         }
-        if (pop(nodes, stripe, &it)) {
-            if (FB_UNLIKELY(it.chain.count > most)) {
-                return split(nodes, stripe, it, (uint32_t)fb_min(most, FB_MOST_SPLIT));
-            }
-            vacate(shelf_of(depot, home), &it);
-            return it.chain;
+        if (fb_tagged_index(fb_top_read(&stripe->full)) != 0) {
+            return take_from(depot, home, most);
+        }
+        if (home == last) {
+            break;
         }
     }
     return FB_NO_CHAIN;
 }
 
-/* What a class has reserved or earned is not charged. Threads that share a shelf may each pass its
- * room by one magazine. */
-bool fb_growing_store(fb_depot *depot, size_t home, fb_chain chain) {
-    fb_growth *growth = fb_get(depot->growth);
-    fb_array *nodes = fb_get(growth->nodes);
-    fb_shelf *shelf = shelf_of(depot, home);
-    size_t reserved = fb_growth_is_mapped(growth) ? fb_get(growth->reserved) : 0;
-    size_t charge = 0;
-    if (reserved == 0 && !fb_growth_is_large(growth)) {
-        charge = fb_max(chain.count * fb_get(depot->layout.stride), FB_LEAST_CHARGE) / FB_KIB;
-    }
-    uint32_t number;
-    if (FB_LIKELY(charge == 0 || fb_get(shelf->charged) + charge <= fb_get(growth->shelf_room)) &&
-        (fb_node_pop(nodes, &shelf->empty, &number) != NULL ||
-         (number = fb_node_take(nodes)) != 0)) {
-        if (charge != 0) {
-            fb_rmw(add, &shelf->charged, charge, relaxed);
-        }
-        if (push(nodes, fb_depot_stripe(depot, home), number, chain, charge,
-                 fb_get(growth->room) + reserved)) {
-            return true;
-        }
-        vacate(shelf, &(popped){chain, number, fb_node_at(nodes, number), charge});
+static FB_COLD bool overflow(fb_depot *depot, size_t home, uint32_t number) {
+    if (number != 0) {
+        fb_node *node = fb_slab_node(depot, number);
+        popped it = read_node(node, number);
+        vacate(shelf_of(depot, home), &it);
     }
     fb_growing_start_draining(depot, home);
     return false;
+}
+
+static FB_COLD bool add_node_and_store(fb_depot *depot, size_t home, fb_chain chain) {
+    uint32_t number = fb_node_take(fb_get(fb_get(depot->growth)->nodes));
+    if (number == 0) {
+        return overflow(depot, home, 0);
+    }
+    fb_node_push(&shelf_of(depot, home)->empty, number, fb_slab_node(depot, number));
+    return fb_growing_store(depot, home, chain);
+}
+
+/* What a class has reserved or earned is not charged. Threads that share a shelf may each pass its
+ * room by one magazine. */
+bool fb_growing_store(fb_depot *depot, size_t home, fb_chain chain) {
+    const fb_growth *growth = fb_get(depot->growth);
+    const fb_array *nodes = fb_get(growth->nodes);
+    fb_shelf *shelf = shelf_of(depot, home);
+    size_t reserved = fb_get(growth->reserved);
+    size_t charge = 0;
+    if (reserved == 0 && !fb_growth_is_large(growth)) {
+        charge = fb_max(chain.count * fb_get(depot->layout.stride), FB_LEAST_CHARGE) / FB_KIB;
+        if (FB_UNLIKELY(fb_get(shelf->charged) + charge > fb_get(growth->shelf_room))) {
+            return overflow(depot, home, 0);
+        }
+    }
+    uint32_t number;
+    fb_node *node = fb_node_pop(nodes, &shelf->empty, &number);
+    if (FB_UNLIKELY(node == NULL)) {
+        return add_node_and_store(depot, home, chain);
+    }
+    if (charge != 0) {
+        fb_rmw(add, &shelf->charged, charge, relaxed);
+    }
+    return FB_LIKELY(push(nodes, fb_depot_stripe(depot, home), number, node, chain, charge,
+                          fb_get(growth->room) + reserved)) ||
+           overflow(depot, home, number);
 }
 
 size_t fb_growing_drain(fb_depot *depot, size_t home, size_t *budget, bool purge) {
@@ -133,7 +171,7 @@ size_t fb_growing_drain(fb_depot *depot, size_t home, size_t *budget, bool purge
         if (it.chain.count == 0) {
             vacate(shelf_of(depot, home), &it);
         } else {
-            push(nodes, stripe, it.number, it.chain, it.charge, SIZE_MAX);
+            push(nodes, stripe, it.number, it.node, it.chain, it.charge, SIZE_MAX);
         }
     }
     return freed;
@@ -162,7 +200,7 @@ void fb_growing_give_one(fb_depot *depot, size_t home, fb_link cell, size_t *bud
 /* The budget is enough for all the blocks there are, and keeps busy threads from holding us. */
 void fb_growing_flush(fb_depot *depot, bool forgets) {
     fb_growth *growth = fb_get(depot->growth);
-    size_t each = 1 + FB_WORD_COST + FB_SLAB_COST + 2 * FB_RELEASE_COST + FB_STALE_COST;
+    size_t each = 1 + FB_WORD_COST + FB_SEARCH_COST + FB_RELEASE_COST + FB_STALE_COST;
     size_t budget = fb_product(fb_get(growth->out) + 1, each);
     for (size_t home = 0; home <= fb_get(depot->stripe_mask); home++) {
         fb_growing_drain(depot, home, &budget, false);

@@ -80,6 +80,11 @@ FB_INLINE bool fb_growth_is_large(const fb_growth *growth) {
     return FB_HOSTED && fb_get(growth->large);
 }
 
+/* Whether its slabs are FB_SLAB_SIZE long, and aligned to that. */
+FB_INLINE bool fb_growth_is_standard(const fb_growth *growth) {
+    return fb_growth_is_mapped(growth) && !fb_growth_is_large(growth);
+}
+
 FB_INLINE fb_node *fb_node_at(const fb_array *nodes, size_t number) {
     return fb_array_at(nodes, sizeof(fb_node), number);
 }

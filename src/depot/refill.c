@@ -1,13 +1,6 @@
-/* Between slabs and threads: a refill takes a batch of blocks that are free in a slab, and a return
- * makes blocks free in their slabs again. slab.h has the states that both keep. */
+/* A refill takes a batch of blocks that are free in a slab. slab.h has the states that it keeps. */
 #include "depot/slab.h"
 #include "port/tools.h"
-
-#define IN_USE (FB_SLAB_AGED | FB_SLAB_PURGED) /* the flags that any use clears */
-
-FB_INLINE void spend(size_t *budget, size_t cost) {
-    *budget = fb_excess(*budget, cost);
-}
 
 /* The next word that has a bit set, going round. The caller's share of the count ensures one. */
 FB_INLINE size_t seek_word(const _Atomic uintptr_t *bits, size_t word, size_t words,
@@ -26,7 +19,7 @@ FB_INLINE size_t seek_word(const _Atomic uintptr_t *bits, size_t word, size_t wo
         }
         word = word < words ? word : 0;
     }
-    spend(budget, passed);
+    fb_spend(budget, passed);
     return word;
 }
 
@@ -86,7 +79,7 @@ static uint32_t draw_on(fb_top *stack, fb_depot *depot, size_t *count, size_t *b
         fb_count state = fb_load(&node->state, relaxed);
         for (size_t taken; (taken = fb_min(*count, fb_slab_free_count(depot, state))) != 0;) {
             if (fb_cas(&node->state, &state,
-                       (state & ~(fb_count)IN_USE) - taken * FB_SLAB_ONE_BLOCK, acq_rel)) {
+                       (state & ~(fb_count)FB_SLAB_IDLE) - taken * FB_SLAB_ONE_BLOCK, acq_rel)) {
                 *count = taken;
                 return number;
             }
@@ -96,7 +89,7 @@ static uint32_t draw_on(fb_top *stack, fb_depot *depot, size_t *count, size_t *b
             fb_node_push(stack, number, node);
         }
         /* Half the budget is for a new slab. */
-        spend(budget, FB_STALE_COST);
+        fb_spend(budget, FB_STALE_COST);
         if (*budget < FB_CALL_BUDGET / 2) {
             break;
         }
@@ -157,85 +150,4 @@ void fb_slab_clear_stack(fb_depot *depot, fb_top *stack) {
         staying = fb_get(fb_node_at(nodes, number)->next);
         fb_node_push(stack, number, fb_node_at(nodes, number));
     }
-}
-
-/* Counts blocks whose bits are set, and gives the slab back if that empties it. In a caller's
- * buffer that costs a search, so one empty slab stays, or a single block would make and release
- * it in turn. `freed` are all that the call has not yet taken from `out`. */
-FB_INLINE void settle(fb_depot *depot, size_t home, uint32_t number, size_t count, size_t freed,
-                      size_t *budget, bool purge) {
-    fb_growth *growth = fb_get(depot->growth);
-    size_t whole = fb_get(depot->layout.count);
-    fb_count state =
-        fb_slab_count_free(depot, number, count, &fb_depot_stripe(depot, home)->slabs, IN_USE);
-    spend(budget, fb_growth_is_mapped(growth) ? FB_SLAB_COST : FB_RELEASE_COST);
-    if (FB_UNLIKELY(fb_slab_free_count(depot, state) == whole) &&
-        (fb_growth_is_mapped(growth) ||
-         fb_get(growth->created) + freed >= fb_get(growth->out) + 2 * whole) &&
-        fb_slab_release_if_whole(depot, number, purge)) {
-        spend(budget, FB_RELEASE_COST);
-    }
-}
-
-/* Sets the bits of a chain's first blocks that lie in one slab, a word at a time, and says how
- * many. The release pairs with the acquire in fb_slab_take_bits. */
-FB_INLINE size_t set_bits(const fb_layout *layout, const fb_node *node, fb_chain *chain,
-                          size_t *budget) {
-    bool headers = fb_uses_headers(layout);
-    uintptr_t inverse = headers ? fb_get(layout->inverse) : UINTPTR_MAX;
-    size_t twos = headers ? fb_get(layout->twos) : fb_lowest_bit(FB_HEADER);
-    uintptr_t first = (uintptr_t)fb_get(node->item) + fb_get(layout->cells);
-    size_t blocks = fb_get(layout->count);
-    fb_link cell = chain->head;
-    size_t index = fb_exact_quotient(cell - first, inverse, twos);
-    size_t count = 0;
-    FB_ASSERT(index < blocks);
-    do {
-        size_t base = index - index % FB_WORD_BITS;
-        size_t reach = fb_min(blocks - base, FB_WORD_BITS);
-        size_t most = fb_min(chain->count - count, *budget);
-        size_t left = most;
-        uintptr_t mask = 0;
-        do {
-            mask |= (uintptr_t)1 << index % FB_WORD_BITS;
-            cell = fb_cell_next((char *)cell); /* while the block is still ours */
-            index = fb_exact_quotient(cell - first, inverse, twos);
-        } while (--left != 0 && index - base < reach);
-        fb_rmw(or, &fb_slab_bits(node)[base / FB_WORD_BITS], mask, release);
-        count += most - left;
-        spend(budget, most - left + FB_WORD_COST);
-    } while (FB_HOSTED && count<chain->count && * budget> 0 && index < blocks);
-    *chain = (fb_chain){cell, (uint32_t)(chain->count - count), 0};
-    return count;
-}
-
-size_t fb_slab_return(fb_depot *depot, size_t home, fb_chain *chain, size_t *budget, bool purge) {
-    fb_growth *growth = fb_get(depot->growth);
-    size_t freed = 0;
-    while (chain->count > 0 && *budget > 0) {
-        uint32_t number = fb_slab_label(growth, chain->head);
-        fb_node *node = fb_slab_node(depot, number);
-        fb_sanitizer_send(node);
-        size_t count = set_bits(&depot->layout, node, chain, budget);
-        freed += count;
-        settle(depot, home, number, count, freed, budget, purge);
-    }
-    if (freed != 0) {
-        fb_rmw(sub, &growth->out, freed, relaxed);
-    }
-    return freed;
-}
-
-void fb_slab_return_batch(fb_depot *depot, size_t home, fb_batch batch, size_t *budget) {
-    fb_growth *growth = fb_get(depot->growth);
-    const fb_layout *layout = &depot->layout;
-    uint32_t number = fb_slab_label(growth, (uintptr_t)batch.first);
-    fb_node *node = fb_slab_node(depot, number);
-    size_t index = fb_cell_index(layout, (uintptr_t)(batch.first - fb_get(node->item)),
-                                 fb_uses_headers(layout));
-    fb_sanitizer_send(node);
-    fb_rmw(or, &fb_slab_bits(node)[index / FB_WORD_BITS], batch.bits, release);
-    fb_rmw(sub, &growth->out, batch.count, relaxed);
-    spend(budget, FB_SLAB_COST + FB_WORD_COST);
-    settle(depot, home, number, batch.count, 0, budget, false);
 }

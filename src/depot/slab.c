@@ -14,15 +14,11 @@ static void clear_old_headers(char *run, size_t size) {
     }
 }
 
-FB_INLINE bool is_standard(const fb_growth *growth) {
-    return fb_growth_is_mapped(growth) && !fb_growth_is_large(growth);
-}
-
 /* A node whose item is a run for a slab, or 0. */
 static uint32_t take_run(const fb_depot *depot) {
     fb_growth *growth = fb_get(depot->growth);
     fb_supply *supply = fb_get(growth->supply);
-    uint32_t number = is_standard(growth) ? fb_supply_take_idle(supply) : 0;
+    uint32_t number = fb_growth_is_standard(growth) ? fb_supply_take_idle(supply) : 0;
     if (number != 0) {
         return number;
     }
@@ -105,18 +101,7 @@ uint32_t fb_slab_make(fb_depot *depot) {
 
 fb_count fb_slab_count_free(fb_depot *depot, uint32_t number, size_t blocks, fb_top *stack,
                             unsigned cleared) {
-    fb_node *node = fb_slab_node(depot, number);
-    fb_sanitizer_send(node);
-    fb_count state = fb_load(&node->state, relaxed);
-    fb_count next;
-    do {
-        next = ((state & ~(fb_count)cleared) + blocks * FB_SLAB_ONE_BLOCK) | FB_SLAB_LISTED;
-    } while (!fb_cas(&node->state, &state, next, acq_rel));
-    if ((state & FB_SLAB_LISTED) == 0) {
-        fb_node_push((state & FB_SLAB_PINNED) != 0 ? &fb_get(depot->growth)->pinned : stack, number,
-                     node);
-    }
-    return next;
+    return fb_slab_add_free(depot, number, fb_slab_node(depot, number), blocks, stack, cleared);
 }
 
 static void count_all_free(fb_depot *depot, uint32_t number) {
@@ -179,7 +164,7 @@ static void give_back(fb_depot *depot, uint32_t number, bool purge) {
          FB_SLAB_LISTED) == 0) {
         fb_node_give(fb_get(growth->nodes), number);
     }
-    if (is_standard(growth)) {
+    if (fb_growth_is_standard(growth)) {
         fb_supply_give_idle(fb_get(growth->supply), slab);
     } else if (purge && fb_growth_is_large(growth) && fb_uses_headers(&depot->layout)) {
         fb_heap_free(fb_growth_heap(growth),
@@ -234,7 +219,10 @@ bool fb_slab_reserve(fb_depot *depot, size_t count) {
             give_back(depot, slab, false);
         }
     }
-    fb_rmw(add, &growth->reserved, whole ? count : 0, relaxed);
+    /* In a caller's buffer more magazines would take the nodes that slabs need. */
+    if (whole && fb_growth_is_mapped(growth)) {
+        fb_rmw(add, &growth->reserved, count, relaxed);
+    }
     return whole;
 }
 

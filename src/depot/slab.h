@@ -37,6 +37,7 @@ enum {
     /* No block has come or gone since a decay saw it, and since its free pages were purged. */
     FB_SLAB_AGED = 8,
     FB_SLAB_PURGED = 16,
+    FB_SLAB_IDLE = FB_SLAB_AGED | FB_SLAB_PURGED, /* which any use clears */
     FB_SLAB_GOING = 32, /* it is being given back, unless a reader holds it */
     FB_SLAB_ONE_BLOCK = 64,
     FB_SLAB_BLOCKS = 1 << (FB_HOSTED ? 15 : 13) /* more than any slab has */
@@ -105,6 +106,27 @@ FB_INLINE uintptr_t fb_slab_take_bits(_Atomic uintptr_t *word, size_t wanted) {
     return seen ^ left;
 }
 
+/* Adds blocks, whose bits are set, to the free count, and clears some flags. The slab is listed on
+ * `stack` if it is on none, and is not pinned. Returns the new state. */
+FB_INLINE fb_count fb_slab_add_free(fb_depot *depot, uint32_t number, fb_node *node, size_t blocks,
+                                    fb_top *stack, unsigned cleared) {
+    fb_sanitizer_send(node);
+    fb_count state = fb_load(&node->state, relaxed);
+    fb_count next;
+    do {
+        next = ((state & ~(fb_count)cleared) + blocks * FB_SLAB_ONE_BLOCK) | FB_SLAB_LISTED;
+    } while (!fb_cas(&node->state, &state, next, acq_rel));
+    if (FB_UNLIKELY((state & FB_SLAB_LISTED) == 0)) {
+        fb_node_push((state & FB_SLAB_PINNED) != 0 ? &fb_get(depot->growth)->pinned : stack, number,
+                     node);
+    }
+    return next;
+}
+
+/* The same, out of line. */
+fb_count fb_slab_count_free(fb_depot *depot, uint32_t number, size_t blocks, fb_top *stack,
+                            unsigned cleared);
+
 /* ---- shape.c ---- */
 
 /* Lays slabs out for the layout's stride and mark, and sets up the rest of the depot's growth. */
@@ -122,11 +144,6 @@ FB_INTERNAL FB_THREAD_LOCAL char *fb_each_untouched;
 
 /* Adds resident slabs for `count` blocks, which stay for good; or none. */
 bool fb_slab_reserve(fb_depot *depot, size_t count);
-
-/* Adds blocks, whose bits are set, to the free count, and clears some flags. The slab is listed on
- * `stack` if it is on none, and is not pinned. Returns the new state. */
-fb_count fb_slab_count_free(fb_depot *depot, uint32_t number, size_t blocks, fb_top *stack,
-                            unsigned cleared);
 
 /* Gives the slab back if it is wholly free, and not pinned. With `purge`, the pages of a
  * large block may go to the OS. */
@@ -151,19 +168,24 @@ bool fb_slab_is_out(fb_depot *depot, const char *cell);
 char *fb_slab_hold(fb_depot *depot, uint32_t number);
 void fb_slab_let_go(fb_depot *depot);
 
-/* ---- refill.c: blocks that leave their slabs, and return ---- */
+/* ---- refill.c and return.c: blocks that leave their slabs, and return ---- */
 
 /*
  * `home` is any number that stays with the thread, and picks its stripe. A `budget` is how much
  * more work the call may do, as heap/policy.h counts it. These calls lower it.
  */
 
+FB_INLINE void fb_spend(size_t *budget, size_t cost) {
+    *budget = fb_excess(*budget, cost);
+}
+
 /* One to `most` blocks that were free in a slab, a new one if need be; or none. It may overlook
  * some, to keep within the budget. With one over FB_CALL_BUDGET it overlooks none. */
 fb_batch fb_slab_refill(fb_depot *depot, size_t home, size_t most, size_t *budget);
 
-/* Frees a chain's blocks in their slabs until it is empty or the budget is spent, and says how
- * many. Slabs that this leaves empty go back, with `purge` as for fb_slab_release_if_whole. */
+/* Frees a chain's blocks in their slabs, one at least, until it is empty or the budget is spent;
+ * and says how many. Slabs that this empties go back, with `purge` as for fb_slab_release_if_whole.
+ */
 size_t fb_slab_return(fb_depot *depot, size_t home, fb_chain *chain, size_t *budget, bool purge);
 
 /* The same for all of a batch. */

@@ -104,6 +104,9 @@ fb_area *fb_area_search(fb_heap *heap, fb_use use, size_t count, size_t alignmen
     }
     fb_tree tree = tree_of(directory, use, kind);
     uint16_t code = fb_index_code(count);
+    if (fb_tree_top(fb_tree_slots(tree)) < code) {
+        return NULL;
+    }
     for (size_t number = 0, tries = 0; (number = fb_tree_find(&tree, number, code)) < tree.leaves;
          number++) {
         fb_area *arena = fb_heap_arena(heap, number);

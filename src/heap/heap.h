@@ -82,6 +82,13 @@ FB_INLINE uint32_t fb_heap_label(fb_heap *heap, const void *address) {
                                                                  : 0;
 }
 
+/* The same for an address in one of the caller's runs of an arena. */
+FB_INLINE uint32_t fb_arena_label(const void *address) {
+    const fb_area *arena = fb_map_arena(address);
+    FB_ASSUME(arena != NULL);
+    return fb_get(arena->labels[fb_area_granule(arena, address)]);
+}
+
 /* A run of an arena comes with FB_MARGIN bytes for each granule, apart from its pages. */
 FB_INLINE void *fb_heap_margin(const char *run) {
     const fb_area *arena = fb_map_arena(run);

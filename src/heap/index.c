@@ -201,7 +201,6 @@ FB_INLINE void end_change(fb_index index) {
 void fb_index_open(fb_index index, bool split) {
     if (FB_HOSTED && split) {
         fb_set(((index_head *)index.memory)->split, 1);
-        relist_clean(index, 0, 0, true);
     } else if (index.memory != NULL) {
         begin_change(index);
         relist_free(index, 0, 0, true);

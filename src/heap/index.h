@@ -27,8 +27,9 @@ typedef struct fb_index {
  * FB_CLEAN runs. Any other has one of FB_FREE runs. */
 size_t fb_index_size(size_t granules, bool split);
 
-/* The span is open, and its bitmap and `memory` are zeroed. It writes one word of each level. If
- * the index is not split, several threads may make this call, even while others allocate. */
+/* The span is open, and its bitmap and `memory` are zeroed. A split index is exact only after a
+ * claim of the first granules. Any other is at once, and several threads may make this call, even
+ * while others allocate. */
 void fb_index_open(fb_index index, bool split);
 
 /* The code of a run of that many granules. */

@@ -28,6 +28,9 @@
  * a cycle which fits the depots ever takes, so no such cycle loses its caches. */
 #define FB_IDLE_AFTER (4 * FB_MIB)
 
+/* What it counts as, towards that, when a cache that has hardly any room is refused more. */
+#define FB_REFUSAL_BYTES FB_KIB
+
 /* ---- Depots ---- */
 
 /* What a stripe stores of one class. A magazine keeps its blocks in the order of their frees, so
@@ -84,12 +87,13 @@
 
 /* ---- The work of one call, in steps of about eight instructions ---- */
 
-#define FB_CALL_BUDGET 112
+#define FB_CALL_BUDGET 96
 #define FB_WORD_COST 3     /* blocks go back to a word of a slab's bits, at one step each */
-#define FB_SLAB_COST 6     /* and are counted in that slab */
-#define FB_RELEASE_COST 56 /* an empty slab goes: two at most in a call */
-#define FB_STALE_COST 12   /* a slab with no free block comes off a stack */
-#define FB_LOOK_COST 4     /* a thread looks whether one of its caches is idle */
+#define FB_SLAB_COST 5     /* and are counted in that slab */
+#define FB_SEARCH_COST 20  /* the same where that takes a search, and for a batch */
+#define FB_RELEASE_COST 32 /* an empty slab goes */
+#define FB_STALE_COST 20   /* a magazine is looked at, or a slab with no free block is unlisted */
+#define FB_LOOK_COST 6     /* a thread looks whether one of its caches is idle */
 
 /* ---- A caller's buffer, where all is scarce: the parts of it that each may take ---- */
 

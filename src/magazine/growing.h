@@ -12,6 +12,14 @@
 #include "depot/growing.h"
 #include "magazine/thread.h"
 
+/* In the place of a spare that has no blocks: the loaded magazine may not simply move there. */
+#define FB_NO_SWAP 1
+
+/* The loaded magazine's share of the size. */
+FB_INLINE size_t fb_cache_half(const fb_cache *cache) {
+    return (cache->size + 1U) / 2;
+}
+
 /* Takes the batch's next block, and marks it as out. */
 FB_INLINE fb_link fb_cache_cut(fb_cache *cache) {
     uintptr_t bits = fb_get(cache->batch);
@@ -72,9 +80,86 @@ FB_INLINE bool fb_cache_hold(fb_cache *cache, fb_link cell) {
            (fb_cache_unload_to_spare(cache) && fb_cache_push(cache, NULL, cell, false));
 }
 
-/* The same two for an open cache, by any way. The first gives 0 if there is no memory. */
-fb_link fb_cache_take(fb_cache *cache, fb_depot *depot, size_t *budget);
-void fb_cache_give(fb_cache *cache, fb_depot *depot, fb_link cell, size_t *budget);
+/* Turns what a cache has earned into room, as far as its thread may have more. */
+void fb_cache_enlarge(fb_cache *cache, const fb_depot *depot, size_t earned);
+
+#define FB_EARNED_UNIT 32
+
+/* Room comes in pairs of blocks, one for each magazine, after the first two. */
+FB_INLINE size_t fb_cache_price(const fb_cache *cache, const fb_depot *depot) {
+    return fb_get(depot->layout.stride) << (cache->size >= 2);
+}
+
+FB_INLINE void fb_cache_earn(fb_cache *cache, const fb_depot *depot) {
+    if (cache->size / 2U < fb_get(depot->limit)) {
+        size_t earned = (size_t)cache->earned * FB_EARNED_UNIT + FB_EARNED_BY_MISS +
+                        (size_t)cache->size * FB_EARNED_BY_BLOCK;
+        if (earned >= fb_cache_price(cache, depot)) {
+            fb_cache_enlarge(cache, depot, earned);
+        } else {
+            cache->earned = (uint16_t)(earned / FB_EARNED_UNIT);
+        }
+    }
+}
+
+/* Gives a cache that holds nothing a loaded magazine, and room for `limit` in that. */
+FB_INLINE void fb_cache_set_loaded(fb_cache *cache, fb_chain loaded, size_t limit) {
+    cache->head = loaded.head;
+    fb_set(cache->limit, (uint16_t)limit);
+    fb_set(cache->room, (uint32_t)(limit - loaded.count));
+    fb_set(cache->imported, fb_get(cache->imported) + loaded.count);
+    cache->spare = limit == cache->size / 2U ? 0 : FB_NO_SWAP;
+}
+
+/* The two usual misses of an open cache, where the two calls before have failed. They trade a whole
+ * magazine with the depot, or else give 0 and false. Another thread's magazine may be longer than
+ * the limit, and take up the spare's half too. */
+FB_INLINE fb_link fb_cache_take_stored(fb_cache *cache, fb_depot *depot) {
+    fb_cache_earn(cache, depot);
+    fb_chain chain = {cache->spare, fb_get(cache->spare_count), 0};
+    if (FB_UNLIKELY(chain.count != 0)) {
+        fb_set(cache->spare_count, 0);
+    } else if ((chain = fb_growing_take(depot, fb_this_thread.serial, cache->size + 1U)).head ==
+               0) {
+        return 0;
+    }
+    fb_chain rest = {fb_cell_next((char *)chain.head), chain.count - 1, 0};
+    fb_cache_set_loaded(cache, rest, fb_max(fb_cache_half(cache), rest.count));
+    fb_header_set_mark((char *)chain.head, cache->mark);
+    fb_cache_count(cache, true);
+    return chain.head;
+}
+
+FB_INLINE bool fb_cache_give_stored(fb_cache *cache, fb_depot *depot, fb_link cell) {
+    uint32_t half = cache->size / 2U;
+    uint32_t loaded = fb_get(cache->limit);
+    fb_chain spare = {cache->spare, fb_get(cache->spare_count), 0};
+    if (FB_UNLIKELY(fb_get(cache->batch) != 0) || FB_UNLIKELY(loaded > half) ||
+        FB_UNLIKELY(half == 0) || FB_UNLIKELY(fb_growing_drains(depot, fb_this_thread.serial))) {
+        return false;
+    }
+    if (loaded == half) {
+        if (spare.count != 0 && !fb_growing_store(depot, fb_this_thread.serial, spare)) {
+            return false;
+        }
+        cache->spare = cache->head;
+        cache->head = 0;
+        fb_set(cache->spare_count, (uint16_t)loaded);
+        fb_set(cache->imported, fb_get(cache->imported) - loaded);
+        loaded = 0;
+    } else if (spare.count == 0) {
+        cache->spare = 0;
+    }
+    fb_set(cache->limit, (uint16_t)half);
+    fb_set(cache->room, half - loaded - 1);
+    fb_cell_link((char *)cell, cache->head);
+    cache->head = cell;
+    return true;
+}
+
+/* What is left after those. The first gives 0 if there is no memory. */
+fb_link fb_cache_refill(fb_cache *cache, fb_depot *depot, size_t *budget);
+void fb_cache_give_slowly(fb_cache *cache, fb_depot *depot, fb_link cell, size_t *budget);
 
 /* Opens a cache, with the size that it had when it was closed, as far as the thread has room. */
 void fb_cache_open_growing(fb_cache *cache, const fb_depot *depot);

@@ -1,6 +1,6 @@
 /* The general paths of every pool: through the thread's cache if it has one, else to the depot. */
 #include "pool/pool.h"
-#include "pool/evict.h"
+#include "pool/growing.h"
 #include "pool/trim.h"
 #include "port/fault.h"
 
@@ -25,28 +25,36 @@ static FB_COLD fb_link take_at_any_cost(fb_pool *pool) {
     return take_one(pool, SIZE_MAX);
 }
 
-FB_NOINLINE fb_link fb_pool_take_growing(fb_pool *pool, fb_cache *cache) {
+FB_NOINLINE fb_link fb_pool_refill(fb_pool *pool, fb_cache *cache) {
     size_t budget = FB_CALL_BUDGET;
-    fb_link link;
-    if (!FB_HOSTED ||
-        (FB_UNLIKELY(cache == NULL) && (cache = fb_pool_cache(pool, FB_TO_TAKE)) == NULL)) {
-        link = take_one(pool, budget);
-    } else {
-        link = fb_cache_take(cache, &pool->depot, &budget);
+    fb_link cell = FB_HOSTED ? fb_cache_refill(cache, &pool->depot, &budget) : 0;
+    fb_evict_if_due(budget);
+    return FB_LIKELY(cell != 0) ? cell : take_at_any_cost(pool);
+}
+
+FB_NOINLINE void fb_pool_give_slowly(fb_pool *pool, fb_link cell, fb_cache *cache) {
+    size_t budget = FB_CALL_BUDGET;
+    if (FB_HOSTED) {
+        fb_cache_give_slowly(cache, &pool->depot, cell, &budget);
         fb_evict_if_due(budget);
     }
-    return FB_LIKELY(link != 0) ? link : take_at_any_cost(pool);
+}
+
+FB_NOINLINE fb_link fb_pool_take_growing(fb_pool *pool, fb_cache *cache) {
+    if (!FB_HOSTED || (cache == NULL && (cache = fb_pool_cache(pool, FB_TO_TAKE)) == NULL)) {
+        fb_link cell = take_one(pool, FB_CALL_BUDGET);
+        return cell != 0 ? cell : take_at_any_cost(pool);
+    }
+    fb_link cell = fb_cache_take_held(cache);
+    return cell != 0 ? cell : fb_pool_take_missing(pool, cache);
 }
 
 FB_NOINLINE void fb_pool_give_growing(fb_pool *pool, fb_link link, fb_cache *cache) {
-    size_t budget = FB_CALL_BUDGET;
-    if (!FB_HOSTED ||
-        (FB_UNLIKELY(cache == NULL) && (cache = fb_pool_cache(pool, FB_TO_GIVE)) == NULL)) {
+    if (!FB_HOSTED || (cache == NULL && (cache = fb_pool_cache(pool, FB_TO_GIVE)) == NULL)) {
         fb_rmw(add, &pool->frees, 1, relaxed);
-        fb_growing_give_one(&pool->depot, stripe_of(pool), link, &budget);
-    } else {
-        fb_cache_give(cache, &pool->depot, link, &budget);
-        fb_evict_if_due(budget);
+        fb_growing_give_one(&pool->depot, stripe_of(pool), link, &(size_t){FB_CALL_BUDGET});
+    } else if (!fb_cache_hold(cache, link)) {
+        fb_pool_give_missing(pool, link, cache);
     }
 }
 

@@ -2,11 +2,12 @@
  * fb_malloc and its kin. Their fast paths are for the built-in xalloc: a table gives a size's
  * cache, a hint gives a block's, and one comparison checks the header against that cache.
  *
- * A cache that cannot serve leads down through pool/pool.c to magazine/growing.c, which asks
+ * A cache that cannot serve leads down through pool/growing.h to magazine/growing.h, which asks
  * depot/growing.c for a magazine and depot/refill.c for a slab's blocks. Any other request goes
  * through xalloc/serve.c, and any other free through xalloc/block.c.
  */
 #include "depot/hint.h"
+#include "pool/growing.h"
 #include "pool/trim.h"
 #include "xalloc/built_in.h"
 #include "xalloc/owner.h"
@@ -120,7 +121,7 @@ static FB_NOINLINE void *malloc_missing(size_t size, fb_cache *cache) {
     if (!fb_cache_is_open(cache)) {
         return serve(size, 0, 0);
     }
-    fb_link cell = fb_pool_take_growing(pool, cache);
+    fb_link cell = fb_pool_take_missing(pool, cache);
     return FB_LIKELY(cell != 0) ? fb_xalloc_lend(&fb_built_in, cell, size)
                                 : fb_xalloc_after_refusal(&fb_built_in, size, pool);
 }
@@ -154,7 +155,7 @@ static FB_NOINLINE void free_unloading(char *block, fb_cache *cache) {
         fb_xalloc_free(block);
         return;
     }
-    fb_pool_give_growing(&fb_built_in_pools[cache - fb_this_thread.caches],
+    fb_pool_give_missing(&fb_built_in_pools[cache - fb_this_thread.caches],
                          (fb_link)block - FB_HEADER, cache);
 }
 
@@ -318,7 +319,7 @@ fb_status fb_reserve(size_t size, size_t count) {
     if (fb_get(pool->capacity) == 0) {
         fb_cache *cache = FB_HOSTED ? fb_pool_own_cache(pool) : NULL;
         if (cache != NULL) { /* its batch may be of pages that nobody has touched */
-            fb_cache_flush_growing(cache, &pool->depot);
+            fb_pool_leave(pool, cache, true);
         }
         bool reserved = fb_slab_reserve(&pool->depot, count);
         if (!reserved) {
