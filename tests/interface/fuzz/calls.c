@@ -346,6 +346,46 @@ static void hand_over(input *in) {
     }
 }
 
+/* Works one size hard after another. Stripes then overflow, and the thread runs out of room for its
+ * caches, and evicts those that it has left idle. */
+static void drift(input *in) {
+    request asked = {.from = pick_owner(in), .size = 8 * KIB + pick_size(in, 13)};
+    bool fixed = asked.from->is.pool != NULL;
+    asked.size = fixed ? asked.from->classes[0].size : asked.size;
+    for (size_t rounds = one_in(in, 4) ? pick(in, 32) : 0; rounds > 0; rounds--) {
+        size_t before = blocks_out;
+        for (size_t count = 2 * MIB / (asked.size + KIB); count > 0 && take(asked); count--) {
+        }
+        while (blocks_out > before) {
+            give(blocks_out - 1);
+        }
+        asked.size += fixed ? 0 : asked.size / 16;
+    }
+}
+
+/* Threads join until two have one home in a table, and the earlier ones then move their caches. */
+static void crowd(size_t index, void *asked) {
+    static int depth;
+    (void)index;
+    take(*(request *)asked);
+    if (depth < 4) {
+        depth++;
+        crew_run(1, crowd, asked);
+        depth--;
+    }
+    for (int i = 0; i < 3; i++) {
+        take(*(request *)asked);
+    }
+}
+
+static void crowd_in(input *in) {
+    request asked = {.from = pick_owner(in), .size = pick_size(in, 10)};
+    asked.size = asked.from->is.pool != NULL ? asked.from->classes[0].size : asked.size;
+    if (one_in(in, 4)) {
+        crowd(0, &asked);
+    }
+}
+
 static void check_all(input *in) {
     (void)in;
     compare();
@@ -373,6 +413,8 @@ static const struct {
              {tidy_up, false},
              {refuse, false},
              {hand_over, false},
+             {drift, false},
+             {crowd_in, false},
              {check_all, false}};
 
 static void play(size_t index, void *context) {

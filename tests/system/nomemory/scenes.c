@@ -1,5 +1,6 @@
 #include "system/nomemory/scenes.h"
 
+#include "depot/node.h"
 #include "support/check.h"
 #include "support/stamp.h"
 #include "support/subject.h"
@@ -127,6 +128,34 @@ static void trimming(void) {
             fb_decay();
         }
         fb_trim();
+    }
+    free_all();
+}
+
+/* What one size has freed serves another, whatever the OS says: also what lies in the cache and the
+ * depot, which only a trim finds. But that may unmap an arena, and not get it back. */
+static void changing_size(void) {
+    hold_from_xalloc(NULL, 20000, 150);
+    size_t bytes = holding * 20000;
+    size_t mapped = fb_shared_heap.mapped;
+    free_all();
+    hold_from_xalloc(NULL, 3000, bytes / 4000);
+    CHECK(holding == bytes / 4000 || fb_shared_heap.mapped < mapped);
+    free_all();
+}
+
+/* A magazine that finds no node goes to its slabs, and an empty slab to the heap. A new slab needs
+ * the OS to give more. */
+static void without_nodes(void) {
+    hold_from_xalloc(NULL, 3000, 1500);
+    uint32_t hoard = 0;
+    for (uint32_t number; (number = fb_node_take(&fb_mapped_nodes)) != 0; hoard = number) {
+        fb_node_at(&fb_mapped_nodes, number)->next = hoard;
+    }
+    free_down_to(holding / 4);
+    hold_from_xalloc(NULL, 20000, 30);
+    for (uint32_t number; (number = hoard) != 0; fb_node_give(&fb_mapped_nodes, number)) {
+        hoard = fb_node_at(&fb_mapped_nodes, number)->next;
     }
     free_all();
 }
@@ -291,10 +320,41 @@ static void threads(void) {
     end_pool(pool);
 }
 
+/* A thread whose home in a pool's table is taken goes without a cache if the table cannot grow. */
+static void without_metadata(void) {
+    enum { THREADS = 6, PIECE = 256 };
+    crew *crews[THREADS];
+    void *hoard = NULL;
+    fb_pool *pool = try_pool((fb_pool_config){.block_size = 64});
+    if (pool == NULL) {
+        return;
+    }
+    hold_from_pool(pool, 1);
+    size_t mapped = fb_shared_heap.mapped;
+    for (void **piece; fb_shared_heap.mapped == mapped &&
+                       (piece = fb_heap_take_metadata(&fb_shared_heap, PIECE)) != NULL;
+         hoard = piece) {
+        *piece = hoard;
+    }
+    for (size_t i = 0; i < THREADS; i++) {
+        crews[i] = crew_start_and_park(1, join_in, pool);
+    }
+    for (void **piece; (piece = hoard) != NULL; fb_heap_give(&fb_shared_heap, piece, PIECE)) {
+        hoard = *piece;
+    }
+    free_all();
+    for (size_t i = 0; i < THREADS; i++) {
+        crew_join(crews[i]);
+    }
+    end_pool(pool);
+}
+
 const scene scenes[] = {{"small_blocks", small_blocks, 0},
                         {"large_blocks", large_blocks, 0},
                         {"resizing", resizing, 0},
                         {"trimming", trimming, 0},
+                        {"changing_size", changing_size, 0},
+                        {"without_nodes", without_nodes, 0},
                         {"reserving", reserving, 0},
                         {"with_a_handler", with_a_handler, 0},
                         {"growing_pools", growing_pools, 0},
@@ -302,4 +362,5 @@ const scene scenes[] = {{"small_blocks", small_blocks, 0},
                         {"many_pools", many_pools, 1},
                         {"xallocs", xallocs, 0},
                         {"threads", threads, 1},
+                        {"without_metadata", without_metadata, 0},
                         {NULL, NULL, 0}};
