@@ -138,8 +138,9 @@ static int flush_before(int descriptor, const struct stat *file) {
 static bool add_to_stream(const kept_stream *stream, const char *bytes, size_t length) {
     int descriptor = descriptor_of(stream);
     struct stat file;
-    errno = examine(descriptor, &file) ? flush_before(descriptor, &file) : EBADF;
-    if (errno != 0) {
+    int error = examine(descriptor, &file) ? flush_before(descriptor, &file) : EBADF;
+    if (error != 0) {
+        errno = error;
         return false;
     }
     /* If the file was opened twice, this offset may lie within what the other has written. */

@@ -12,6 +12,7 @@
 #define _GNU_SOURCE
 #include "port/atomic.h"
 #include "port/env.h"
+#include "port/os.h"
 #include "port/sanitizers.h"
 
 #include <pthread.h>
@@ -30,7 +31,9 @@
 #endif
 enum { FUTEX_PRIVATE_WAIT = 128, FUTEX_PRIVATE_WAKE = 129 };
 
-enum { ABSENT, BUSY, WOKEN, RUNNING, ENDED };
+#define MOST_NAPS 20000
+
+enum { ABSENT, CLOSED, BUSY, WOKEN, RUNNING, ENDED };
 
 static bool (*work)(void);
 static unsigned period;
@@ -89,29 +92,28 @@ static void join_thread(void) {
     fb_env_allow_cancel(allowed);
 }
 
-/* After a failure the phase stays BUSY, so nobody tries again. */
+/* After a failure nobody tries again. */
 static bool start_thread(void) {
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
     bool started = pthread_create(&thread, NULL, run, NULL) == 0;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (started) {
-        fb_store(&phase, WOKEN, seq_cst);
-    }
+    fb_store(&phase, started ? WOKEN : CLOSED, seq_cst);
     return started;
 }
 
 /* False in a child that has yet to run its fork handlers, or never will. */
-static bool take_phase(int *seen) {
-    return fb_get(process) == getpid() && fb_cas(&phase, seen, BUSY, seq_cst);
+static bool is_our_process(void) {
+    return fb_get(process) != 0 && fb_get(process) == getpid();
 }
 
 static void stop_thread(void) {
-    for (int seen; (seen = fb_load(&phase, seq_cst)) > BUSY && fb_get(process) == getpid();) {
-        if (take_phase(&seen)) {
+    for (int seen; (seen = fb_load(&phase, seq_cst)) > BUSY && is_our_process();) {
+        if (fb_cas(&phase, &seen, BUSY, seq_cst)) {
             join_thread();
             fb_store(&phase, ABSENT, seq_cst);
+            return;
         }
     }
 }
@@ -136,7 +138,8 @@ bool fb_env_wake(void) {
     }
     int seen = fb_load(&phase, seq_cst);
     if ((seen == RUNNING && fb_cas(&phase, &seen, WOKEN, seq_cst)) ||
-        (seen != ABSENT && seen != ENDED) || !take_phase(&seen)) {
+        (seen != ABSENT && seen != ENDED) || !is_our_process() ||
+        !fb_cas(&phase, &seen, BUSY, seq_cst)) {
         return true;
     }
     if (seen == ENDED) {
@@ -166,10 +169,18 @@ bool fb_env_repeat(bool (*chore)(void), unsigned milliseconds) {
     return become_keeper() && pthread_atfork(NULL, NULL, repeat_in_child) == 0;
 }
 
-/* The thread's code may be about to be unloaded. */
+/* The thread's code may be about to be unloaded, and at an exit another thread may be starting it.
+ * The wait is bounded, since a signal handler may have called exit on that very thread. */
 __attribute__((destructor(101))) static void stop_repeating(void) {
-    if (fb_get(process) != 0) {
+    for (int naps = 0; naps < MOST_NAPS && is_our_process(); naps++) {
         stop_thread();
+        int seen = ABSENT;
+        if (fb_cas(&phase, &seen, CLOSED, seq_cst) || seen == CLOSED) {
+            break;
+        }
+        fb_os_nap();
+    }
+    if (fb_get(process) != 0) {
         fb_set(process, 0);
         pthread_key_delete(keeper);
     }
