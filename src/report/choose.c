@@ -31,10 +31,10 @@ static fb_chosen_class class_for(const fb_profile *profile, size_t first, size_t
                              .peak = peak};
 }
 
-static uint64_t cost(fb_chosen_class chosen) {
-    uint64_t stride = fb_round(chosen.size + 8, FB_MAX_ALIGN_); /* without a sanitizer's guard */
-    bool possible = chosen.capacity <= FB_MAX_CAPACITY && chosen.capacity < TOO_MUCH / stride;
-    return possible ? chosen.capacity * stride + CLASS_METADATA : TOO_MUCH;
+static uint64_t cost(fb_chosen_class planned) {
+    uint64_t stride = fb_round(planned.size + 8, FB_MAX_ALIGN_); /* without a sanitizer's guard */
+    bool possible = planned.capacity <= FB_MAX_CAPACITY && planned.capacity < TOO_MUCH / stride;
+    return possible ? planned.capacity * stride + CLASS_METADATA : TOO_MUCH;
 }
 
 static unsigned waste(const fb_profile *profile, size_t first, size_t last, size_t size) {
@@ -77,9 +77,9 @@ static void read_back(const fb_profile *profile, const best *table, size_t width
     }
     for (size_t k = choice->count; k > 0; k--) {
         size_t first = table[end * width + k].first;
-        fb_chosen_class *chosen = &choice->classes[k - 1];
-        *chosen = class_for(profile, first, end - 1, choice->margin);
-        chosen->waste = waste(profile, first, end - 1, chosen->size);
+        fb_chosen_class *planned = &choice->classes[k - 1];
+        *planned = class_for(profile, first, end - 1, choice->margin);
+        planned->waste = waste(profile, first, end - 1, planned->size);
         end = first;
     }
 }

@@ -16,7 +16,11 @@ static void *work_and_hand_over(void *unused);
 
 static void start_link(void) {
     pthread_t next;
-    CHECK(pthread_create(&next, NULL, work_and_hand_over, NULL) == 0 && pthread_detach(next) == 0);
+    pthread_attr_t detached;
+    CHECK(pthread_attr_init(&detached) == 0);
+    CHECK(pthread_attr_setdetachstate(&detached, PTHREAD_CREATE_DETACHED) == 0);
+    CHECK(pthread_create(&next, &detached, work_and_hand_over, NULL) == 0);
+    pthread_attr_destroy(&detached);
 }
 
 static void *work_and_hand_over(void *unused) {
