@@ -40,10 +40,12 @@ FB_NOINLINE void fb_thread_flush_in(fb_reach reach) {
     }
     bool *marks = fb_thread_record()->marks;
     size_t slots = fb_registry_size();
-    for (size_t first = 1; first <= fb_min(slots, FB_RECORD_MARKS); first++) {
-        if (marks[first % FB_RECORD_MARKS]) {
-            marks[first % FB_RECORD_MARKS] = reach < FB_REACH_CACHED; /* some may be left */
-            for (size_t slot = first; slot <= slots; slot += FB_RECORD_MARKS) {
+    size_t end = fb_min(slots + 1, FB_RECORD_MARKS);
+    for (size_t mark = 0; mark < end; mark++) {
+        if (marks[mark]) {
+            marks[mark] = reach < FB_REACH_CACHED; /* some may be left */
+            for (size_t slot = mark != 0 ? mark : FB_RECORD_MARKS; slot <= slots;
+                 slot += FB_RECORD_MARKS) {
                 fb_registry_visit_slot_in(reach, slot, leave_group, NULL);
             }
         }

@@ -19,15 +19,13 @@ typedef struct design {
     size_t grows;            /* how many classes do */
 } design;
 
-/* The classes go in order of size, and `spec` holds the one before. Past the last, the size is 0.
- */
-static fb_size_class next_class(const design *all, size_t index, const fb_spec *spec) {
-    return all->config->classes != NULL
-               ? fb_class_after(all->config, spec->size)
-               : (fb_size_class){index < FB_DEFAULT_CLASSES ? fb_headed_size(index) : 0, 0};
-}
-
-static fb_status specify_class(const design *all, fb_size_class one, fb_spec *spec) {
+/* The classes go in order of size, and `spec` holds the one before. Past the last it fails, and
+ * leaves the size 0. */
+static fb_status specify_class(const design *all, size_t index, fb_spec *spec) {
+    fb_size_class one = {index < FB_DEFAULT_CLASSES ? fb_headed_size(index) : 0, 0};
+    if (all->config->classes != NULL) {
+        one = fb_class_after(all->config, spec->size);
+    }
     *spec = (fb_spec){.size = one.size,
                       .alignment = all->alignment,
                       .capacity = one.capacity,
@@ -61,14 +59,14 @@ static fb_status make_design(const fb_xalloc_config *config, size_t guard, size_
     all->metadata = sizeof(fb_xalloc);
     all->blocks = FB_HEADER + all->alignment;
     fb_spec spec = {0};
-    for (fb_size_class one; (one = next_class(all, all->count, &spec)).size != 0; all->count++) {
-        fb_status status = specify_class(all, one, &spec);
-        if (status != FB_OK) {
-            return status;
-        }
+    fb_status status;
+    for (; (status = specify_class(all, all->count, &spec)) == FB_OK; all->count++) {
         all->metadata = fb_sum(all->metadata, sizeof(fb_pool) + fb_spec_metadata(&spec));
         all->blocks = fb_sum(all->blocks, spec.count * spec.stride);
         all->grows += spec.capacity == 0;
+    }
+    if (spec.size != 0) {
+        return status;
     }
     return fb_sum(all->metadata, all->blocks) <= FB_LARGEST - FB_MIB ? FB_OK : FB_BAD_SIZE;
 }
@@ -100,7 +98,7 @@ static void open_classes(fb_xalloc *xalloc, const design *all, char *blocks) {
     blocks = fb_align(blocks + FB_HEADER, all->alignment);
     fb_spec spec = {0};
     for (size_t i = 0; i < all->count; i++) {
-        specify_class(all, next_class(all, i, &spec), &spec);
+        specify_class(all, i, &spec);
         fb_pool *pool = &pools[i];
         fb_set(pool->self, pool);
         fb_pool_open(pool, &spec, &xalloc->group, metadata, blocks);
