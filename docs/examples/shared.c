@@ -1,5 +1,5 @@
 /* A producer sends messages to a consumer through a shared pool, with handles on a pipe. It is
- * killed in mid-flow and started again, and the pool loses nothing. */
+ * killed in mid-flow and started again. No message is lost, and no block. */
 #include <fbmt/shm.h>
 
 #include <signal.h>
@@ -44,36 +44,35 @@ static void produce(void) {
     }
 }
 
-static bool consume(fb_shm *pool) {
-    for (unsigned number = 0; number < MESSAGES;) {
-        fb_shm_handle handle;
-        if (read(channel[0], &handle, sizeof handle) != sizeof handle) {
-            return false;
-        }
+/* Reads until the pipe ends, which is some messages after the kill. */
+static bool consume(fb_shm *pool, pid_t producer) {
+    bool well = true;
+    unsigned number = 0;
+    for (fb_shm_handle handle; read(channel[0], &handle, sizeof handle) == sizeof handle;) {
         struct message *message = fb_shm_adopt(pool, handle);
-        /* The handles that a dead producer left on the pipe are stale. */
-        if (message != NULL && message->number != number++) {
-            return false;
-        }
+        well = well && message != NULL && message->number == number;
         fb_shm_free(pool, message);
+        if (++number == MESSAGES || !well) {
+            kill(producer, SIGKILL);
+        }
     }
-    return true;
+    waitpid(producer, NULL, 0);
+    return well && number >= MESSAGES;
 }
 
 int main(void) {
     (void)snprintf(name, sizeof name, "/example-%ld", (long)getpid());
     fb_shm *pool = open_pool();
-    bool well = pipe(channel) == 0;
+    bool well = true;
     for (int life = 0; well && life < 2; life++) {
-        pid_t producer = fork();
+        pid_t producer = pipe(channel) == 0 ? fork() : -1;
         if (producer == 0) {
             produce();
         }
-        well = producer > 0 && consume(pool);
-        if (producer > 0) {
-            kill(producer, SIGKILL);
-            waitpid(producer, NULL, 0);
-        }
+        close(channel[1]);
+        well = producer > 0 && consume(pool, producer);
+        close(channel[0]);
+        /* The draft would come back by itself, but not a message that never reached the pipe. */
         printf("the producer died with %zu blocks\n", fb_shm_reclaim(pool));
     }
     while (fb_shm_alloc(pool) != NULL) {

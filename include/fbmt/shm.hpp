@@ -60,6 +60,7 @@ public:
     }
 
     size_t reclaim() noexcept { return fb_shm_reclaim(view_.get()); }
+    size_t recall() noexcept { return fb_shm_recall(view_.get()); }
 
     [[nodiscard]] fb_stats stats() const noexcept {
         fb_stats row;

@@ -23,17 +23,22 @@ FB_INLINE void *lend_shared(const fb_shm *view, uint32_t index) {
 }
 
 FB_ENTRY void *fb_shm_alloc(fb_shm *pool) {
-    if (!fb_shm_is_ours(pool)) {
+    if (!fb_shm_check_ours(pool)) {
         return NULL;
     }
     uint32_t rover = fb_get(pool->rover);
     uint32_t index;
-    while (FB_UNLIKELY((index = fb_shm_table_take(&pool->table, pool->presence.mark, &rover)) ==
-                       FB_SHM_NONE)) {
+    /* It tries again whatever the recovery found, since another may have got there first. */
+    for (bool recovered = false;
+         FB_UNLIKELY((index = fb_shm_table_take(&pool->table, pool->self, &rover)) == FB_SHM_NONE);
+         recovered = !recovered) {
         if ((pool->flags & FB_NO_OOM_HANDLER) != 0 ||
-            !fb_fault_exhausted(pool->name, pool->block_size)) {
+            (recovered && !fb_fault_exhausted(pool->name, pool->block_size))) {
             fb_rmw(add, &pool->failures, 1, relaxed);
             return NULL;
+        }
+        if (!recovered) {
+            fb_shm_recover(pool, false);
         }
     }
     fb_set(pool->rover, rover);
@@ -43,33 +48,31 @@ FB_ENTRY void *fb_shm_alloc(fb_shm *pool) {
 
 FB_ENTRY void fb_shm_free(fb_shm *pool, void *block) {
     size_t index = shared_index(pool, block);
-    uint32_t mark = pool->presence.mark;
     if (FB_UNLIKELY(index >= pool->table.capacity) || !fb_shm_is_ours(pool)) {
         if (block != NULL) {
             fb_report_misuse(FB_FOREIGN_POINTER, block, pool->name);
         }
         return;
     }
-    if (is_watched(pool) && fb_shm_table_owner(&pool->table, (uint32_t)index) == mark) {
+    if (is_watched(pool) && fb_shm_table_owner(&pool->table, (uint32_t)index) == pool->self) {
         fb_tool_hide(block, pool->stride);
     }
-    uint32_t owner = fb_shm_table_give(&pool->table, mark, (uint32_t)index);
-    if (FB_UNLIKELY(owner != mark)) {
+    uint32_t owner = fb_shm_table_give(&pool->table, pool->self, (uint32_t)index);
+    if (FB_UNLIKELY(owner != pool->self)) {
         fb_report_misuse(owner == 0 ? FB_DOUBLE_FREE : FB_FOREIGN_POINTER, block, pool->name);
     }
 }
 
 FB_ENTRY fb_shm_handle fb_shm_handle_of(fb_shm *pool, const void *block) {
     size_t index = shared_index(pool, block);
-    return index < pool->table.capacity && fb_shm_is_ours(pool)
-               ? fb_shm_table_handle(&pool->table, pool->presence.mark, (uint32_t)index)
+    return fb_shm_check_ours(pool) && index < pool->table.capacity
+               ? fb_shm_table_handle(&pool->table, pool->self, (uint32_t)index)
                : 0;
 }
 
 FB_ENTRY void *fb_shm_adopt(fb_shm *pool, fb_shm_handle handle) {
-    uint32_t index = fb_shm_is_ours(pool)
-                         ? fb_shm_table_adopt(&pool->table, pool->presence.mark, handle)
-                         : FB_SHM_NONE;
+    uint32_t index = fb_shm_check_ours(pool) ? fb_shm_table_adopt(&pool->table, pool->self, handle)
+                                             : FB_SHM_NONE;
     if (FB_UNLIKELY(index == FB_SHM_NONE)) {
         return NULL;
     }

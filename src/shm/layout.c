@@ -14,7 +14,8 @@ static uint64_t round_up(uint64_t n, uint64_t unit) {
     return (n + unit - 1) & ~(unit - 1);
 }
 
-fb_status fb_shm_header_for(const fb_shm_config *config, fb_shm_header *header) {
+fb_status fb_shm_header_for(const fb_shm_config *config, fb_shm_header *header,
+                            fb_shm_layout *layout) {
     *header = (fb_shm_header){.version = FB_SHM_VERSION,
                               .processes = config->processes != 0 ? config->processes : 64,
                               .block_size = config->block_size,
@@ -28,8 +29,7 @@ fb_status fb_shm_header_for(const fb_shm_config *config, fb_shm_header *header) 
         (config->flags & ~(unsigned)(FB_PREFAULT | FB_LOCK_PAGES | FB_NO_OOM_HANDLER)) != 0) {
         return FB_BAD_CONFIG;
     }
-    fb_shm_layout layout;
-    return fb_shm_lay_out(header, &layout) == FB_OK && layout.size <= FB_LARGEST ? FB_OK
+    return fb_shm_lay_out(header, layout) == FB_OK && layout->size <= FB_LARGEST ? FB_OK
                                                                                  : FB_BAD_SIZE;
 }
 
@@ -38,7 +38,7 @@ fb_status fb_shm_lay_out(const fb_shm_header *header, fb_shm_layout *layout) {
     if (memcmp(header->magic, MAGIC, sizeof header->magic) != 0) {
         return FB_POOL_DAMAGED;
     }
-    if (header->version != FB_SHM_VERSION) {
+    if (header->version - 1 >= FB_SHM_VERSION) {
         return FB_POOL_MISMATCH;
     }
     if (header->block_size - 1 >= LARGEST_BLOCK - 1 || header->capacity - 1 >= FB_MAX_CAPACITY ||
@@ -47,7 +47,7 @@ fb_status fb_shm_lay_out(const fb_shm_header *header, fb_shm_layout *layout) {
         return FB_POOL_DAMAGED;
     }
     *layout = (fb_shm_layout){.stride = round_up(header->block_size, alignment)};
-    uint64_t end = FB_SHM_TICKETS + FB_SHM_LINE;
+    uint64_t end = FB_SHM_LOBBY + FB_SHM_LINE;
     uint32_t count = ((uint32_t)header->capacity + FB_SHM_GROUP - 1) / FB_SHM_GROUP;
     do {
         layout->level[layout->levels].bits = count;

@@ -2,24 +2,36 @@
  * Where everything lies in a shared pool. This is a stored format: docs/shm.md describes it, and
  * any change needs a new version. All offsets follow from the header, the same for 32 and 64 bits.
  *
- *   [header][views ever opened][hints, level by level][a word for each block]  [blocks]
- *   0       64                 128
+ *   [header][lobby][hints, level by level][a word for each block]  [blocks]
+ *   0       64     128
  *
  * Past the header, zeroes are a pool whose blocks are all free.
  */
 #ifndef FB_SHM_LAYOUT_H
 #define FB_SHM_LAYOUT_H
 
+#include "port/atomic.h"
 #include "port/bits.h"
 
 #include <fbmt/shm.h>
 
-#define FB_SHM_VERSION 1U
-#define FB_SHM_TICKETS 64 /* the offset of the count of views */
-#define FB_SHM_LINE 64U   /* each hint has one to itself */
-#define FB_SHM_GROUP 16U  /* the blocks that one bit of the lowest hints stands for */
-#define FB_SHM_FAN 32U    /* the bits of a hint */
-#define FB_SHM_LEVELS 6   /* enough for FB_MAX_CAPACITY */
+#define FB_SHM_VERSION 2U
+#define FB_SHM_LOBBY 64
+#define FB_SHM_LINE 64U  /* each hint has one to itself */
+#define FB_SHM_GROUP 16U /* the blocks that one bit of the lowest hints stands for */
+#define FB_SHM_FAN 32U   /* the bits of a hint */
+#define FB_SHM_LEVELS 6  /* enough for FB_MAX_CAPACITY */
+
+/* A view locks the byte of its name, and that of a place, which limits how many there are. A view
+ * of layout 1 locked a byte below the names. Ours share a lock on all those, so the two never meet,
+ * even if the older one read the header before an upgrade, and goes on after it. */
+#define FB_SHM_NAME_LOCKS ((uint64_t)1 << 32)
+#define FB_SHM_PLACE_LOCKS ((uint64_t)2 << 32)
+
+typedef struct fb_shm_lobby {
+    _Atomic uint32_t opens;
+    _Atomic uint32_t vacated; /* a hint: the place that was last given up, plus one; or 0 */
+} fb_shm_lobby;
 
 typedef struct fb_shm_header {
     char magic[8];
@@ -37,10 +49,11 @@ typedef struct fb_shm_layout {
     } level[FB_SHM_LEVELS];
 } fb_shm_layout;
 
-/* The header for a configuration, if that is valid. */
-fb_status fb_shm_header_for(const fb_shm_config *config, fb_shm_header *header);
+/* The header and layout for a configuration, if that is valid. */
+fb_status fb_shm_header_for(const fb_shm_config *config, fb_shm_header *header,
+                            fb_shm_layout *layout);
 
-/* Checks a header, which may be anything, and lays its pool out. */
+/* Checks a header, which may be anything, and lays its pool out. Layout 1 has the same offsets. */
 fb_status fb_shm_lay_out(const fb_shm_header *header, fb_shm_layout *layout);
 
 #endif

@@ -22,6 +22,26 @@ void fb_shm_table_open(fb_shm_table *table, char *start, const fb_shm_header *he
     }
 }
 
+/* Each step leaves a sound pool of layout 1. The version is read after the word, so that word is
+ * of layout 1 too, and the same bits cannot come back under the new rules: the generation rises. */
+void fb_shm_table_upgrade(const fb_shm_table *table, _Atomic uint32_t *version) {
+    for (uint32_t index = 0; index < table->capacity; index++) {
+        uint64_t word = fb_load(&table->words[index], seq_cst);
+        if (fb_load(version, seq_cst) == FB_SHM_VERSION) {
+            return;
+        }
+        if ((uint32_t)word != 0) {
+            fb_cas(&table->words[index], &word, (word & -ONE_GENERATION) | FB_SHM_NOBODY, seq_cst);
+        }
+    }
+    fb_store(version, FB_SHM_VERSION, seq_cst);
+}
+
+/* The free flag is the sign. */
+FB_INLINE bool is_out(uint64_t word) {
+    return (int32_t)(uint32_t)word > 0;
+}
+
 /* ---- Hints. A level's bits are numbered across all its hints. ---- */
 
 FB_INLINE fb_shm_word *hint_at(const fb_shm_table *table, unsigned level, uint32_t number) {
@@ -36,7 +56,7 @@ FB_INLINE uint32_t open_bits(const fb_shm_table *table, unsigned level, uint32_t
 }
 
 FB_INLINE bool is_free(const fb_shm_table *table, uint32_t index) {
-    return (uint32_t)fb_load(&table->words[index], seq_cst) == 0;
+    return !is_out(fb_load(&table->words[index], seq_cst));
 }
 
 FB_INLINE uint32_t free_in_group(const fb_shm_table *table, uint32_t group) {
@@ -116,7 +136,8 @@ uint32_t fb_shm_table_take(const fb_shm_table *table, uint32_t owner, uint32_t *
     for (uint32_t index = *rover; index != FB_SHM_NONE; index = find_free(table, *rover)) {
         uint64_t word = fb_load(&table->words[index], relaxed);
         /* Pairs with the CAS that freed it, and hands over the block. */
-        if ((uint32_t)word != 0 || !fb_cas(&table->words[index], &word, word | owner, seq_cst)) {
+        if (is_out(word) || !fb_cas(&table->words[index], &word,
+                                    (word & -ONE_GENERATION) | FB_SHM_HELD | owner, seq_cst)) {
             continue;
         }
         fb_sanitizer_receive(&table->words[index]);
@@ -132,54 +153,82 @@ uint32_t fb_shm_table_take(const fb_shm_table *table, uint32_t owner, uint32_t *
     return FB_SHM_NONE;
 }
 
-FB_INLINE bool pass_on(fb_shm_word *at, uint64_t *word, uint32_t owner) {
-    return fb_cas(at, word, (*word & -ONE_GENERATION) + ONE_GENERATION + owner, seq_cst);
+FB_INLINE bool pass_on(fb_shm_word *at, uint64_t *word, uint32_t state) {
+    return fb_cas(at, word, (*word & -ONE_GENERATION) + ONE_GENERATION + state, seq_cst);
+}
+
+FB_INLINE bool is_owned_by(uint64_t word, uint32_t owner) {
+    return ((uint32_t)word & ~FB_SHM_HELD) == owner;
 }
 
 uint32_t fb_shm_table_give(const fb_shm_table *table, uint32_t owner, uint32_t index) {
     uint64_t word = fb_load(&table->words[index], relaxed);
     fb_sanitizer_send(&table->words[index]);
-    while ((uint32_t)word == owner) {
-        if (pass_on(&table->words[index], &word, 0)) {
+    while (is_owned_by(word, owner)) {
+        if (pass_on(&table->words[index], &word, FB_SHM_FREE | owner)) {
             mark_open(table, index / GROUP);
-            break;
+            return owner;
         }
     }
-    return (uint32_t)word;
+    return fb_shm_owner(word);
 }
 
+/* A recall may free the block from now on, so this pairs with the CAS of whoever takes it next. */
 fb_shm_handle fb_shm_table_handle(const fb_shm_table *table, uint32_t owner, uint32_t index) {
     uint64_t word = fb_load(&table->words[index], relaxed);
-    return (uint32_t)word == owner ? (word ^ table->salt) - owner + index + 1 : 0;
+    fb_sanitizer_send(&table->words[index]);
+    while (is_owned_by(word, owner)) {
+        if (fb_cas(&table->words[index], &word, word & ~(uint64_t)FB_SHM_HELD, acq_rel)) {
+            return ((word ^ table->salt) & -ONE_GENERATION) + index + 1;
+        }
+    }
+    return 0;
 }
 
+/* The CAS can fail with the handle still good: its sender has just closed. */
 uint32_t fb_shm_table_adopt(const fb_shm_table *table, uint32_t owner, fb_shm_handle handle) {
     uint32_t index = (uint32_t)handle - 1;
-    if (index >= table->capacity) {
-        return FB_SHM_NONE;
+    uint64_t word = index < table->capacity ? fb_load(&table->words[index], relaxed) : 0;
+    while ((uint32_t)word - 1 < FB_SHM_NAME && (word ^ table->salt ^ handle) < ONE_GENERATION) {
+        if (pass_on(&table->words[index], &word, FB_SHM_HELD | owner)) {
+            return index;
+        }
     }
-    uint64_t word = fb_load(&table->words[index], relaxed);
-    return (uint32_t)word != 0 && (word ^ table->salt ^ handle) < ONE_GENERATION &&
-                   pass_on(&table->words[index], &word, owner)
-               ? index
-               : FB_SHM_NONE;
+    return FB_SHM_NONE;
 }
 
-size_t fb_shm_table_sweep(const fb_shm_table *table, fb_shm_judge *is_gone, void *context) {
+/* The end of the blocks that are hidden by the bits above this group, or 0. */
+static uint64_t end_of_hidden(const fb_shm_table *table, uint32_t bit) {
+    uint64_t end = 0;
+    uint64_t span = GROUP;
+    for (unsigned level = 0; level < table->levels; level++, bit /= FAN, span *= FAN) {
+        end = (open_bits(table, level, bit / FAN) >> bit % FAN & 1) != 0 ? end : (bit + 1) * span;
+    }
+    return end;
+}
+
+/* To free one hidden block uncovers its neighbours, so the sweep remembers what was hidden. */
+size_t fb_shm_table_sweep(const fb_shm_table *table, uint32_t self, fb_shm_judge *judge,
+                          void *context) {
     size_t freed = 0;
-    bool has_free = false;
+    uint64_t hidden = 0;
     for (uint32_t index = 0; index < table->capacity; index++) {
+        uint64_t end = index % GROUP == 0 ? end_of_hidden(table, index / GROUP) : 0;
+        hidden = end > hidden ? end : hidden;
         uint64_t word = fb_load(&table->words[index], seq_cst);
-        while ((uint32_t)word != 0 && is_gone((uint32_t)word, context)) {
-            if (pass_on(&table->words[index], &word, 0)) {
-                word = 0;
-                freed++;
+        while (is_out(word) || index < hidden) {
+            fb_shm_fate fate =
+                judge((uint32_t)word != 0 ? (uint32_t)word : FB_SHM_FREE | FB_SHM_NOBODY, context);
+            if (fate == FB_SHM_KEEP ||
+                (fate == FB_SHM_LEAVE &&
+                 fb_cas(&table->words[index], &word, word | FB_SHM_CLOSED, seq_cst))) {
+                break;
             }
-        }
-        has_free |= (uint32_t)word == 0;
-        if (has_free && ((index + 1) % GROUP == 0 || index + 1 == table->capacity)) {
-            mark_open(table, index / GROUP);
-            has_free = false;
+            if (fate == FB_SHM_DROP && pass_on(&table->words[index], &word, FB_SHM_FREE | self)) {
+                mark_open(table, index / GROUP);
+                freed++;
+                break;
+            }
         }
     }
     return freed;

@@ -8,79 +8,86 @@
 #include <string.h>
 
 #define MOST_TRIES 100 /* of an open whose pool keeps being unlinked under it */
-#define VERDICTS 256
+#define SUSPECTS 256
 
 static size_t view_size(void) {
     return fb_round(sizeof(fb_shm), fb_os_page_size());
+}
+
+static fb_shm_lobby *lobby_of(const fb_shm *view) {
+    return (fb_shm_lobby *)(view->start + FB_SHM_LOBBY);
 }
 
 static void measure(const fb_outsider *view, fb_stats *stats) {
     fb_shm_stats((const fb_shm *)view, stats);
 }
 
-static fb_status map_pool(fb_shm *view, const fb_shm_header *wanted, fb_shm_header *header) {
-    fb_shm_layout layout;
-    fb_status status = fb_object_read(&view->object, header, sizeof *header)
-                           ? fb_shm_lay_out(header, &layout)
-                           : FB_POOL_DAMAGED;
+/* Each open takes the next name, so a view that is gone stays gone. After a billion opens the names
+ * start again, and pass over those of the living. */
+static fb_status take_locks(fb_shm *view, uint32_t places) {
+    fb_object *object = &view->object;
+    fb_status status = fb_object_begin_locks(view->name, object);
+    if (status != FB_OK || (status = fb_object_lock(object, FB_SHM_NAME_LOCKS, true)) != FB_OK) {
+        return status == FB_NO_VIEW_LEFT ? FB_POOL_MISMATCH : status;
+    }
+    do {
+        view->self = fb_rmw(add, &lobby_of(view)->opens, 1, relaxed) % (FB_SHM_NOBODY - 1) + 1;
+        status = fb_object_lock(object, FB_SHM_NAME_LOCKS + view->self, false);
+    } while (status == FB_NO_VIEW_LEFT);
     if (status != FB_OK) {
         return status;
     }
-    if (wanted != NULL && memcmp(wanted, header, offsetof(fb_shm_header, salt)) != 0) {
+    uint32_t vacated = fb_exchange(&lobby_of(view)->vacated, 0, relaxed);
+    uint32_t tries = 0;
+    do {
+        view->place = ((vacated != 0 ? vacated : view->self) - 1 + tries) % places;
+        status = fb_object_lock(object, FB_SHM_PLACE_LOCKS + view->place, false);
+    } while (status == FB_NO_VIEW_LEFT && ++tries < places);
+    return status == FB_OK ? fb_object_keep_locks(object, FB_SHM_NAME_LOCKS + view->self) : status;
+}
+
+static fb_status join(fb_shm *view, const fb_shm_header *wanted) {
+    fb_shm_header header;
+    fb_shm_layout layout;
+    fb_status status = fb_object_open(view->name, &view->object, &header, sizeof header);
+    if (status != FB_OK || (status = fb_shm_lay_out(&header, &layout)) != FB_OK) {
+        return status;
+    }
+    header.version = FB_SHM_VERSION;
+    if (wanted != NULL && memcmp(wanted, &header, offsetof(fb_shm_header, salt)) != 0) {
         return FB_POOL_MISMATCH;
     }
     if (view->object.size < layout.size || layout.size > FB_LARGEST) {
         return view->object.size < layout.size ? FB_POOL_DAMAGED : FB_NO_MEMORY;
     }
-    view->size = (size_t)layout.size;
-    status = fb_object_map(&view->object, view->size, (size_t)header->alignment, &view->start);
-    if (status == FB_OK) {
-        fb_shm_table_open(&view->table, view->start, header, &layout);
-        view->blocks = view->start + layout.blocks;
-        view->block_size = (size_t)header->block_size;
-        view->stride = (size_t)layout.stride;
-        view->twos = fb_lowest_bit(view->stride);
-        view->inverse = fb_odd_inverse(view->stride >> view->twos);
-    }
-    return status;
-}
-
-/* Each view that a pool ever has gets a mark of its own, so one that is gone stays gone. */
-static fb_status join(fb_shm *view, const fb_shm_header *wanted) {
-    fb_shm_header header;
-    fb_status status = fb_object_open(view->name, &view->object);
+    status =
+        fb_object_map(&view->object, (size_t)layout.size, (size_t)header.alignment, &view->start);
     if (status != FB_OK) {
         return status;
     }
-    if ((status = map_pool(view, wanted, &header)) == FB_OK) {
-        view->presence.mark =
-            fb_rmw(add, (_Atomic uint32_t *)(view->start + FB_SHM_TICKETS), 1, relaxed) + 1;
-        status = fb_presence_begin(view->name, &view->object, header.processes, &view->presence);
-        if (status != FB_OK) {
-            fb_object_unmap(view->start, view->size);
-        }
-    }
-    if (status != FB_OK) {
-        fb_object_close(&view->object);
-    }
-    return status;
+    view->size = (size_t)layout.size;
+    fb_shm_table_open(&view->table, view->start, &header, &layout);
+    view->blocks = view->start + layout.blocks;
+    view->block_size = (size_t)header.block_size;
+    view->stride = (size_t)layout.stride;
+    view->twos = fb_lowest_bit(view->stride);
+    view->inverse = fb_odd_inverse(view->stride >> view->twos);
+    return take_locks(view, header.processes);
 }
 
 static fb_status join_or_create(fb_shm *view, const fb_shm_config *config) {
     fb_shm_header header;
-    fb_shm_layout layout = {0};
-    fb_status status = config != NULL ? fb_shm_header_for(config, &header) : FB_OK;
+    fb_shm_layout layout;
+    fb_status status = config != NULL ? fb_shm_header_for(config, &header, &layout) : FB_OK;
     for (size_t tries = 0; status == FB_OK; tries++) {
         status = join(view, config != NULL ? &header : NULL);
-        if (status != FB_NO_SUCH_POOL || tries == MOST_TRIES || (config == NULL && tries == 2)) {
+        if (status != FB_NO_SUCH_POOL || tries == MOST_TRIES || config == NULL) {
             break;
         }
-        status = FB_OK;
-        if (config != NULL && fb_shm_lay_out(&header, &layout) == FB_OK) {
-            header.salt = fb_object_salt();
-            status = fb_object_create(view->name, config->mode != 0 ? config->mode : 0600,
-                                      layout.size, &header, sizeof header);
-        }
+        fb_object_close(&view->object);
+        header.salt = fb_object_salt();
+        status = fb_object_create(view->name, config->mode != 0 ? config->mode : 0600, layout.size,
+                                  &header, sizeof header);
     }
     return status;
 }
@@ -92,33 +99,26 @@ static bool opened_here(const fb_shm *view) {
 
 static void leave(fb_shm *view) {
     bool allowed = fb_env_allow_cancel(false);
-    if (opened_here(view)) {
-        fb_presence_end(&view->presence);
-    }
-    fb_tool_show(view->start, view->size);
-    fb_object_unmap(view->start, view->size);
     fb_object_close(&view->object);
+    fb_os_unmap(view, view_size());
     fb_env_allow_cancel(allowed);
 }
 
 static fb_status start_view(fb_shm *view, unsigned flags) {
     size_t windows = (view->table.capacity - 1) / view->table.window + 1;
-    fb_set(view->rover, (uint32_t)(view->presence.place % windows * view->table.window));
+    fb_set(view->rover, (uint32_t)(view->place % windows * view->table.window));
     view->flags = flags;
     view->epoch = fb_os_epoch();
     view->outsider.measure = measure;
+    fb_shm_table_upgrade(&view->table,
+                         (_Atomic uint32_t *)(view->start + offsetof(fb_shm_header, version)));
+    fb_shm_recover(view, false);
     const fb_storage storage = {FB_FROM_OUTSIDE, (char *)view, view->start, view_size(),
                                 view->size};
     fb_group_open(&view->group, &storage, view, view->name, NULL);
     fb_status status =
         (flags & FB_PAGE_FLAGS) != 0 ? fb_group_prefault(&view->group, flags) : FB_OK;
-    if (status == FB_OK && !fb_registry_add(&view->group)) {
-        status = FB_NO_MEMORY;
-    }
-    if (status != FB_OK) {
-        leave(view);
-    }
-    return status;
+    return status != FB_OK || fb_registry_add(&view->group) ? status : FB_NO_MEMORY;
 }
 
 fb_status fb_shm_open(const char *name, const fb_shm_config *config, fb_shm **pool) {
@@ -127,7 +127,7 @@ fb_status fb_shm_open(const char *name, const fb_shm_config *config, fb_shm **po
     }
     *pool = NULL;
     fb_sanitizer_wrote(pool, sizeof(void *));
-    if (fb_object_check_name(name) != FB_OK) {
+    if (name == NULL || !fb_object_is_name(name)) {
         return FB_BAD_NAME;
     }
     fb_shm *view = fb_os_map(view_size(), 0);
@@ -140,15 +140,16 @@ fb_status fb_shm_open(const char *name, const fb_shm_config *config, fb_shm **po
     fb_env_allow_cancel(allowed);
     if (status != FB_OK ||
         (status = start_view(view, config != NULL ? config->flags : 0)) != FB_OK) {
-        fb_os_unmap(view, view_size());
+        leave(view);
         return status;
     }
     *pool = view;
     return FB_OK;
 }
 
-static bool is_this_view(uint32_t owner, void *view) {
-    return owner == ((const fb_shm *)view)->presence.mark;
+static fb_shm_fate at_close(uint32_t state, void *view) {
+    uint32_t self = ((const fb_shm *)view)->self;
+    return state == self ? FB_SHM_LEAVE : state == (FB_SHM_HELD | self) ? FB_SHM_DROP : FB_SHM_KEEP;
 }
 
 size_t fb_shm_close(fb_shm *pool) {
@@ -156,41 +157,88 @@ size_t fb_shm_close(fb_shm *pool) {
         return 0;
     }
     fb_registry_remove(&pool->group);
-    size_t freed = opened_here(pool) ? fb_shm_table_sweep(&pool->table, is_this_view, pool) : 0;
+    size_t freed = 0;
+    if (opened_here(pool)) {
+        freed = fb_shm_table_sweep(&pool->table, pool->self, at_close, pool);
+        fb_store(&lobby_of(pool)->vacated, pool->place + 1, relaxed);
+    } else {
+        pool->object.anchor = NULL;
+    }
+    fb_tool_show(pool->start, pool->size);
     leave(pool);
-    fb_os_unmap(pool, view_size());
     return freed;
 }
 
 fb_status fb_shm_unlink(const char *name) {
-    return fb_object_check_name(name) == FB_OK ? fb_object_unlink(name) : FB_BAD_NAME;
+    return name != NULL && fb_object_is_name(name) ? fb_object_unlink(name) : FB_BAD_NAME;
 }
 
-/* What the kernel has said during one sweep. An owner had its mark before it had any block, so one
- * that is seen in a word, and then found without its mark, is gone for good. */
-typedef struct verdicts {
-    const fb_shm *view;
-    uint32_t owner[VERDICTS];
-    bool gone[VERDICTS];
-} verdicts;
+static fb_shm_fate at_recall(uint32_t state, void *view) {
+    return state == ((const fb_shm *)view)->self || state == FB_SHM_CLOSED ? FB_SHM_DROP
+                                                                           : FB_SHM_KEEP;
+}
 
-static bool is_gone(uint32_t owner, void *context) {
-    verdicts *known = context;
-    size_t at = owner % VERDICTS;
-    if (known->owner[at] != owner) {
-        const fb_object *object = &known->view->object;
-        known->owner[at] = owner;
-        known->gone[at] = fb_presence_is_gone(object, owner) && fb_object_is_open(object);
+size_t fb_shm_recall(fb_shm *pool) {
+    return fb_shm_check_ours(pool) ? fb_shm_table_sweep(&pool->table, pool->self, at_recall, pool)
+                                   : 0;
+}
+
+/* The lowest names past `after` that a sweep has met, in order; and later the dead among them. */
+typedef struct suspects {
+    bool sent_too, all_dead;
+    uint32_t self, after, count;
+    uint32_t names[SUSPECTS];
+} suspects;
+
+static fb_shm_fate at_recovery(uint32_t state, void *context) {
+    suspects *list = context;
+    uint32_t name = state & FB_SHM_NAME;
+    if (name <= list->after || name == list->self || name == FB_SHM_CLOSED ||
+        (state == name && !list->sent_too)) {
+        return FB_SHM_KEEP;
     }
-    return known->gone[at];
+    uint32_t at = 0;
+    for (uint32_t step = 1U << fb_highest_bit(list->count | 1); step != 0; step /= 2) {
+        at += at + step <= list->count && list->names[at + step - 1] < name ? step : 0;
+    }
+    if (at < list->count && list->names[at] == name) {
+        return list->all_dead ? FB_SHM_DROP : FB_SHM_KEEP;
+    }
+    if (!list->all_dead && at < SUSPECTS) {
+        list->count += list->count < SUSPECTS;
+        memmove(list->names + at + 1, list->names + at, (list->count - 1 - at) * sizeof name);
+        list->names[at] = name;
+    }
+    return FB_SHM_KEEP;
+}
+
+/* One sweep lists the owners, the kernel is asked once about each, and a second sweep frees. An
+ * owner had its lock before it had any block, so one that is then found without is gone for good.
+ */
+size_t fb_shm_recover(const fb_shm *view, bool sent_too) {
+    int saved = errno;
+    size_t freed = 0;
+    for (uint32_t after = 0; after != FB_SHM_NAME;) {
+        suspects list = {sent_too, .self = fb_shm_is_ours(view) ? view->self : 0, .after = after};
+        fb_shm_table_sweep(&view->table, view->self, at_recovery, &list);
+        after = list.count == SUSPECTS ? list.names[SUSPECTS - 1] : FB_SHM_NAME;
+        uint32_t dead = 0;
+        for (uint32_t i = 0; i < list.count; i++) {
+            list.names[dead] = list.names[i];
+            dead += fb_object_is_unlocked(&view->object, FB_SHM_NAME_LOCKS + list.names[i]);
+        }
+        list.count = dead;
+        list.all_dead = true;
+        if (dead != 0 && fb_object_is_open(&view->object)) {
+            freed += fb_shm_table_sweep(&view->table, view->self, at_recovery, &list);
+        }
+    }
+    errno = saved;
+    return freed;
 }
 
 size_t fb_shm_reclaim(fb_shm *pool) {
-    int saved = errno;
-    verdicts known = {.view = pool};
-    size_t freed = fb_shm_table_sweep(&pool->table, is_gone, &known);
-    errno = saved;
-    return freed;
+    return fb_shm_recover(pool, true);
 }
 
 void fb_shm_stats(const fb_shm *pool, fb_stats *stats) {
@@ -204,7 +252,7 @@ void fb_shm_stats(const fb_shm *pool, fb_stats *stats) {
     bool ours = opened_here(pool);
     for (uint32_t index = 0; index < capacity; index++) {
         uint32_t owner = fb_shm_table_owner(&pool->table, index);
-        *(ours && owner == pool->presence.mark ? &stats->in_use : &stats->cached) += owner != 0;
+        *(ours && owner == pool->self ? &stats->in_use : &stats->cached) += owner != 0;
     }
     fb_count gained = ours ? fb_get(pool->gained) : 0;
     stats->allocations = gained > stats->in_use ? gained : stats->in_use;

@@ -14,8 +14,9 @@ struct fb_shm {
     uintptr_t inverse; /* with `twos`, for fb_exact_quotient */
     size_t twos;
     unsigned flags;
-    unsigned epoch;       /* of the process that opened it: see fb_os_epoch */
-    fb_presence presence; /* its mark is the view's name as an owner */
+    unsigned epoch; /* of the process that opened it: see fb_os_epoch */
+    uint32_t self;  /* its name as an owner */
+    uint32_t place;
     fb_object object;
     fb_group group;
     char name[258]; /* it also keeps what the calls write off the lines above */
@@ -28,5 +29,17 @@ struct fb_shm {
 FB_INLINE bool fb_shm_is_ours(const fb_shm *view) {
     return FB_LIKELY(view->epoch == fb_os_noted_epoch());
 }
+
+/* The same, and tells the misuse handler. */
+FB_INLINE bool fb_shm_check_ours(const fb_shm *view) {
+    bool ours = fb_shm_is_ours(view);
+    if (!ours) {
+        fb_report_misuse(FB_INHERITED_VIEW, view, view->name);
+    }
+    return ours;
+}
+
+/* Frees the blocks of dead views, with or without those that they sent. It keeps errno. */
+size_t fb_shm_recover(const fb_shm *view, bool sent_too);
 
 #endif

@@ -32,6 +32,6 @@ Test(shm, views_close_themselves_and_blocks_pass_between_them) {
                   !receiver.adopt(handle));
         cr_assert(receiver.stats().in_use == 1 && receiver.stats().cached == 1);
     }
-    cr_assert(receiver.stats().in_use == 0 && receiver.stats().cached == 0 &&
-              receiver.reclaim() == 0);
+    cr_assert(receiver.stats().in_use == 0 && receiver.stats().cached == 1);
+    cr_assert(receiver.reclaim() == 0 && receiver.recall() == 1 && receiver.stats().cached == 0);
 }

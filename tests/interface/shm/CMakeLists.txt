@@ -1,8 +1,8 @@
 # Pools between real processes.
 fbmt_criterion_test(shm BY_SUITE SOURCES calls.c common.c life.c load.c opening.c
-                    LIBRARIES test_subjects)
+                    sending.c upgrade.c LIBRARIES test_subjects)
 # A sanitizer's code would add many thousands of instructions to step through.
-fbmt_criterion_test(shm_kills RELEASE_ONLY SOURCES common.c kills.c)
+fbmt_criterion_test(shm_kills RELEASE_ONLY TIMEOUT 300 SOURCES common.c costs.c kills.c)
 if(TARGET shm_kills)
   target_link_options(shm_kills PRIVATE LINKER:-z,now)
 endif()

@@ -57,7 +57,7 @@ Test(calls, every_alignment_holds_in_every_view) {
     }
 }
 
-Test(calls, a_handle_is_stale_once_its_block_is_adopted_freed_or_closed) {
+Test(calls, a_handle_is_stale_once_its_block_is_adopted_freed_or_recalled) {
     fb_shm *sender = create_pool(64, 1);
     fb_shm *receiver = join_pool();
     void *block = fb_shm_alloc(sender);
@@ -73,7 +73,8 @@ Test(calls, a_handle_is_stale_once_its_block_is_adopted_freed_or_closed) {
     cr_assert(fb_shm_alloc(sender) == block && fb_shm_adopt(receiver, second) == NULL);
 
     fb_shm_handle third = fb_shm_handle_of(sender, block);
-    cr_assert(fb_shm_close(sender) == 1 && fb_shm_adopt(receiver, third) == NULL);
+    cr_assert(fb_shm_adopt(receiver, first) == NULL && fb_shm_adopt(receiver, second) == NULL);
+    cr_assert(fb_shm_recall(sender) == 1 && fb_shm_adopt(receiver, third) == NULL);
     cr_assert(blocks_free(receiver) == 1 && fb_shm_close(receiver) == 0);
 }
 
@@ -88,7 +89,7 @@ Test(calls, a_wild_handle_gives_null_and_errno_is_kept) {
         CHECK(wild == good || fb_shm_adopt(view, wild) == NULL);
     }
     cr_assert(fb_shm_handle_of(view, block + 8) == 0 && fb_shm_handle_of(view, NULL) == 0);
-    cr_assert(errno == EDOM && blocks_free(view) == 99 && fb_shm_close(view) == 1);
+    cr_assert(errno == EDOM && blocks_free(view) == 99 && fb_shm_recall(view) == 1);
 }
 
 static fb_status reported;

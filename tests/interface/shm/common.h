@@ -16,6 +16,14 @@ void remove_pool(void);
 fb_shm *create_pool(size_t block_size, size_t capacity);
 fb_shm *join_pool(void);
 
+/* The same with FB_NO_OOM_HANDLER, so that its allocations recover nothing. */
+fb_shm *open_quietly(size_t block_size, size_t capacity);
+
+/* Writes a pool of layout 1 with up to 512 blocks of 64 bytes. Every second one is out, starts with
+ * its index, and has the handle that the second call gives. The owners take all 32 bits. */
+void write_layout_1(size_t capacity);
+fb_shm_handle layout_1_handle(size_t index);
+
 /* Takes all the blocks that can be had, checks that they differ, frees them, and says how many. */
 size_t blocks_free(fb_shm *view);
 

@@ -13,8 +13,8 @@
 
 TestSuite(kills, .init = choose_name, .fini = remove_pool);
 
-/* With two levels of hints; and a pool whose sweep is short. */
-enum { DEEP = 520, SHORT = 18 };
+/* With two levels of hints; and pools whose sweeps are short, with two groups and with one. */
+enum { DEEP = 520, SHORT = 18, TINY = 10 };
 
 static struct scene {
     size_t capacity;
@@ -22,16 +22,17 @@ static struct scene {
     void (*before)(void), (*call)(void); /* in the victim */
     size_t moving;                       /* the most blocks that it has, or is moving */
     size_t dead;                         /* and those of a process that has died already */
+    void (*after)(void);                 /* in the parent, once the victim is dead */
 } scene;
 
 static fb_shm *view, *own; /* the parent's and the victim's */
 static void *block;
-static fb_shm_handle handle;
+static fb_shm_handle handle, *sent; /* by the parent, and by the victim */
 static volatile bool *returned;
 
 static void be_the_victim(void) {
-    CHECK(ptrace(PTRACE_TRACEME, 0, NULL, NULL) == 0);
     scene.before();
+    CHECK(ptrace(PTRACE_TRACEME, 0, NULL, NULL) == 0);
     stop_here();
     scene.call();
     *returned = true;
@@ -44,12 +45,12 @@ static size_t count_owned(void) {
     return row.in_use;
 }
 
-/* The reclaim comes last, as it mends the hints. Returns what it freed. */
+/* Returns what its reclaim freed. */
 static size_t work_beside(void) {
-    view = view != NULL ? view : create_pool(64, scene.capacity);
+    view = view != NULL ? view : open_quietly(64, scene.capacity);
     CHECK(blocks_free(view) + count_owned() + scene.moving >= scene.capacity);
     CHECK(fb_shm_close(join_pool()) == 0);
-    return fb_shm_reclaim(view);
+    return scene.after == NULL ? fb_shm_reclaim(view) : 0;
 }
 
 static void step(pid_t victim) {
@@ -109,10 +110,16 @@ static bool stop_after(size_t steps, bool resumes) {
               WSTOPSIG(wait_for(victim)) == SIGSTOP);
     }
     kill_child(victim);
-    view = view != NULL ? view : create_pool(64, scene.capacity);
-    CHECK(fb_shm_reclaim(view) <= scene.moving);
+    view = view != NULL ? view : open_quietly(64, scene.capacity);
+    if (scene.after != NULL) {
+        scene.after();
+    }
     size_t kept = count_owned();
-    CHECK(blocks_free(view) + kept == scene.capacity && fb_shm_close(view) == kept);
+    size_t missing = scene.capacity - kept - blocks_free(view);
+    CHECK(missing <= scene.moving && fb_shm_reclaim(view) == missing);
+    CHECK(blocks_free(view) + kept == scene.capacity);
+    size_t recalled = fb_shm_recall(view);
+    CHECK(recalled + fb_shm_close(view) == kept);
     remove_pool();
     return under_way;
 }
@@ -125,6 +132,7 @@ static void play(struct scene chosen) {
     sched_setaffinity(0, sizeof one, &one);
     scene = chosen;
     returned = shared_memory(sizeof *returned);
+    sent = shared_memory(sizeof *sent);
     size_t steps = 0;
     while (stop_after(steps, false) && stop_after(steps, true)) {
         steps++;
@@ -136,7 +144,7 @@ static void play(struct scene chosen) {
 static void nothing(void) {}
 
 static void empty_pool(void) {
-    view = create_pool(64, scene.capacity);
+    view = open_quietly(64, scene.capacity);
 }
 
 /* The free block is not the first that the victim tries, and is the last under every hint. */
@@ -175,39 +183,104 @@ static void create(void) {
     create_pool(64, scene.capacity);
 }
 
+static void name_it(void) {
+    *sent = fb_shm_handle_of(own, block);
+}
+
+static void send_one_and_keep_one(void) {
+    join_and_take();
+    *(int *)block = 42;
+    name_it();
+    take();
+}
+
 static void close_view(void) {
     CHECK(fb_shm_close(own) == 1);
 }
 
+/* With no reclaim, an open brings all else back. */
+static void the_message_arrives(void) {
+    CHECK(fb_shm_close(join_pool()) == 0 && blocks_free(view) == scene.capacity - 1);
+    int *message = fb_shm_adopt(view, *sent);
+    CHECK(message != NULL && *message == 42);
+}
+
+static void recall(void) {
+    CHECK(fb_shm_recall(own) == 1);
+}
+
 static void a_dead_owner(void) {
-    one_block_left();
     CHECK(wait_for(start_child(join_and_take)) == 0);
+}
+
+/* The victim's own open would recover a block that was not sent. */
+static void join_and_send(void) {
+    join_and_take();
+    name_it();
+}
+
+static void a_dead_sender(void) {
+    one_block_left();
+    CHECK(wait_for(start_child(join_and_send)) == 0);
+}
+
+static void join_and_outlive_an_owner(void) {
+    join();
+    a_dead_owner();
 }
 
 static void reclaim(void) {
     fb_shm_reclaim(own);
 }
 
+static void an_old_pool(void) {
+    write_layout_1(scene.capacity);
+}
+
+static void all_old_blocks_arrive(void) {
+    for (size_t index = 0; index < scene.capacity; index += 2) {
+        uint64_t *message = fb_shm_adopt(view, layout_1_handle(index));
+        CHECK(message != NULL && *message == index);
+    }
+}
+
 Test(kills, alloc) {
-    play((struct scene){DEEP, one_block_left, join, take, 1, 0});
+    play((struct scene){DEEP, one_block_left, join, take, 1, 0, NULL});
 }
 
 Test(kills, free) {
-    play((struct scene){DEEP, one_block_left, join_and_take, give, 1, 0});
+    play((struct scene){DEEP, one_block_left, join_and_take, give, 1, 0, NULL});
+}
+
+Test(kills, handle_of) {
+    play((struct scene){SHORT, one_block_left, join_and_take, name_it, 1, 0, NULL});
 }
 
 Test(kills, adopt) {
-    play((struct scene){DEEP, one_block_left, join, adopt, 1, 0});
+    play((struct scene){DEEP, one_block_left, join, adopt, 1, 0, NULL});
+}
+
+Test(kills, alloc_that_recovers) {
+    play((struct scene){TINY, one_block_left, join_and_outlive_an_owner, take, 1, 1, NULL});
 }
 
 Test(kills, reclaim) {
-    play((struct scene){SHORT, a_dead_owner, join, reclaim, 1, 1});
+    play((struct scene){SHORT, a_dead_sender, join, reclaim, 1, 1, NULL});
+}
+
+Test(kills, recall) {
+    play((struct scene){SHORT, empty_pool, send_one_and_keep_one, recall, 2, 0, NULL});
 }
 
 Test(kills, close) {
-    play((struct scene){SHORT, one_block_left, join_and_take, close_view, 1, 0});
+    play((struct scene){SHORT, empty_pool, send_one_and_keep_one, close_view, 2, 0,
+                        the_message_arrives});
 }
 
 Test(kills, create) {
-    play((struct scene){SHORT, nothing, nothing, create, 0, 0});
+    play((struct scene){TINY, nothing, nothing, create, 0, 0, NULL});
+}
+
+Test(kills, upgrade) {
+    play((struct scene){TINY, an_old_pool, nothing, join, TINY / 2, 0, all_old_blocks_arrive});
 }

@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -85,13 +86,25 @@ Test(life, a_forked_child_does_not_keep_its_parents_view_alive) {
     cr_assert_eq(kill(told->grandchild, SIGKILL), 0);
 }
 
-static void use_the_parents_view(void) {
-    CHECK(fb_shm_alloc(view) == NULL && fb_shm_adopt(view, told->handle) == NULL);
-    CHECK(fb_shm_reclaim(view) == 0 && fb_shm_close(view) == 0);
+static void *parents_block;
+
+static void count_misuse(fb_status what, const void *block, const char *name, void *count) {
+    CHECK(what == FB_INHERITED_VIEW && block == view && strcmp(name, pool_name) == 0);
+    ++*(int *)count;
 }
 
-Test(life, a_forked_child_gets_nothing_through_its_parents_view_and_ends_nothing) {
-    void *block = fb_shm_alloc(view);
+static void use_the_parents_view(void) {
+    static int misuses;
+    fb_set_misuse_handler(count_misuse, &misuses);
+    CHECK(fb_shm_alloc(view) == NULL && misuses == 1);
+    CHECK(fb_shm_adopt(view, told->handle) == NULL && misuses == 2);
+    CHECK(fb_shm_handle_of(view, parents_block) == 0 && misuses == 3);
+    CHECK(fb_shm_recall(view) == 0 && misuses == 4);
+    CHECK(fb_shm_reclaim(view) == 0 && fb_shm_close(view) == 0 && misuses == 4);
+}
+
+Test(life, a_forked_child_is_told_that_its_parents_view_is_not_its_own_and_ends_nothing) {
+    void *block = parents_block = fb_shm_alloc(view);
     told->handle = fb_shm_handle_of(view, block);
     cr_assert_eq(wait_for(start_child(use_the_parents_view)), 0);
     cr_assert(fb_shm_reclaim(join_pool()) == 0 && fb_shm_handle_of(view, block) == told->handle);
@@ -161,6 +174,32 @@ Test(life, a_program_that_closes_all_its_descriptors_stays_alive_and_takes_nothi
     expect_alive();
     kill_child(child);
     expect_dead();
+}
+
+Test(life, a_close_leaves_alone_a_descriptor_that_has_passed_to_another_view) {
+    int number = dup(0);
+    close(number);
+    fb_shm *first = join_pool();
+    cr_assert_eq(close(number), 0);
+    view = join_pool();
+    cr_assert(fcntl(number, F_GETFD) >= 0 && fb_shm_close(first) == 0);
+    cr_assert(fcntl(number, F_GETFD) >= 0 && wait_for(start_child(take_some)) == 0);
+    expect_dead();
+    cr_assert(fb_shm_close(view) == 0 && fcntl(number, F_GETFD) < 0);
+}
+
+/* Here they come round to the first view's, and to the next. */
+Test(life, names_that_start_again_pass_over_the_living) {
+    pid_t child = start_stopped(take_and_stop);
+    int file = open(pool_path, O_RDWR);
+    cr_assert_eq(pwrite(file, &(uint32_t){0x3FFFFFFB}, 4, 64), 4);
+    for (int i = 0; i < 6; i++) {
+        fb_shm *next = join_pool();
+        cr_assert(fb_shm_alloc(next) != NULL && fb_shm_reclaim(view) == 0);
+        cr_assert(fb_shm_recall(next) == 0 && fb_shm_close(next) == 1);
+    }
+    expect_alive();
+    kill_child(child);
 }
 
 Test(life, the_close_of_one_view_leaves_the_others_of_its_process_alive) {

@@ -1,4 +1,4 @@
-/* Workers trade stamped blocks, and are stopped and killed at random, while all of them reclaim. */
+/* Workers trade stamped blocks, and are stopped and killed at random, and all of them reclaim. */
 #include "common.h"
 #include "support/random.h"
 #include "support/stamp.h"
@@ -6,6 +6,7 @@
 #include <criterion/criterion.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -40,6 +41,14 @@ static void work(void) {
         if (round % 512 == 0) {
             fb_shm_reclaim(view);
         }
+        if (round % 700 == 0 && self % 4 == 0) {
+            fb_shm_close(view);
+            memset(held, 0, sizeof held);
+            view = join_pool();
+        }
+        if (round % 900 == 0) {
+            fb_shm_recall(view);
+        }
     }
 }
 
@@ -72,5 +81,6 @@ Test(load, every_block_is_back_after_many_deaths, .init = choose_name, .fini = r
         kill_child(workers[i]);
     }
     fb_shm_reclaim(view);
+    fb_shm_recall(view);
     cr_assert(blocks_free(view) == CAPACITY && market->adopted > KILLS);
 }

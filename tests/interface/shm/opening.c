@@ -8,6 +8,7 @@
 #include <fcntl.h>
 #include <sched.h>
 #include <stdatomic.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/mount.h>
@@ -170,6 +171,34 @@ Test(opening, no_room_is_a_status_and_never_a_later_signal) {
     expect_to_pass(fill_a_small_folder, "leave to mount a tmpfs of its own");
 }
 
+static void mount_an_overlay(void) {
+    if (unshare(CLONE_NEWNS) != 0 || mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) != 0 ||
+        mount("tmpfs", "/dev/shm", "tmpfs", 0, NULL) != 0) {
+        _exit(77);
+    }
+    CHECK(chdir("/dev/shm") == 0 && mkdir("low", 0700) == 0 && mkdir("up", 0700) == 0 &&
+          mkdir("work", 0700) == 0);
+    CHECK(try_named("/old", &usual) == FB_OK && rename("old", "up/old") == 0);
+    if (mount("overlay", "/dev/shm", "overlay", 0, "lowerdir=low,upperdir=up,workdir=work") != 0) {
+        _exit(77);
+    }
+    fb_shm *view;
+    CHECK(fb_shm_open("/old", NULL, &view) == FB_SYSTEM_ERROR && errno == ENOLCK);
+    CHECK(try_named("/new", &usual) == FB_SYSTEM_ERROR && access("/dev/shm/new", F_OK) != 0);
+
+    /* Only the file is on the overlay, and its folder says nothing of that. */
+    int file = open("/dev/shm/old", O_PATH);
+    char source[32];
+    (void)snprintf(source, sizeof source, "/proc/self/fd/%d", file);
+    CHECK(mount("tmpfs", "/dev/shm", "tmpfs", 0, NULL) == 0 && mknod(pool_path, 0600, 0) == 0 &&
+          mount(source, pool_path, NULL, MS_BIND, NULL) == 0);
+    CHECK(fb_shm_open(pool_name, NULL, &view) == FB_SYSTEM_ERROR && errno == ENOLCK);
+}
+
+Test(opening, overlayfs_cannot_tell_who_is_alive_and_is_refused) {
+    expect_to_pass(mount_an_overlay, "leave to mount an overlay of its own");
+}
+
 static void create_under_limits(void) {
     const fb_shm_config large = {.block_size = MIB, .capacity = 5};
     struct rlimit was;
@@ -206,7 +235,7 @@ Test(opening, too_many_open_files_are_told_by_errno) {
 enum { RACERS = 6 };
 static atomic_uint *arrived;
 
-/* Half want one shape and half another. Those of the winning shape each take a block. */
+/* Half want one shape and half another. Those of the winning shape each send a block. */
 static void race_to_create(void) {
     size_t capacity = 10 + (*arrived)++ % 2;
     while (*arrived < RACERS) {
@@ -215,7 +244,8 @@ static void race_to_create(void) {
     fb_shm *view;
     fb_status status =
         fb_shm_open(pool_name, &(fb_shm_config){.block_size = 64, .capacity = capacity}, &view);
-    CHECK(status == FB_POOL_MISMATCH || (status == FB_OK && fb_shm_alloc(view) != NULL));
+    CHECK(status == FB_POOL_MISMATCH ||
+          (status == FB_OK && fb_shm_handle_of(view, fb_shm_alloc(view)) != 0));
 }
 
 Test(opening, racing_creators_make_one_pool) {
