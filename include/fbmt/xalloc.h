@@ -134,7 +134,18 @@ FB_END_
         sizeof(fb_blocks_of_##name),                                                               \
         (extra)};                                                                                  \
     FB_AT_UNLOAD_(name, &fb_descriptor_of_##name)                                                  \
+    FB_X_SECOND_(FB_X_NEEDS_##name, , )                                                            \
     linkage fb_xalloc *const name = FB_HANDLE_(fb_xalloc, &fb_descriptor_of_##name)
+
+/* The xalloc that fbmt_newlib.c serves refers to that file. Left in an archive, it would lose to
+ * libc's malloc in silence. An ELF note takes no flash, and --gc-sections spares it. */
+#if FB_BARE_ && defined(__ELF__)
+#define FB_X_NEEDS_fb_newlib_heap                                                                  \
+    , __asm__(".pushsection .note.fbmt, \"\", %note\n.balign 4\n.long 5, 2f - 1f, 0\n"             \
+              ".asciz \"fbmt\"\n.balign 4\n1: .dc.a fb_newlib_linked_\n2: .popsection");
+#endif
+#define FB_X_SECOND_(...) FB_X_SECOND_OF_(__VA_ARGS__)
+#define FB_X_SECOND_OF_(first, second, ...) second
 
 /* Under AddressSanitizer each block gets a byte to overrun into. */
 #if defined(__SANITIZE_ADDRESS__)

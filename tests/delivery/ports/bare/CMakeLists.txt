@@ -48,6 +48,16 @@ foreach(libc IN ITEMS newlib newlib-nano thread_local_newlib)
 endforeach()
 target_compile_definitions(malloc_on_thread_local_newlib PRIVATE _REENT_THREAD_LOCAL)
 
+# From an archive, for a program that itself calls none of it; and left out, which must not link.
+add_library(newlib_archive STATIC ${root}/src/newlib/fbmt_newlib.c)
+target_link_libraries(newlib_archive PUBLIC fbmt::static)
+program(malloc_on_archive newlib_archive archive.c)
+add_executable(archive_left_out EXCLUDE_FROM_ALL archive.c sbrk.c)
+target_link_libraries(archive_left_out PRIVATE board fbmt::static)
+add_test(NAME archive_left_out COMMAND ${CMAKE_COMMAND} --build . --target archive_left_out)
+set_tests_properties(archive_left_out PROPERTIES
+                     PASS_REGULAR_EXPRESSION "undefined reference to .fb_newlib_linked_")
+
 # The classic Allocator, with the reserve as it comes and with a larger one. No heap is linked.
 foreach(name IN ITEMS allocator allocator_larger)
   program(${name} "fbmt::static;fbmt::classic" allocator.cpp)
