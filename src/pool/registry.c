@@ -89,7 +89,7 @@ static const char *make_copy(const char *name) {
 const char *fb_registry_keep_name(size_t number, const char *name) {
     /* Acquire pairs with the CAS, and shows the text. */
     const char *kept = fb_load(&linked_at(number)->name, acquire);
-    const char *made = kept == NULL ? make_copy(name) : NULL;
+    const char *made = FB_HOSTED && kept == NULL ? make_copy(name) : NULL;
     if (made != NULL && fb_cas(&linked_at(number)->name, &kept, made, acq_rel)) {
         kept = made;
     } else {
@@ -103,7 +103,7 @@ const char *fb_registry_keep_name(size_t number, const char *name) {
 }
 
 void fb_registry_drop_name(const char *copy) {
-    if (copy == NULL) {
+    if (!FB_HOSTED || copy == NULL) {
         return;
     }
     name_copy *whole = copy_with_text(copy);
