@@ -111,9 +111,15 @@ static void exiting(void) {
 int main(int count, char **arguments) {
     CHECK(count == 3);
     path = arguments[1];
-#define CASE(name) strcmp(arguments[2], #name) == 0 ? name:
-    void (*run)(void) = CASE(flat) CASE(block_out) CASE(late_use) CASE(exiting) NULL;
-    CHECK(run != NULL);
-    run();
+    if (strcmp(arguments[2], "flat") == 0) {
+        flat();
+    } else if (strcmp(arguments[2], "block_out") == 0) {
+        block_out();
+    } else if (strcmp(arguments[2], "late_use") == 0) {
+        late_use();
+    } else {
+        CHECK(strcmp(arguments[2], "exiting") == 0);
+        exiting();
+    }
     return 0;
 }
