@@ -64,6 +64,8 @@ static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
             pop_many(pool, cache, blocks + done, run, false);
         } else if ((link = fb_entry_take(pool)) != 0) {
             blocks[done++] = fb_entry_lend(pool, fb_entry_to_block(pool, numbered), link, numbered);
+            /* That call may have moved or closed a growing cache, and another thread taken it. */
+            cache = numbered ? cache : fb_pool_own_cache(pool);
         } else {
             /* The caller never had them, so they count neither way. */
             fb_pool_free_bulk(pool, blocks, done);
