@@ -28,20 +28,20 @@ FB_INLINE bool push(const fb_array *nodes, fb_stripe *stripe, uint32_t number, f
 }
 
 /* A magazine that is off its stack, and still has its node. */
-typedef struct popped {
+typedef struct unstacked {
     fb_chain chain;
     uint32_t number;
     fb_node *node;
     size_t charge;
-} popped;
+} unstacked;
 
-FB_INLINE popped read_node(fb_node *node, uint32_t number) {
+FB_INLINE unstacked read_node(fb_node *node, uint32_t number) {
     uintptr_t load = fb_get(node->load);
     fb_chain chain = {(fb_link)fb_get(node->item), (uint32_t)(load % ONE_CHARGE), 0};
-    return (popped){chain, number, node, load / ONE_CHARGE};
+    return (unstacked){chain, number, node, load / ONE_CHARGE};
 }
 
-FB_INLINE bool pop(const fb_array *nodes, fb_stripe *stripe, popped *it) {
+FB_INLINE bool pop(const fb_array *nodes, fb_stripe *stripe, unstacked *it) {
     uint32_t number;
     fb_node *node = fb_node_pop(nodes, &stripe->full, &number);
     if (node != NULL) {
@@ -52,7 +52,7 @@ FB_INLINE bool pop(const fb_array *nodes, fb_stripe *stripe, popped *it) {
 }
 
 /* The node goes to the shelf that it came from, whose threads will want it next. */
-FB_INLINE void vacate(fb_shelf *shelf, const popped *it) {
+FB_INLINE void shelve(fb_shelf *shelf, const unstacked *it) {
     if (it->charge != 0) {
         fb_rmw(sub, &shelf->charged, it->charge, relaxed);
     }
@@ -62,7 +62,7 @@ FB_INLINE void vacate(fb_shelf *shelf, const popped *it) {
 /* Takes a magazine's first blocks, and puts the rest back. */
 static FB_NOINLINE fb_chain split(fb_depot *depot, size_t home, uint32_t number, size_t most) {
     const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
-    popped it = read_node(fb_node_at(nodes, number), number);
+    unstacked it = read_node(fb_node_at(nodes, number), number);
     uint32_t count = (uint32_t)fb_min(most, FB_MOST_SPLIT);
     char *last = (char *)it.chain.head;
     for (uint32_t i = 1; i < count; i++) {
@@ -76,7 +76,7 @@ static FB_NOINLINE fb_chain split(fb_depot *depot, size_t home, uint32_t number,
 
 /* If another thread has been quicker, the slabs serve. */
 static FB_NOINLINE fb_chain take_from(fb_depot *depot, size_t home, size_t most) {
-    popped it;
+    unstacked it;
     if (FB_UNLIKELY(
             !pop(fb_get(fb_get(depot->growth)->nodes), fb_depot_stripe(depot, home), &it))) {
         return FB_NO_CHAIN;
@@ -84,7 +84,7 @@ static FB_NOINLINE fb_chain take_from(fb_depot *depot, size_t home, size_t most)
     if (FB_UNLIKELY(it.chain.count > most)) {
         return split(depot, home, it.number, most);
     }
-    vacate(shelf_of(depot, home), &it);
+    shelve(shelf_of(depot, home), &it);
     return it.chain;
 }
 
@@ -118,20 +118,28 @@ fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t most) {
 static FB_COLD bool overflow(fb_depot *depot, size_t home, uint32_t number) {
     if (number != 0) {
         fb_node *node = fb_slab_node(depot, number);
-        popped it = read_node(node, number);
-        vacate(shelf_of(depot, home), &it);
+        unstacked it = read_node(node, number);
+        shelve(shelf_of(depot, home), &it);
     }
     fb_growing_start_draining(depot, home);
     return false;
 }
 
-static FB_COLD bool add_node_and_store(fb_depot *depot, size_t home, fb_chain chain) {
-    uint32_t number = fb_node_take(fb_get(fb_get(depot->growth)->nodes));
-    if (number == 0) {
-        return overflow(depot, home, 0);
+FB_INLINE bool store_in(fb_depot *depot, size_t home, uint32_t number, fb_node *node,
+                        fb_chain chain, size_t charge) {
+    const fb_growth *growth = fb_get(depot->growth);
+    if (charge != 0) {
+        fb_rmw(add, &shelf_of(depot, home)->charged, charge, relaxed);
     }
-    fb_node_push(&shelf_of(depot, home)->empty, number, fb_slab_node(depot, number));
-    return fb_growing_store(depot, home, chain);
+    return FB_LIKELY(push(fb_get(growth->nodes), fb_depot_stripe(depot, home), number, node, chain,
+                          charge, fb_get(growth->room) + fb_get(growth->reserved))) ||
+           overflow(depot, home, number);
+}
+
+static FB_COLD bool store_in_new_node(fb_depot *depot, size_t home, fb_chain chain, size_t charge) {
+    uint32_t number = fb_node_take(fb_get(fb_get(depot->growth)->nodes));
+    return number != 0 ? store_in(depot, home, number, fb_slab_node(depot, number), chain, charge)
+                       : overflow(depot, home, 0);
 }
 
 /* What a class has reserved or earned is not charged. Threads that share a shelf may each pass its
@@ -140,9 +148,8 @@ bool fb_growing_store(fb_depot *depot, size_t home, fb_chain chain) {
     const fb_growth *growth = fb_get(depot->growth);
     const fb_array *nodes = fb_get(growth->nodes);
     fb_shelf *shelf = shelf_of(depot, home);
-    size_t reserved = fb_get(growth->reserved);
     size_t charge = 0;
-    if (reserved == 0 && !fb_growth_is_large(growth)) {
+    if (fb_get(growth->reserved) == 0 && !fb_growth_is_large(growth)) {
         charge = fb_max(chain.count * fb_get(depot->layout.stride), FB_LEAST_CHARGE) / FB_KIB;
         if (FB_UNLIKELY(fb_get(shelf->charged) + charge > fb_get(growth->shelf_room))) {
             return overflow(depot, home, 0);
@@ -150,26 +157,19 @@ bool fb_growing_store(fb_depot *depot, size_t home, fb_chain chain) {
     }
     uint32_t number;
     fb_node *node = fb_node_pop(nodes, &shelf->empty, &number);
-    if (FB_UNLIKELY(node == NULL)) {
-        return add_node_and_store(depot, home, chain);
-    }
-    if (charge != 0) {
-        fb_rmw(add, &shelf->charged, charge, relaxed);
-    }
-    return FB_LIKELY(push(nodes, fb_depot_stripe(depot, home), number, node, chain, charge,
-                          fb_get(growth->room) + reserved)) ||
-           overflow(depot, home, number);
+    return FB_LIKELY(node != NULL) ? store_in(depot, home, number, node, chain, charge)
+                                   : store_in_new_node(depot, home, chain, charge);
 }
 
 size_t fb_growing_drain(fb_depot *depot, size_t home, size_t *budget, bool purge) {
     const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
     fb_stripe *stripe = fb_depot_stripe(depot, home);
     size_t freed = 0;
-    for (popped it; FB_HOSTED && *budget > FB_STALE_COST && pop(nodes, stripe, &it);) {
+    for (unstacked it; FB_HOSTED && *budget > FB_STALE_COST && pop(nodes, stripe, &it);) {
         *budget -= FB_STALE_COST;
         freed += fb_slab_return(depot, home, &it.chain, budget, purge);
         if (it.chain.count == 0) {
-            vacate(shelf_of(depot, home), &it);
+            shelve(shelf_of(depot, home), &it);
         } else {
             push(nodes, stripe, it.number, it.node, it.chain, it.charge, SIZE_MAX);
         }
@@ -197,11 +197,14 @@ void fb_growing_give_one(fb_depot *depot, size_t home, fb_link cell, size_t *bud
     }
 }
 
-/* The budget is enough for all the blocks there are, and keeps busy threads from holding us. */
+size_t fb_growing_whole_budget(const fb_depot *depot) {
+    size_t each = 1 + FB_WORD_COST + FB_SEARCH_COST + FB_RELEASE_COST + FB_STALE_COST;
+    return fb_product(fb_get(fb_get(depot->growth)->out) + 1, each);
+}
+
 void fb_growing_flush(fb_depot *depot, bool forgets) {
     fb_growth *growth = fb_get(depot->growth);
-    size_t each = 1 + FB_WORD_COST + FB_SEARCH_COST + FB_RELEASE_COST + FB_STALE_COST;
-    size_t budget = fb_product(fb_get(growth->out) + 1, each);
+    size_t budget = fb_growing_whole_budget(depot);
     for (size_t home = 0; home <= fb_get(depot->stripe_mask); home++) {
         fb_growing_drain(depot, home, &budget, false);
     }
@@ -213,8 +216,8 @@ void fb_growing_flush(fb_depot *depot, bool forgets) {
 void fb_growing_close(fb_depot *depot, bool lives_on) {
     const fb_array *nodes = fb_get(fb_get(depot->growth)->nodes);
     for (size_t home = 0; home <= fb_get(depot->stripe_mask); home++) {
-        for (popped it; pop(nodes, fb_depot_stripe(depot, home), &it);) {
-            vacate(shelf_of(depot, home), &it);
+        for (unstacked it; pop(nodes, fb_depot_stripe(depot, home), &it);) {
+            shelve(shelf_of(depot, home), &it);
         }
     }
     fb_slab_close(depot, lives_on);

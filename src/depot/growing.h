@@ -15,6 +15,10 @@ FB_INLINE bool fb_growing_drains(const fb_depot *depot, size_t home) {
     return fb_get(fb_depot_stripe(depot, home)->draining);
 }
 
+FB_INLINE bool fb_growing_stores(const fb_depot *depot, size_t home) {
+    return fb_tagged_index(fb_top_read(&fb_depot_stripe(depot, home)->full)) != 0;
+}
+
 FB_INLINE void fb_growing_start_draining(fb_depot *depot, size_t home) {
     fb_set(fb_depot_stripe(depot, home)->draining, true);
 }
@@ -32,6 +36,9 @@ size_t fb_growing_drain(fb_depot *depot, size_t home, size_t *budget, bool purge
 /* For a thread with no room for blocks: one, or 0; and its return. */
 fb_link fb_growing_take_one(fb_depot *depot, size_t home, size_t *budget);
 void fb_growing_give_one(fb_depot *depot, size_t home, fb_link cell, size_t *budget);
+
+/* A budget that is enough for all the blocks there are, and keeps busy threads from holding us. */
+size_t fb_growing_whole_budget(const fb_depot *depot);
 
 /* Hands all that it stores to the slabs. If it `forgets`, large blocks lose the room they earned.
  */

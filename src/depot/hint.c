@@ -1,6 +1,7 @@
 /*
- * Unless its hint is positive, fb_free reads the word before a block. Two positive hints name no
- * class that has a slab in the address map, and so only say that it must not.
+ * Unless its hint is positive, fb_free reads the word before a block. Two positive hints only say
+ * that it must not: they stand for the last class with headers and the aligned one of size 0, which
+ * own nothing in the address map.
  *
  * GONE: the memory may have been unmapped. The next slab there replaces it.
  *

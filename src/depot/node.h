@@ -2,7 +2,7 @@
  * The nodes of a growing depot's stacks, and what the depots of one heap share. A pop reads a node
  * before it owns it, so nodes never go to users, and are never unmapped. All heaps that draw on the
  * OS share one array of them, and a heap in a caller's buffer has a few of its own. A node that
- * stands for nothing may go to any depot.
+ * stands for nothing, and lies on no shelf, may go to any depot.
  */
 #ifndef FB_DEPOT_NODE_H
 #define FB_DEPOT_NODE_H
@@ -38,6 +38,7 @@ typedef struct fb_supply {
     _Atomic(fb_heap *) heap;
     fb_top idle;               /* empty slabs, which serve any class */
     _Atomic size_t idle_slabs; /* how many: never too few */
+    _Atomic bool owes;         /* a slab took new pages, though the heap has too many idle ones */
 
     /* In a caller's buffer: */
     fb_array nodes;

@@ -1,5 +1,6 @@
 /* A refill takes a batch of blocks that are free in a slab. slab.h has the states that it keeps. */
 #include "depot/slab.h"
+#include "depot/supply.h"
 #include "port/tools.h"
 
 /* The next word that has a bit set, going round. The caller's share of the count ensures one. */
@@ -37,6 +38,7 @@ static fb_batch take_word(fb_depot *depot, size_t home, uint32_t number, size_t 
         word = seek_word(bits, word, fb_slab_words(fb_get(layout->count)), budget);
         batch.bits = fb_slab_take_bits(&bits[word], count);
     } while (batch.bits == 0);
+    fb_spend(budget, count < FB_WORD_BITS ? count / 2 : 0);
     fb_set(node->rover, (uint32_t)word);
     fb_sanitizer_receive(node);
     batch.first = fb_cell_at(layout, (uintptr_t)fb_get(node->item), word * FB_WORD_BITS, headers);
@@ -110,7 +112,9 @@ fb_batch fb_slab_refill(fb_depot *depot, size_t home, size_t most, size_t *budge
     size_t last = FB_HOSTED ? fb_get(depot->stripe_mask) : 0;
     bool thorough = *budget > FB_CALL_BUDGET;
     size_t count = fb_min(most, FB_WORD_BITS);
-    uint32_t number = draw_if_any(&fb_get(depot->growth)->pinned, depot, &count, budget);
+    fb_growth *growth = fb_get(depot->growth);
+    /* No reserved block may be overlooked. Each slab that is passed has served a refill. */
+    uint32_t number = draw_if_any(&growth->pinned, depot, &count, &(size_t){SIZE_MAX});
     for (size_t i = 0; number == 0 && i <= last && *budget >= FB_CALL_BUDGET / 2; i++) {
         number = draw_if_any(&fb_depot_stripe(depot, home + i)->slabs, depot, &count, budget);
     }
@@ -129,6 +133,10 @@ fb_batch fb_slab_refill(fb_depot *depot, size_t home, size_t most, size_t *budge
             fb_slab_count_free(depot, number, all - count,
                                FB_HOSTED ? &stripe->newest : &stripe->slabs, 0);
         }
+    } else if (FB_HOSTED && FB_UNLIKELY(fb_get(fb_get(growth->supply)->owes)) &&
+               *budget == FB_CALL_BUDGET && fb_get(growth->reserved) == 0) {
+        *budget = 0;
+        fb_supply_settle(fb_get(growth->supply));
     }
     return take_word(depot, home, number, count, budget);
 }

@@ -59,16 +59,22 @@ FB_INLINE size_t return_chain(fb_depot *depot, size_t home, fb_chain *chain, siz
         count -= left;
         freed += (size_t)count;
         left -= standard ? FB_SLAB_COST : FB_SEARCH_COST;
+        if (!standard && fb_growth_is_large(growth) && blocks == 1 &&
+            (fb_get(node->state) & FB_SLAB_PINNED) == 0) {
+            fb_slab_release(depot, number, purge); /* unlisted, so that no refill meets its node */
+            left -= FB_RELEASE_COST;
+            continue;
+        }
         fb_count state =
             standard ? fb_slab_add_free(depot, number, node, (size_t)count, stack, FB_SLAB_IDLE)
                      : fb_slab_count_free(depot, number, (size_t)count, stack, FB_SLAB_IDLE);
         if (FB_UNLIKELY(is_whole(state, blocks))) {
             left -= (ptrdiff_t)release_empty(depot, number, freed, purge);
         }
-    } while (FB_HOSTED && cell != 0 && left > 0);
+    } while (FB_HOSTED && cell != 0 && left > FB_SLAB_COST);
     fb_rmw(sub, &growth->out, freed, relaxed);
     *chain = (fb_chain){cell, (uint32_t)(chain->count - freed), 0};
-    *budget = left > 0 ? (size_t)left : 0;
+    *budget = left > FB_SLAB_COST ? (size_t)left : 0;
     return freed;
 }
 

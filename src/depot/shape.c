@@ -44,7 +44,7 @@ static void open_magazines(fb_depot *depot, fb_growth *growth, fb_supply *supply
     size_t stride = fb_get(depot->layout.stride);
     size_t limit = fb_clamp(FB_MAGAZINE_BYTES / stride, FB_FEWEST_IN_MAGAZINE, FB_MOST_IN_MAGAZINE);
     size_t room = fb_growth_is_large(growth) ? 0 : FB_STRIPE_BYTES / stride;
-    size_t shelf = FB_DEPOT_BYTES / (fb_get(depot->stripe_mask) + 1);
+    size_t shelf = fb_max(FB_DEPOT_BYTES / (fb_get(depot->stripe_mask) + 1), FB_STRIPE_BYTES);
     if (fixed != 0) {
         limit = fb_min(limit, fixed / FB_MAGAZINES_IN_BUFFER / stride);
         room = fb_min(room, fixed / FB_STRIPES_IN_BUFFER / stride);

@@ -110,7 +110,7 @@ static size_t shed_stack(fb_depot *depot, fb_top *stack, fb_shedding how) {
         fb_node *node = fb_node_at(nodes, number);
         uint32_t next = fb_load(&node->next, relaxed);
         purged += shed(depot, number, how);
-        stale |= fb_slab_free_count(depot, fb_get(node->state)) == 0;
+        stale |= (fb_get(node->state) & FB_SLAB_LIVE) == 0;
         number = next;
     }
     if (stale) {

@@ -15,7 +15,7 @@ static void clear_old_headers(char *run, size_t size) {
 }
 
 /* A node whose item is a run for a slab, or 0. */
-static uint32_t take_run(const fb_depot *depot) {
+static uint32_t take_slab_run(const fb_depot *depot) {
     fb_growth *growth = fb_get(depot->growth);
     fb_supply *supply = fb_get(growth->supply);
     uint32_t number = fb_growth_is_standard(growth) ? fb_supply_take_idle(supply) : 0;
@@ -66,7 +66,7 @@ FB_INLINE void set_hints(const fb_depot *depot, char *slab, bool set) {
 }
 
 uint32_t fb_slab_make(fb_depot *depot) {
-    uint32_t number = take_run(depot);
+    uint32_t number = take_slab_run(depot);
     if (number == 0) {
         return 0;
     }
@@ -149,7 +149,7 @@ void fb_slab_let_go(fb_depot *depot) {
     fb_rmw(sub, &fb_get(depot->growth)->readers, 1, seq_cst);
 }
 
-static void give_back(fb_depot *depot, uint32_t number, bool purge) {
+void fb_slab_release(fb_depot *depot, uint32_t number, bool purge) {
     fb_growth *growth = fb_get(depot->growth);
     fb_node *node = fb_slab_node(depot, number);
     char *slab = fb_get(node->item);
@@ -181,7 +181,7 @@ bool fb_slab_release_if_whole(fb_depot *depot, uint32_t number, bool purge) {
     fb_count state = fb_load(&node->state, relaxed);
     while (fb_slab_free_count(depot, state) == count && (state & FB_SLAB_PINNED) == 0) {
         if (fb_cas(&node->state, &state, state - count * FB_SLAB_ONE_BLOCK, acq_rel)) {
-            give_back(depot, number, purge);
+            fb_slab_release(depot, number, purge);
             return true;
         }
     }
@@ -216,7 +216,7 @@ bool fb_slab_reserve(fb_depot *depot, size_t count) {
             fb_rmw(or, &fb_slab_node(depot, slab)->state, FB_SLAB_PINNED, acq_rel);
             count_all_free(depot, slab);
         } else {
-            give_back(depot, slab, false);
+            fb_slab_release(depot, slab, false);
         }
     }
     /* In a caller's buffer more magazines would take the nodes that slabs need. */
@@ -253,7 +253,7 @@ void fb_slab_close(fb_depot *depot, bool lives_on) {
         fb_set(node->state, state & ~(fb_count)FB_SLAB_LISTED); /* its stack ends too */
         if ((state & FB_SLAB_LIVE) != 0 && lives_on) {
             wipe_marks(&depot->layout, node);
-            give_back(depot, number, false);
+            fb_slab_release(depot, number, false);
         } else {
             fb_node_give(fb_get(growth->nodes), number);
         }

@@ -145,8 +145,11 @@ FB_INTERNAL FB_THREAD_LOCAL char *fb_each_untouched;
 /* Adds resident slabs for `count` blocks, which stay for good; or none. */
 bool fb_slab_reserve(fb_depot *depot, size_t count);
 
-/* Gives the slab back if it is wholly free, and not pinned. With `purge`, the pages of a
- * large block may go to the OS. */
+/* Gives back a slab whose bits are all set, and whose blocks the caller has yet to count. With
+ * `purge`, the pages of a large block may go to the OS. */
+void fb_slab_release(fb_depot *depot, uint32_t number, bool purge);
+
+/* The same if they are all counted, and it is not pinned. */
 bool fb_slab_release_if_whole(fb_depot *depot, uint32_t number, bool purge);
 
 /* Gives up its nodes, and its slabs too if the heap `lives_on`. No call may be under way. */

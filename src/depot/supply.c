@@ -81,13 +81,11 @@ static void make_way(fb_supply *supply, size_t size) {
     }
 }
 
-bool fb_supply_take(fb_supply *supply, size_t size, size_t alignment, fb_use use, fb_run *run) {
+static bool take_or_grow(fb_supply *supply, size_t size, size_t alignment, fb_use use,
+                         fb_run *run) {
     fb_heap *heap = fb_get(supply->heap);
     size_t before = fb_get(heap->mapped);
-    bool has_idle = FB_HOSTED && fb_get(supply->idle_slabs) != 0;
-    if (size > FB_LARGEST) {
-        return false;
-    }
+    bool has_idle = fb_get(supply->idle_slabs) != 0;
     if (has_idle) {
         if (use != FB_DIRECT && fb_heap_take_dirty(heap, size, alignment, run)) {
             return true;
@@ -97,13 +95,30 @@ bool fb_supply_take(fb_supply *supply, size_t size, size_t alignment, fb_use use
     if (!fb_heap_take(heap, size, alignment, use, run)) {
         return false;
     }
-    if (fb_heap_is_mapped(heap)) {
-        fb_nodes_provide(heap);
-        if (size > FB_LONG_RUN || (!has_idle && fb_get(heap->mapped) == before)) {
-            fb_idle_make_up_for(heap, run->clean);
-        }
+    /* A call that has a bound does one thing more at most. */
+    if (size == FB_SLAB_SIZE && alignment == FB_SLAB_SIZE) {
+        fb_set(supply->owes, fb_idle_has_excess(heap) && run->clean != 0);
+    } else if (size > FB_LONG_RUN || (!has_idle && fb_get(heap->mapped) == before)) {
+        fb_idle_make_up_for(heap, run->clean);
     }
     return true;
+}
+
+bool fb_supply_take(fb_supply *supply, size_t size, size_t alignment, fb_use use, fb_run *run) {
+    fb_heap *heap = fb_get(supply->heap);
+    if (!fb_heap_is_mapped(heap)) {
+        return fb_heap_take(heap, size, alignment, use, run);
+    }
+    bool taken = take_or_grow(supply, size, alignment, use, run);
+    if (taken) {
+        fb_nodes_provide(heap);
+    }
+    return taken;
+}
+
+void fb_supply_settle(fb_supply *supply) {
+    fb_set(supply->owes, false);
+    fb_idle_make_up_for(fb_get(supply->heap), FB_SLAB_SIZE);
 }
 
 bool fb_supply_resize(fb_supply *supply, fb_run *run, size_t size) {

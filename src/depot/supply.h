@@ -25,6 +25,9 @@ void fb_supply_give_idle(fb_supply *supply, char *slab);
 /* Gives all the empty slabs to the heap. */
 void fb_supply_flush(fb_supply *supply);
 
+/* For a call with time to spare, if the supply `owes`: purges as much as the last slab took. */
+FB_COLD void fb_supply_settle(fb_supply *supply);
+
 /* As fb_heap_take and fb_heap_resize. */
 bool fb_supply_take(fb_supply *supply, size_t size, size_t alignment, fb_use use, fb_run *run);
 bool fb_supply_resize(fb_supply *supply, fb_run *run, size_t size);

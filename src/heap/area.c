@@ -1,8 +1,5 @@
 #include "heap/area.h"
 
-/* Arenas that are tried for an aligned run, although their longest may lie in the wrong place. */
-#define DOUBTFUL_TRIES 2
-
 FB_INLINE fb_index index_of(const fb_area *area) {
     return (fb_index){(fb_span *)&area->span, fb_get(area->index)};
 }
@@ -96,26 +93,28 @@ bool fb_area_find(fb_heap *heap, fb_area *area, size_t count, size_t alignment, 
     return true;
 }
 
-fb_area *fb_area_search(fb_heap *heap, fb_use use, size_t count, size_t alignment, fb_granule kind,
-                        fb_claim *claim) {
-    fb_directory *directory = fb_heap_directory(heap);
-    if (directory == NULL) {
-        return NULL;
-    }
-    fb_tree tree = tree_of(directory, use, kind);
-    uint16_t code = fb_index_code(count);
-    if (fb_tree_top(fb_tree_slots(tree)) < code) {
-        return NULL;
-    }
-    for (size_t number = 0, tries = 0; (number = fb_tree_find(&tree, number, code)) < tree.leaves;
-         number++) {
+static FB_NOINLINE fb_area *search_arenas(fb_heap *heap, fb_use use, size_t count, size_t alignment,
+                                          fb_granule kind, fb_claim *claim, uint16_t top) {
+    fb_tree tree = tree_of(fb_heap_directory(heap), use, kind);
+    uint16_t sure = fb_index_code(count + ((alignment - 1) >> fb_arena_shift(use)));
+    /* If no run is sure to have an aligned place, one arena is tried that may have it. */
+    uint16_t code = top >= sure ? sure : fb_index_code(count);
+    for (size_t number = 0; (number = fb_tree_find(&tree, number, code)) < tree.leaves;
+         number++, code = sure) {
         fb_area *arena = fb_heap_arena(heap, number);
         if (fb_area_find(heap, arena, count, alignment, kind, claim)) {
             return arena;
         }
-        if (++tries == DOUBTFUL_TRIES) {
-            code = fb_index_code(count + ((alignment - 1) >> fb_arena_shift(use)));
-        }
     }
     return NULL;
+}
+
+fb_area *fb_area_search(fb_heap *heap, fb_use use, size_t count, size_t alignment, fb_granule kind,
+                        fb_claim *claim) {
+    fb_directory *directory = fb_heap_directory(heap);
+    uint16_t top =
+        directory != NULL ? fb_tree_top(fb_tree_slots(tree_of(directory, use, kind))) : 0;
+    return top >= fb_index_code(count)
+               ? search_arenas(heap, use, count, alignment, kind, claim, top)
+               : NULL;
 }

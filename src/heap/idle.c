@@ -120,10 +120,13 @@ void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count) 
 
 /* ---- Purging what is free ---- */
 
-bool fb_idle_make_up_for(fb_heap *heap, size_t size) {
+bool fb_idle_has_excess(const fb_heap *heap) {
+    return fb_heap_dirty(heap) > allowed(heap);
+}
+
+void fb_idle_make_up_for(fb_heap *heap, size_t size) {
     size_t left = fb_min(size, fb_excess(fb_heap_dirty(heap), allowed(heap))) / FB_ARENA_GRANULE;
     size_t runs = size > FB_LONG_RUN ? left : 1;
-    bool tried = false;
     for (; left > 0 && runs > 0; runs--) {
         size_t sparse = fb_area_longest_dirty(heap, FB_SPARSE);
         size_t dense = fb_area_longest_dirty(heap, FB_DENSE);
@@ -134,14 +137,12 @@ bool fb_idle_make_up_for(fb_heap *heap, size_t size) {
         if (arena == NULL) {
             break;
         }
-        tried = true;
         if (!purge_and_release(heap, arena, claim.first, count)) {
             fb_set(heap->keep, fb_heap_dirty(heap) + size);
             break;
         }
         left -= count;
     }
-    return tried;
 }
 
 /* Purges an arena's runs of that kind from one granule on, until the OS refuses. */

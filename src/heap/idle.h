@@ -26,10 +26,12 @@ void fb_idle_note_take(fb_heap *heap, size_t clean, bool direct);
 /* Releases granules that the caller holds, and purges them if the heap has enough without them. */
 void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count);
 
+/* Whether it has more of them than it keeps. */
+bool fb_idle_has_excess(const fb_heap *heap);
+
 /* The heap has just taken `size` bytes of new pages, so its idle ones were of no use. Purges up to
- * as many, if it has too many; and just one run of them, unless that was a long one.
- * False if there was nothing to do. */
-bool fb_idle_make_up_for(fb_heap *heap, size_t size);
+ * as many, if it has too many; and just one run of them, unless that was a long one. */
+void fb_idle_make_up_for(fb_heap *heap, size_t size);
 
 /* fb_os_purge for whole pages of a run that the caller holds. */
 fb_purged fb_idle_purge_pages(char *start, size_t size);

@@ -345,9 +345,9 @@ static bool search_index(index_request *want) {
     size_t padded = want->count + ((want->alignment - 1) >> fb_get(index.span->shift));
     uint16_t sure = fb_index_code(padded);
     uint16_t possible = fb_index_code(want->count);
-    if ((possible < sure && try_leaves(want, possible, DOUBTFUL_TRIES)) ||
-        try_leaves(want, sure, SIZE_MAX) ||
-        (!is_split(index) && possible < sure && try_leaves(want, possible, SIZE_MAX))) {
+    if (try_leaves(want, sure, SIZE_MAX) ||
+        (possible < sure &&
+         try_leaves(want, possible, is_split(index) ? DOUBTFUL_TRIES : SIZE_MAX))) {
         return true;
     }
     /* The tree may be behind, and nobody waits for it. The rover is near the latest change. */
@@ -359,9 +359,11 @@ static bool search_index(index_request *want) {
     return behind && (try_runs(want, rover, want->of.granules) || try_runs(want, 0, rover));
 }
 
+/* `claim` tells of the tries so far. */
 static FB_NOINLINE bool find_anyhow(fb_index index, size_t count, size_t alignment, fb_granule kind,
                                     fb_claim *claim) {
-    index_request want = {index, runs_of(index, kind), count, alignment, claim, false, 0};
+    index_request want = {index, runs_of(index, kind), count,        alignment,
+                          claim, claim->held,          claim->soiled};
     bool has_tree = is_split(index) == (kind != FB_FREE);
     bool found = count <= want.of.granules &&
                  (has_tree ? search_index(&want) : try_runs(&want, 0, want.of.granules));
@@ -371,18 +373,25 @@ static FB_NOINLINE bool find_anyhow(fb_index index, size_t count, size_t alignme
 }
 
 /* The usual case, where a code says all. The tree is taken at its word, and the claim checks it. */
-FB_INLINE bool take_lowest(fb_index index, size_t count, fb_claim *claim) {
-    run_set of = runs_of(index, FB_FREE);
+FB_INLINE bool take_lowest(fb_index index, size_t count, fb_granule kind, fb_claim *claim) {
+    run_set of = runs_of(index, kind);
     size_t leaf = fb_tree_guess(of.tree, (uint16_t)count);
     if (FB_UNLIKELY(leaf >= of.tree.leaves)) {
         return false;
     }
     size_t first = first_row(&of, leaf, count);
-    if (first + count > of.granules || !claim_free(index, &of, first, count, true, claim)) {
+    if (first + count > of.granules ||
+        !(kind == FB_FREE ? claim_free(index, &of, first, count, true, claim)
+                          : claim_split(index, first, count, true, claim))) {
         return false;
     }
     fb_set(index.span->rover, first + count);
     return true;
+}
+
+static FB_NOINLINE bool take_lowest_split(fb_index index, size_t count, fb_granule kind,
+                                          fb_claim *claim) {
+    return kind != FB_FREE && take_lowest(index, count, kind, claim);
 }
 
 bool fb_index_find(fb_index index, size_t count, size_t alignment, fb_granule kind,
@@ -390,9 +399,11 @@ bool fb_index_find(fb_index index, size_t count, size_t alignment, fb_granule ki
     if (index.memory == NULL) {
         return fb_span_find(index.span, count, alignment, kind, claim);
     }
+    claim->held = false;
+    claim->soiled = 0;
     /* Firmware does without the short cut, which is a second copy of much code. */
-    return (FB_HOSTED && !is_split(index) && count <= CAP &&
-            (alignment - 1) >> fb_get(index.span->shift) == 0 &&
-            take_lowest(index, count, claim)) ||
+    return (FB_HOSTED && count <= CAP && (alignment - 1) >> fb_get(index.span->shift) == 0 &&
+            (is_split(index) ? take_lowest_split(index, count, kind, claim)
+                             : take_lowest(index, count, FB_FREE, claim))) ||
            find_anyhow(index, count, alignment, kind, claim);
 }

@@ -37,7 +37,8 @@
  * this is also the most that stays shuffled: about what a core's own cache holds. */
 #define FB_STRIPE_BYTES FB_MIB
 
-/* What all depots store together, shared evenly between the stripes. A magazine counts as at least
+/* What all depots store together, shared evenly between the stripes, but no less than the above for
+ * each. A magazine counts as at least
  * FB_LEAST_CHARGE, since even one block needs a node and keeps a slab. */
 #define FB_DEPOT_BYTES (16 * FB_MIB)
 #define FB_LEAST_CHARGE (16 * FB_KIB)
@@ -85,15 +86,15 @@
 /* Past this they grow slowly, since entering an arena in the map takes a step for each MiB. */
 #define FB_ARENA_BYTES (64 * FB_MIB)
 
-/* ---- The work of one call, in steps of about eight instructions ---- */
+/* ---- The work of one call, in steps of about twelve instructions ---- */
 
-#define FB_CALL_BUDGET 96
-#define FB_WORD_COST 3     /* blocks go back to a word of a slab's bits, at one step each */
-#define FB_SLAB_COST 5     /* and are counted in that slab */
-#define FB_SEARCH_COST 20  /* the same where that takes a search, and for a batch */
-#define FB_RELEASE_COST 32 /* an empty slab goes */
-#define FB_STALE_COST 20   /* a magazine is looked at, or a slab with no free block is unlisted */
-#define FB_LOOK_COST 6     /* a thread looks whether one of its caches is idle */
+#define FB_CALL_BUDGET 72
+#define FB_WORD_COST 2     /* blocks go back to a word of a slab's bits, at one step each */
+#define FB_SLAB_COST 8     /* and are counted in that slab */
+#define FB_SEARCH_COST 16  /* the same where that takes a search, and for a batch */
+#define FB_RELEASE_COST 22 /* an empty slab goes */
+#define FB_STALE_COST 14   /* a magazine is looked at, or a slab with no free block is unlisted */
+#define FB_LOOK_COST 4     /* a thread looks whether one of its caches is idle */
 
 /* ---- A caller's buffer, where all is scarce: the parts of it that each may take ---- */
 

@@ -6,42 +6,42 @@ FB_INLINE size_t home(void) {
 
 /* ---- Earning ---- */
 
-/* In a caller's buffer that costs the thread nothing. */
-void fb_cache_enlarge(fb_cache *cache, const fb_depot *depot, size_t earned) {
+void fb_cache_enlarge(fb_cache *cache, const fb_depot *depot, size_t bytes) {
     size_t stride = fb_get(depot->layout.stride);
     size_t before = cache->size;
     fb_tally *tally = &fb_thread_record()->tally;
-    bool counts = fb_growth_is_mapped(fb_get(depot->growth));
-    bool modest = before * stride < FB_MODEST_CACHE && stride < FB_MODEST_CACHE;
-    size_t room = fb_excess(modest ? FB_THREAD_BYTES : FB_THREAD_BYTES / 4 * 3, tally->spent);
-    size_t size = fb_min(before + fb_min(earned, counts ? room : SIZE_MAX / 2) / stride,
-                         2 * fb_get(depot->limit));
+    bytes = fb_min(bytes, fb_excess(fb_cache_ceiling(cache, stride), tally->spent));
+    size_t size = fb_min(before + bytes / stride, 2 * fb_get(depot->limit));
     size &= size > 1 ? ~(size_t)1 : 1;
     size_t cost = (size - before) * stride;
     cache->size = (uint16_t)size;
-    cache->earned = (uint16_t)(fb_min(earned - cost, stride) / FB_EARNED_UNIT);
-    if (counts) {
-        tally->spent += cost;
-        tally->counted += cost;
-        /* A cache in real need has its thread look for idle ones. */
-        tally->clock += cost == 0 && (modest || size < 2) ? FB_REFUSAL_BYTES : 0;
+    cache->earned = (uint16_t)((bytes - cost) / FB_EARNED_UNIT);
+    tally->spent += cost;
+    tally->counted += cost;
+}
+
+void fb_cache_make_modest(fb_cache *cache, const fb_depot *depot) {
+    size_t stride = fb_get(depot->layout.stride);
+    size_t modest = fb_max(FB_MODEST_CACHE, fb_sum(stride, stride));
+    if (fb_growth_is_mapped(fb_get(depot->growth))) {
+        fb_cache_enlarge(cache, depot, fb_excess(modest, cache->size * stride));
     }
 }
 
+/* In a caller's buffer, room costs the thread nothing. */
 void fb_cache_open_growing(fb_cache *cache, const fb_depot *depot) {
     const fb_layout *layout = &depot->layout;
     const fb_growth *growth = fb_get(depot->growth);
-    size_t stride = fb_get(layout->stride);
-    size_t bytes = fb_growth_is_mapped(growth) ? cache->size * stride : SIZE_MAX;
-    if (fb_this_thread.real_time || fb_get(growth->reserved) != 0) {
-        bytes = fb_max(bytes, fb_max(FB_MODEST_CACHE, fb_sum(stride, stride)));
-    }
+    size_t bytes = cache->size * fb_get(layout->stride);
     cache->mark = fb_cell_mark(layout);
     /* If it does not fit, a slab has one block. */
     cache->step = (int16_t)((ptrdiff_t)fb_cell_step(layout, fb_uses_headers(layout)) / 8);
-    cache->size = 0;
-    if (bytes != 0) {
+    cache->size = fb_growth_is_mapped(growth) ? 0 : (uint16_t)(2 * fb_get(depot->limit));
+    if (cache->size == 0 && bytes != 0) {
         fb_cache_enlarge(cache, depot, bytes);
+    }
+    if (fb_this_thread.real_time || fb_get(growth->reserved) != 0) {
+        fb_cache_make_modest(cache, depot);
     }
 }
 
@@ -97,16 +97,11 @@ FB_INLINE void drain(fb_cache *cache, fb_depot *depot, size_t *budget, bool purg
     if (*budget > FB_STALE_COST && fb_growing_drains(depot, home())) {
         freed += fb_growing_drain(depot, home(), budget, purge);
     }
-    size_t room = loaded.count + spare.count != 0 ? (freed + 1) / 2
-                  : *budget > FB_STALE_COST       ? freed + freed / 2 + 1
-                                                  : freed - freed / 8;
+    size_t room = loaded.count + spare.count != 0 || fb_growing_stores(depot, home()) ? freed / 2
+                  : *budget > FB_STALE_COST ? freed + freed / 2 + 1
+                                            : freed;
     room = fb_min(room, fb_excess(cache->size / 2U, loaded.count));
     hold(cache, loaded, loaded.count + fb_max(room, cache->size != 0), spare);
-}
-
-FB_INLINE bool store(fb_depot *depot, fb_chain chain) {
-    return chain.count == 0 ||
-           (!fb_growing_drains(depot, home()) && fb_growing_store(depot, home(), chain));
 }
 
 void fb_cache_give_slowly(fb_cache *cache, fb_depot *depot, fb_link cell, size_t *budget) {
@@ -116,20 +111,10 @@ void fb_cache_give_slowly(fb_cache *cache, fb_depot *depot, fb_link cell, size_t
         return;
     }
     drop_batch(cache, depot, budget);
-    fb_chain loaded = {cache->head, fb_get(cache->limit), 0};
-    if (cache->size == 1 || loaded.count > cache->size / 2U) { /* it cannot become the spare */
-        if (store(depot, loaded)) {
-            fb_cache_take_loaded(cache);
-            fb_cache_set_loaded(cache, (fb_chain){cell, 1, 0}, fb_cache_half(cache));
-            fb_set(cache->imported, fb_get(cache->imported) - 1);
-            fb_cell_link((char *)cell, 0);
-            return;
-        }
-    } else if (fb_cache_give_stored(cache, depot, cell)) {
-        return;
+    if (!fb_cache_give_stored(cache, depot, cell)) {
+        drain(cache, depot, budget, true);
+        fb_cache_push(cache, NULL, cell, false);
     }
-    drain(cache, depot, budget, true);
-    fb_cache_push(cache, NULL, cell, false);
 }
 
 /* ---- Giving up what it holds ---- */
@@ -145,7 +130,8 @@ void fb_cache_flush_growing(fb_cache *cache, fb_depot *depot) {
     drop_batch(cache, depot, &budget);
     fb_chain both[] = {take_spare(cache), fb_cache_take_loaded(cache)};
     for (size_t i = 0; i < 2; i++) {
-        if (!store(depot, both[i])) {
+        if (both[i].count != 0 &&
+            (fb_growing_drains(depot, home()) || !fb_growing_store(depot, home(), both[i]))) {
             fb_slab_return(depot, home(), &both[i], &budget, false);
         }
     }

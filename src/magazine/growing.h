@@ -80,25 +80,37 @@ FB_INLINE bool fb_cache_hold(fb_cache *cache, fb_link cell) {
            (fb_cache_unload_to_spare(cache) && fb_cache_push(cache, NULL, cell, false));
 }
 
-/* Turns what a cache has earned into room, as far as its thread may have more. */
-void fb_cache_enlarge(fb_cache *cache, const fb_depot *depot, size_t earned);
+/* What the thread's caches may add up to, if this one is to grow. */
+FB_INLINE size_t fb_cache_ceiling(const fb_cache *cache, size_t stride) {
+    return (cache->size + 1U) * stride <= FB_MODEST_CACHE ? FB_THREAD_BYTES
+                                                          : FB_THREAD_BYTES / 4 * 3;
+}
+
+/* Turns bytes into room, within that ceiling. */
+void fb_cache_enlarge(fb_cache *cache, const fb_depot *depot, size_t bytes);
+
+/* The same for what it lacks of FB_MODEST_CACHE, or of two blocks. */
+void fb_cache_make_modest(fb_cache *cache, const fb_depot *depot);
 
 #define FB_EARNED_UNIT 32
 
 /* Room comes in pairs of blocks, one for each magazine, after the first two. */
-FB_INLINE size_t fb_cache_price(const fb_cache *cache, const fb_depot *depot) {
-    return fb_get(depot->layout.stride) << (cache->size >= 2);
-}
-
 FB_INLINE void fb_cache_earn(fb_cache *cache, const fb_depot *depot) {
-    if (cache->size / 2U < fb_get(depot->limit)) {
-        size_t earned = (size_t)cache->earned * FB_EARNED_UNIT + FB_EARNED_BY_MISS +
-                        (size_t)cache->size * FB_EARNED_BY_BLOCK;
-        if (earned >= fb_cache_price(cache, depot)) {
-            fb_cache_enlarge(cache, depot, earned);
-        } else {
-            cache->earned = (uint16_t)(earned / FB_EARNED_UNIT);
-        }
+    size_t size = cache->size;
+    if (size / 2 >= fb_get(depot->limit)) {
+        return;
+    }
+    size_t stride = fb_get(depot->layout.stride);
+    size_t price = stride << (size >= 2);
+    size_t earned =
+        (size_t)cache->earned * FB_EARNED_UNIT + FB_EARNED_BY_MISS + size * FB_EARNED_BY_BLOCK;
+    fb_tally *tally = &fb_thread_record()->tally;
+    if (earned < price) {
+        cache->earned = (uint16_t)(earned / FB_EARNED_UNIT);
+    } else if (tally->spent + price <= fb_cache_ceiling(cache, stride)) {
+        fb_cache_enlarge(cache, depot, earned);
+    } else if (size < 2 || size * stride < FB_MODEST_CACHE / 2) {
+        tally->clock += FB_REFUSAL_BYTES; /* it is in real need, so idle ones must be found */
     }
 }
 
@@ -131,24 +143,35 @@ FB_INLINE fb_link fb_cache_take_stored(fb_cache *cache, fb_depot *depot) {
 }
 
 FB_INLINE bool fb_cache_give_stored(fb_cache *cache, fb_depot *depot, fb_link cell) {
-    uint32_t half = cache->size / 2U;
+    uint32_t half = (uint32_t)fb_cache_half(cache);
     uint32_t loaded = fb_get(cache->limit);
-    fb_chain spare = {cache->spare, fb_get(cache->spare_count), 0};
-    if (FB_UNLIKELY(fb_get(cache->batch) != 0) || FB_UNLIKELY(loaded > half) ||
-        FB_UNLIKELY(half == 0) || FB_UNLIKELY(fb_growing_drains(depot, fb_this_thread.serial))) {
+    if (FB_UNLIKELY(fb_get(cache->batch) != 0) ||
+        FB_UNLIKELY(fb_growing_drains(depot, fb_this_thread.serial))) {
         return false;
     }
-    if (loaded == half) {
-        if (spare.count != 0 && !fb_growing_store(depot, fb_this_thread.serial, spare)) {
+    if (FB_UNLIKELY(half == 0)) {
+        fb_cell_link((char *)cell, 0);
+        if (!fb_growing_store(depot, fb_this_thread.serial, (fb_chain){cell, 1, 0})) {
             return false;
         }
-        cache->spare = cache->head;
+        fb_cache_count(cache, false);
+        return true;
+    }
+    fb_chain spare = {cache->spare, fb_get(cache->spare_count), 0};
+    if (loaded >= half) {
+        fb_chain full = {cache->head, loaded, 0};
+        bool stays = loaded + half <= cache->size; /* if not, there is no spare */
+        fb_chain going = stays ? spare : full;
+        if (going.count != 0 && !fb_growing_store(depot, fb_this_thread.serial, going)) {
+            return false;
+        }
+        cache->spare = stays ? cache->head : FB_NO_SWAP;
         cache->head = 0;
-        fb_set(cache->spare_count, (uint16_t)loaded);
+        fb_set(cache->spare_count, (uint16_t)(stays ? loaded : 0));
         fb_set(cache->imported, fb_get(cache->imported) - loaded);
         loaded = 0;
     } else if (spare.count == 0) {
-        cache->spare = 0;
+        cache->spare = cache->size > 1 ? 0 : FB_NO_SWAP;
     }
     fb_set(cache->limit, (uint16_t)half);
     fb_set(cache->room, half - loaded - 1);

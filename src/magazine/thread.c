@@ -66,13 +66,13 @@ static uint32_t inherit(void) {
     return 0;
 }
 
-FB_INLINE uintptr_t bit_of(size_t serial) {
+FB_INLINE uintptr_t serial_bit(size_t serial) {
     return (uintptr_t)1 << (serial - 1) % FB_WORD_BITS;
 }
 
 /* Pairs with the acquire in lowest_serial, and hands over the caches. */
 static void give_serial(size_t serial) {
-    fb_rmw(and, &taken[(serial - 1) / FB_WORD_BITS], ~bit_of(serial), release);
+    fb_rmw(and, &taken[(serial - 1) / FB_WORD_BITS], ~serial_bit(serial), release);
 }
 
 /* Low serials have homes of their own in the pools' tables. */
@@ -140,7 +140,7 @@ void fb_thread_detach(void) {
     if (serial != FB_NO_SERIAL) {
         replace_entry(serial, 0);
         fb_set(record_of(serial)->owner, 0);
-        fb_rmw(or, &used_lately[(serial - 1) / FB_WORD_BITS], bit_of(serial), relaxed);
+        fb_rmw(or, &used_lately[(serial - 1) / FB_WORD_BITS], serial_bit(serial), relaxed);
         give_serial(serial);
     }
 }
@@ -177,7 +177,7 @@ static void purge_records(size_t first, size_t last) {
 void fb_thread_trim(void) {
     for (size_t word = 0; word * FB_WORD_BITS < fb_get(highest); word++) {
         uintptr_t wanted = fb_get(used_lately[word]) & ~fb_get(taken[word]) &
-                           (word == 0 ? -bit_of(FIRST_RECORDS + 1) : UINTPTR_MAX);
+                           (word == 0 ? -serial_bit(FIRST_RECORDS + 1) : UINTPTR_MAX);
         if (wanted == 0) {
             continue;
         }

@@ -7,6 +7,9 @@
 #include <fbmt/malloc.h>
 
 void fb_pool_leave(fb_pool *pool, fb_cache *cache, bool keeps_size) {
+    if (!FB_HOSTED) {
+        return;
+    }
     if (fb_depot_grows(&pool->depot)) {
         fb_cache_close_growing(cache, &pool->depot);
         cache->size = keeps_size ? cache->size : 0;
@@ -34,23 +37,37 @@ static void leave_group(fb_group *group, void *unused) {
     }
 }
 
-FB_NOINLINE void fb_thread_flush_in(fb_reach reach) {
-    if (!FB_HOSTED || !fb_thread_is_attached()) {
-        return;
+static void make_modest(fb_group *group, void *unused) {
+    (void)unused;
+    for (size_t i = 0; FB_HOSTED && i < fb_get(group->count); i++) {
+        fb_cache *cache = fb_group_own_cache(group, i);
+        if (cache != NULL && fb_depot_grows(&fb_get(group->pools)[i].depot)) {
+            fb_cache_make_modest(cache, &fb_get(group->pools)[i].depot);
+        }
     }
+}
+
+/* Visits the groups in which an attached thread may have caches, and `keeps` their marks or not. */
+FB_INLINE void visit_marked(fb_reach reach, fb_group_visitor *visit, bool keeps) {
     bool *marks = fb_thread_record()->marks;
     size_t slots = fb_registry_size();
     size_t end = fb_min(slots + 1, FB_RECORD_MARKS);
     for (size_t mark = 0; mark < end; mark++) {
         if (marks[mark]) {
-            marks[mark] = reach < FB_REACH_CACHED; /* some may be left */
+            marks[mark] = keeps;
             for (size_t slot = mark != 0 ? mark : FB_RECORD_MARKS; slot <= slots;
                  slot += FB_RECORD_MARKS) {
-                fb_registry_visit_slot_in(reach, slot, leave_group, NULL);
+                fb_registry_visit_slot_in(reach, slot, visit, NULL);
             }
         }
     }
-    fb_thread_record()->tally = (fb_tally){0};
+}
+
+FB_NOINLINE void fb_thread_flush_in(fb_reach reach) {
+    if (FB_HOSTED && fb_thread_is_attached()) {
+        visit_marked(reach, leave_group, reach < FB_REACH_CACHED); /* some may be left */
+        fb_thread_record()->tally = (fb_tally){0};
+    }
 }
 
 FB_NOINLINE void fb_thread_flush(void) {
@@ -72,6 +89,7 @@ FB_NOINLINE fb_status fb_thread_init(void) {
         return FB_NO_MEMORY;
     }
     fb_this_thread.real_time = true;
+    visit_marked(FB_REACH_MAPPED, make_modest, true);
     fb_os_prefault_self();
     /* fb_free reads a hint and a built-in cache, whoever owns the block. */
     bool resident = fb_os_prefault((void *)fb_hints, sizeof fb_hints) &&

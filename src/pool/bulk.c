@@ -23,7 +23,7 @@ FB_INLINE void set_out(uintptr_t table, fb_link link, bool numbered) {
     }
 }
 
-FB_INLINE bool is_out(uintptr_t table, fb_link link, bool numbered) {
+FB_INLINE bool entry_is_out(uintptr_t table, fb_link link, bool numbered) {
     return numbered ? read_cell(table, link, true) == FB_ENTRY_OUT
                     : fb_header_mark((char *)link) == FB_MARK_KEY;
 }
@@ -139,7 +139,7 @@ FB_INLINE size_t push_many(fb_pool *pool, fb_cache *cache, void *const *blocks, 
         if (!fb_entry_place(way, blocks[i], numbered, &link) ||
             !(FB_LIKELY(head != 0 && ((link ^ head) & way.mask) == 0) ||
               fb_entry_holds(pool, (char *)link, numbered)) ||
-            FB_UNLIKELY(!is_out(table, link, numbered))) {
+            FB_UNLIKELY(!entry_is_out(table, link, numbered))) {
             return i;
         }
         write_cell(table, link, head, numbered);

@@ -19,7 +19,7 @@ static bool look_at(const fb_group *group, fb_tally *tally, size_t *budget) {
     fb_pool *pool = fb_get(group->pools) + tally->pool;
     fb_depot *depot = &pool->depot;
     fb_cache *cache = growing_cache(group, tally->pool);
-    *budget -= cache != NULL ? FB_LOOK_COST + 3U : 3U;
+    *budget -= cache != NULL ? FB_LOOK_COST + 2U : 2U;
     if (cache == NULL) {
         return true;
     }
@@ -83,7 +83,7 @@ void fb_evict_leftovers(const fb_group *group) {
         if (cache != NULL && fb_get(fb_get(depot->growth)->reserved) == 0 &&
             (fb_get(fb_get(depot->growth)->large) ||
              fb_growing_drains(depot, fb_this_thread.serial))) {
-            fb_cache_drain(cache, depot, &(size_t){SIZE_MAX});
+            fb_cache_drain(cache, depot, &(size_t){fb_growing_whole_budget(depot)});
         }
     }
 }

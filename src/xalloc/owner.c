@@ -75,6 +75,9 @@ static void find_block(fb_group *group, void *context) {
         return;
     }
     fb_heap *heap = fb_group_heap(group);
+    if (FB_HOSTED && heap != NULL) { /* so that an empty slab counts as free space */
+        fb_supply_flush(fb_get(group->supply));
+    }
     state->name = fb_get(group->name);
     state->was_block = heap != NULL && (uintptr_t)state->address % FB_MAX_ALIGN_ == 0 &&
                        fb_heap_place_of(heap, state->address) == FB_IN_FREE_SPACE;

@@ -12,6 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -115,7 +116,8 @@ static void in_a_child(void) {
     fill(NULL);
     pid_t child = fork();
     if (child == 0) {
-        CHECK(other_thread() == 0);
+        struct stat tasks; /* opendir would allocate, which may start the thread */
+        CHECK(stat("/proc/self/task", &tasks) == 0 && tasks.st_nlink == 3);
         outlast_a_peak(NULL);
         exit(7);
     }
