@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_SCENARIOS = 128, BAD_USAGE = 2 };
+enum { MOST_SCENARIOS = 256, BAD_USAGE = 2 };
 
 /* By default there is one random schedule for every few that the search ran. */
 enum { SEARCHED_PER_RANDOM = 4 };

@@ -28,6 +28,8 @@ static struct {
 
 fb_thread *running_thread_state;
 static fb_thread thread_states[THREADS];
+char **running_untouched;
+static char *untouched[THREADS];
 static unsigned entered;
 
 static const bool always = true;
@@ -35,6 +37,7 @@ static const bool always = true;
 void os_enter(unsigned thread) {
     entered = thread;
     running_thread_state = &thread_states[thread];
+    running_untouched = &untouched[thread];
 }
 
 void os_open(void) {

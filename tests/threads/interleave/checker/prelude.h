@@ -10,8 +10,11 @@
 #undef FB_THREAD_LOCAL
 #define FB_THREAD_LOCAL
 #undef FB_OWN_COPY
-#define FB_OWN_COPY(variable) (*running_thread_state)
+#define FB_OWN_COPY(variable) (*OWN_##variable)
+#define OWN_fb_each_thread running_thread_state
+#define OWN_fb_each_untouched running_untouched
 extern struct fb_thread *running_thread_state;
+extern char **running_untouched;
 
 /* The steps that fb_pool_step_bound counts: see port/atomic.h. */
 #define FB_ATOMIC_HOOKS "checker/hooks.h"

@@ -273,7 +273,8 @@ static void pop_and_push(void) {
     fb_pool *pool = used.pool != NULL ? used.pool : fb_get(used.xalloc->group.pools);
     fb_cache *cache = fb_pool_own_cache(pool);
     if (cache != NULL) {
-        fb_cache_flush(cache, &pool->depot);
+        fb_cache_unload(cache, &pool->depot); /* by way of the spare */
+        fb_cache_unload(cache, &pool->depot);
     }
 }
 

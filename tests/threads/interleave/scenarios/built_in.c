@@ -1,5 +1,5 @@
 /* The built-in classes that differ from a user's: large ones, aligned ones, and any that a thread
- * uses without a cache since its allowance is spent. */
+ * has no room to cache. */
 #include "heap/heap.h"
 #include "heap/idle.h"
 #include "magazine/thread.h"
@@ -35,16 +35,16 @@ static void attach(void) {
     CHECK(fb_thread_init() == FB_OK);
 }
 
-static void spend_allowance(void) {
+static void spend_room(void) {
     attach();
-    fb_thread_record()->allowed = 3 * FB_MIB;
+    fb_thread_record()->tally.spent = FB_THREAD_BYTES;
 }
 
 static void uncached_large(void) {
     used = (source){.size = 64};
     fb_idle_set_base(&fb_shared_heap, 0);
-    as_thread(0, spend_allowance);
-    as_thread(1, spend_allowance);
+    as_thread(0, spend_room);
+    as_thread(1, spend_room);
     as_thread(0, two_large);
     as_thread(0, two_large);
 }

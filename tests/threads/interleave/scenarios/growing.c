@@ -1,52 +1,18 @@
-/* Growing pools and classes: magazine exchange, growth, and idle memory. Blocks are large, so that
- * a magazine holds one or two, and a slab a few. */
-#include "depot/growing.h"
-#include "pool/pool.h"
+/* Growing pools and classes: growth, magazine exchange, and idle memory. */
+#include "pool/trim.h"
 #include "port/os.h"
-#include "scenarios/user.h"
-#include "xalloc/xalloc.h"
-
-#define CLASS_SIZE 15000
-#define POOL_SIZE (128 * FB_KIB)
-
-static fb_pool *pool_used(void) {
-    return used.pool != NULL ? used.pool : fb_xalloc_class(used.xalloc, used.size);
-}
-
-static size_t slab_blocks(void) {
-    return fb_get(pool_used()->depot.layout.count);
-}
-
-/* Nothing but metadata may be left in the heap, and its count of bytes must say so. */
-static void audit_heap(void) {
-    audit();
-    CHECK(some_thread_is_stopped() || fb_get(fb_group_heap(fb_get(pool_used()->group))->used) == 0);
-}
-
-static void attach(void) {
-    CHECK(fb_pool_cache(pool_used(), FB_TO_TAKE) != NULL);
-}
-
-static void attach_all(void) {
-    for (unsigned thread = 0; thread < WORKERS; thread++) {
-        as_thread(thread, attach);
-    }
-}
+#include "scenarios/grown.h"
 
 static void new_class(void) {
-    use_xalloc(CLASS_SIZE, 0, 0);
-    CHECK(fb_get(pool_used()->depot.limit) <= 2);
+    use_class(CLASS_SIZE, 1);
 }
 
-/* One block is too few to go on a stack as a magazine, so it returns to its slab. */
 static void class_of_pairs(void) {
-    use_xalloc(CLASS_SIZE / 2, 0, 0);
-    CHECK(fb_get(pool_used()->depot.limit) == 2);
+    use_class(CLASS_SIZE, 2);
 }
 
 static void new_pool(void) {
-    use_pool(POOL_SIZE, 0, 0);
-    CHECK(fb_get(pool_used()->depot.limit) <= 2);
+    use_growing_pool(CLASS_SIZE, 1);
 }
 
 /* ---- Growth: arenas, the address map, tables, nodes and slabs are all made in the race ---- */
@@ -61,7 +27,7 @@ SCENARIO(growth_3, .bound = 1, .set_up = new_class, .threads = {cycle_1, cycle_1
 /* The arenas are there, and the race is for the nodes and the slabs. */
 static void arenas_mapped(void) {
     new_class();
-    attach_all();
+    earn_all_caches();
     take_sized(2 * CLASS_SIZE);
 }
 
@@ -70,7 +36,9 @@ SCENARIO(growth_in_arena, .bound = 2, .set_up = arenas_mapped, .threads = {cycle
 
 static void slab_nearly_used(void) {
     new_class();
-    attach_all();
+    earn_all_caches();
+    share_one_stripe();
+    thread_exit(); /* so that this thread keeps no batch */
     for (size_t i = 1; i < slab_blocks(); i++) {
         take();
     }
@@ -82,7 +50,7 @@ SCENARIO(last_block_of_slab, .bound = 2, .set_up = slab_nearly_used, .threads = 
 /* ---- Magazine exchange ---- */
 
 static void stock_depot(void) {
-    attach_all();
+    earn_all_caches();
     cycle(slab_blocks() + 2);
     fb_thread_flush();
 }
@@ -120,21 +88,10 @@ static void consume(void) {
 SCENARIO(handoff, .bound = 3, .set_up = stocked_class, .threads = {produce, consume},
          .finish = audit_heap);
 
-/* No stack keeps anything, so caches drain into their slabs while others refill from those. */
-static void overflowing(void) {
-    class_of_pairs();
-    fb_set(fb_get(pool_used()->depot.growth)->base, 0);
-    attach_all();
-    take();
-}
-
-SCENARIO(drain_against_refill, .bound = 1, .random = 4000, .set_up = overflowing,
-         .threads = {cycle_5, cycle_5}, .finish = audit_heap);
-
 /* ---- Idle memory ---- */
 
 static void idle_slab(void) {
-    attach_all();
+    earn_all_caches();
     cycle(2);
     fb_thread_flush();
 }
@@ -161,6 +118,7 @@ SCENARIO(trim_3, .bound = 1, .random = 10000, .set_up = idle_class,
 /* The slab cannot go, so the pages of its free blocks are purged where they lie. */
 static void one_survivor(void) {
     new_class();
+    share_one_stripe();
     take();
     idle_slab();
 }
@@ -198,27 +156,20 @@ SCENARIO(stale_link, .bound = 1, .random = 8000, .set_up = idle_class,
          .threads = {take_and_keep, overwrite_and_trim}, .finish = audit_heap);
 
 /* Threads without magazines return and take single blocks, so slabs are released under them. */
-static void *held[2];
-
 static void last_blocks_of_slab(void) {
     class_of_pairs();
-    attach_all();
+    store_nothing();
+    earn_all_caches();
     held[0] = take();
     held[1] = take();
     cycle(slab_blocks());
     fb_trim();
-    for (unsigned thread = 0; thread < WORKERS; thread++) {
-        as_thread(thread, thread_exit);
-    }
-}
-
-static void give_held(void) {
-    give(held[thread_number()]);
+    end_all_caches();
 }
 
 static void give_held_and_shed(void) {
     give_held();
-    fb_slab_shed(&pool_used()->depot, FB_SHED_WHOLE);
+    fb_slab_shed(depot_used(), FB_SHED_WHOLE);
 }
 
 static void give_held_and_take(void) {
@@ -250,7 +201,7 @@ SCENARIO(query_against_trim, .bound = 3, .set_up = free_block_known,
  * the visit has a header to read. */
 static void class_block_cached(void) {
     new_class();
-    attach_all();
+    earn_all_caches();
     as_thread(1, cycle_1);
 }
 
@@ -282,8 +233,13 @@ static void buffer_with_idle_slab(void) {
     give(first);
 }
 
+/* As a call does that finds the buffer full. */
+static void trim_buffer(void) {
+    fb_trim_for(fb_get(pool_used()->group));
+}
+
 static void trim_and_fill_a_wide_block(void) {
-    fb_trim();
+    trim_buffer();
     volatile uint64_t *words = take_sized(WIDE_SIZE);
     for (size_t i = 2; i < WIDE_SIZE / sizeof *words - 2; i++) { /* the ledger has the ends */
         words[i] = i;
@@ -301,35 +257,13 @@ static void visit_buffer(void) {
     CHECK(fb_xalloc_visit(used.xalloc, is_wide, NULL) <= 1);
 }
 
+static void audit_buffer(void) {
+    trim_buffer();
+    audit();
+}
+
 SCENARIO(visit_against_reuse, .bound = 1, .set_up = buffer_with_idle_slab,
-         .threads = {visit_buffer, trim_and_fill_a_wide_block}, .finish = audit);
-
-/* Growth has just ended a period, so each new large block ages a class that another thread uses. */
-static void period_has_ended(void) {
-    use_xalloc(16 * CLASS_SIZE, 0, 0);
-    attach_all();
-    take_sized(32 * FB_MIB);
-    cycle(3);
-    fb_thread_flush();
-    fb_growing_age(&pool_used()->depot);
-    fb_set(fb_get(pool_used()->depot.growth)->credit, 1000); /* or it is too small to be aged */
-    fb_set(fb_get(fb_get(pool_used()->group)->stock)->floor, 0);
-}
-
-static void take_large_thrice(void) {
-    for (size_t i = 0; i < 3; i++) {
-        give(take_sized(17 * CLASS_SIZE));
-    }
-}
-
-static void round_was_begun(void) {
-    CHECK(some_thread_is_stopped() ||
-          fb_get(fb_get(fb_get(pool_used()->group)->stock)->floor) != 0);
-    audit_heap();
-}
-
-SCENARIO(ageing_against_calls, .bound = 1, .random = 3000, .set_up = period_has_ended,
-         .threads = {take_large_thrice, cycle_2}, .finish = round_was_begun);
+         .threads = {visit_buffer, trim_and_fill_a_wide_block}, .finish = audit_buffer);
 
 /* Reserved slabs stay for good, so only their blocks come back. */
 static void default_class(void) {
@@ -345,7 +279,7 @@ static void reserved_slab_stays(void) {
     if (!some_thread_is_stopped()) {
         as_thread(1, thread_exit);
         fb_trim();
-        CHECK(fb_get(fb_get(pool_used()->depot.growth)->created) == slab_blocks());
+        CHECK(fb_get(fb_get(depot_used()->growth)->created) == slab_blocks());
     }
     cycle(slab_blocks());
 }

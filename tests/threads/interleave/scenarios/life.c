@@ -1,7 +1,7 @@
 /* Beginnings and ends: first use, thread exit, and destroy. */
 #include "magazine/thread.h"
 #include "pool/registry.h"
-#include "scenarios/user.h"
+#include "scenarios/grown.h"
 
 /* ---- First use ---- */
 
@@ -102,6 +102,7 @@ static void warm_built_in(void) {
     used = (source){.size = 15000};
     cycle(3);
     fb_thread_flush();
+    as_thread(0, attach);
     as_thread(0, cycle_1);
 }
 
@@ -111,14 +112,7 @@ SCENARIO(record_changes_hands, .bound = 2, .set_up = warm_built_in,
 /* ---- Both threads find a static table full, and add another ---- */
 
 static void records_are_taken(void) {
-    static fb_thread idle[15];
-    fb_thread *own = running_thread_state;
-    for (size_t i = 0; i < sizeof idle / sizeof *idle; i++) {
-        idle[i] = *own;
-        running_thread_state = &idle[i];
-        attach();
-        running_thread_state = own;
-    }
+    skip_serials(15);
     use_pool(16, 3, 1);
 }
 
@@ -164,12 +158,14 @@ static void bounded_in_use(void) {
 }
 
 static void growing_in_use(void) {
-    use_pool(128 << 10, 0, 0);
+    use_growing_pool(CLASS_SIZE, 1);
+    earn_all_caches();
     cached_by_two();
 }
 
 static void xalloc_in_use(void) {
-    use_xalloc(15000, 0, 0);
+    use_class(CLASS_SIZE, 1);
+    earn_all_caches();
     cached_by_two();
 }
 
