@@ -23,9 +23,10 @@ static uint32_t take_slab_run(const fb_depot *depot) {
         return number;
     }
     size_t size = fb_get(growth->slab_size);
-    /* A stripe's first slab may hardly be touched, so it stays out of huge pages. */
-    bool dense = FB_HOSTED && fb_get(depot->layout.stride) <= FB_DENSE_STRIDE &&
-                 fb_get(growth->created) > fb_get(depot->layout.count) * fb_get(depot->stripe_mask);
+    size_t stride = fb_get(depot->layout.stride);
+    bool dense =
+        FB_HOSTED && stride <= FB_DENSE_STRIDE &&
+        fb_get(growth->created) * stride >= FB_DENSE_FROM * (fb_get(depot->stripe_mask) + 1);
     fb_run run;
     if (!fb_supply_take(supply, size, fb_get(growth->slab_alignment), dense ? FB_DENSE : FB_SPARSE,
                         &run)) {

@@ -53,13 +53,15 @@ static void hand_back(fb_supply *supply, size_t bytes, bool purge) {
     uint32_t number;
     for (; bytes > 0 && (number = fb_supply_take_idle(supply)) != 0;
          bytes = fb_excess(bytes, FB_SLAB_SIZE)) {
-        fb_run run = {.start = fb_get(fb_node_at(&fb_mapped_nodes, number)->item),
-                      .size = FB_SLAB_SIZE};
+        char *slab = fb_get(fb_node_at(&fb_mapped_nodes, number)->item);
+        fb_area *arena = fb_map_arena(slab);
         fb_node_give(&fb_mapped_nodes, number);
         if (purge) {
-            fb_heap_free(fb_get(supply->heap), &run);
+            fb_tool_hide(slab, FB_SLAB_SIZE);
+            fb_idle_release(fb_get(supply->heap), arena, fb_area_granule(arena, slab),
+                            FB_SLAB_SIZE / FB_ARENA_GRANULE, false);
         } else {
-            fb_heap_give(fb_get(supply->heap), run.start, run.size);
+            fb_heap_give(fb_get(supply->heap), slab, FB_SLAB_SIZE);
         }
     }
 }

@@ -28,6 +28,11 @@ void fb_area_list(fb_heap *heap, const fb_area *arena) {
     list(heap, arena, FB_CLEAN);
 }
 
+bool fb_area_has(const fb_heap *heap, const fb_area *arena, fb_granule kind) {
+    fb_tree tree = tree_of(fb_heap_directory(heap), (fb_use)fb_get(arena->use), kind);
+    return fb_tree_code(tree, arena->number) != 0;
+}
+
 size_t fb_area_longest_dirty(const fb_heap *heap, fb_use use) {
     fb_directory *directory = fb_heap_directory(heap);
     return directory != NULL ? fb_tree_top(fb_tree_slots(tree_of(directory, use, FB_DIRTY))) : 0;

@@ -125,6 +125,9 @@ bool fb_area_find(fb_heap *heap, fb_area *area, size_t count, size_t alignment, 
 fb_area *fb_area_search(fb_heap *heap, fb_use use, size_t count, size_t alignment, fb_granule kind,
                         fb_claim *claim);
 
+/* Whether the directory lists any FB_DIRTY or FB_CLEAN granule of an arena. */
+bool fb_area_has(const fb_heap *heap, const fb_area *arena, fb_granule kind);
+
 /* The granules of the longest dirty run in the arenas of a use, as far as an index tells. */
 size_t fb_area_longest_dirty(const fb_heap *heap, fb_use use);
 

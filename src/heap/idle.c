@@ -90,7 +90,7 @@ static bool claim_if_open(fb_heap *heap, fb_area *arena, size_t first, size_t en
 
 /* Locked pages cannot be purged. They count as kept, so that each is tried only once. They can be
  * unmapped, but the search for a neighbour is too long for a block that has a bound. */
-void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count) {
+void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count, bool credited) {
     size_t size = count * FB_ARENA_GRANULE;
     size_t unmapped = 0;
     /* The default covers the one such block that the thread keeps. A user's limit is the heap's. */
@@ -112,7 +112,7 @@ void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count) 
     }
     if (purge_and_release(heap, arena, first, count) ||
         (size > FB_LONG_RUN && fb_arena_unmap_if_free(heap, arena, &unmapped))) {
-        add_to(&heap->credit, size);
+        add_to(&heap->credit, credited ? size : 0);
     } else {
         add_to(&heap->keep, size);
     }
@@ -190,9 +190,11 @@ static size_t purge_highest(fb_heap *heap, size_t bytes) {
         }
         /* Within a huge page, clean granules are resident too. */
         bool all = bytes == SIZE_MAX && fb_get(arena->use) == FB_DENSE;
-        fb_index index = {&arena->span, fb_get(arena->index)};
-        bool has_idle = arena->labelled != 0 && (fb_index_longest(index, FB_DIRTY) != 0 ||
-                                                 (all && fb_index_longest(index, FB_CLEAN) != 0));
+        bool has_dirty = fb_area_has(heap, arena, FB_DIRTY);
+        if (!has_dirty && !fb_area_has(heap, arena, FB_CLEAN)) {
+            continue;
+        }
+        bool has_idle = arena->labelled != 0 && (has_dirty || all);
         size_t from = has_idle ? start_of_last(&arena->span, bytes - purged) : 0;
         if ((from == 0 && fb_arena_unmap_if_free(heap, arena, &purged)) || !has_idle) {
             continue;

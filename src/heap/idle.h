@@ -23,8 +23,9 @@ FB_INTERNAL _Atomic(fb_heap_watcher *) fb_idle_watcher;
 /* Hears of each run that is taken, and of its bytes that were not dirty. */
 void fb_idle_note_take(fb_heap *heap, size_t clean, bool direct);
 
-/* Releases granules that the caller holds, and purges them if the heap has enough without them. */
-void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count);
+/* Releases granules that the caller holds, and purges them if the heap has enough without them.
+ * That is `credited` unless they make way for new pages, whose taking shows no cycle. */
+void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count, bool credited);
 
 /* Whether it has more of them than it keeps. */
 bool fb_idle_has_excess(const fb_heap *heap);

@@ -65,6 +65,10 @@
 /* Blocks up to about a page leave few of a slab's pages untouched, so huge pages waste little. */
 #define FB_DENSE_STRIDE 4200
 
+/* But a stripe's newest slab may hardly be touched. So a class gets huge pages only once it has
+ * this much for each stripe. */
+#define FB_DENSE_FROM (480 * FB_KIB)
+
 /* ---- The heap ---- */
 
 /* The idle pages that it keeps for large blocks before it has seen a cycle that needs more. */

@@ -113,6 +113,60 @@ Test(growth, a_direct_mapping_among_16000) {
     expect_no_rise(map_and_unmap, many_direct_mappings);
 }
 
+static void hold_2_gib(void) {
+    for (size_t i = 0; i < 2 * GIB / (16 * KIB); i++) {
+        CHECK(fb_malloc(16 * KIB) != NULL);
+    }
+}
+
+static void use_and_trim(void) {
+    fb_free(fb_malloc(100));
+    fb_trim();
+}
+
+Test(growth, a_trim_beside_2_gib_that_are_in_use) {
+    CHECK(fb_malloc(16 * KIB) != NULL && fb_malloc(100) != NULL);
+    expect_no_rise(use_and_trim, hold_2_gib);
+}
+
+static void park(size_t index, void *context) {
+    (void)index, (void)context;
+    fb_free(fb_malloc(100));
+    crew_park();
+}
+
+static void many_threads_come_and_go(void) {
+    crew_join(crew_start_and_park(2000, park, NULL));
+}
+
+static void read_statistics(void) {
+    CHECK(stats_named(NULL).in_use == 0);
+}
+
+Test(growth, statistics_after_2000_threads_have_gone) {
+    fb_free(fb_malloc(100));
+    expect_no_rise(read_statistics, many_threads_come_and_go);
+}
+
+static void *other_object;
+
+/* What a class macro's delete asks about an object of a larger subclass. */
+static void look_for_its_pool(void) {
+    CHECK(fb_pool_find_(other_object) == NULL);
+}
+
+Test(growth, a_delete_where_a_pool_once_had_a_peak_among_80000) {
+    static void *blocks[100000];
+    fb_pool *pool = make_pool((fb_pool_config){.block_size = 64});
+    for (size_t i = 0; i < COUNT_OF(blocks); i++) {
+        fb_pool_note_(pool, blocks[i] = fb_pool_alloc(pool));
+    }
+    cr_assert_eq(fb_pool_find_(blocks[0]), pool);
+    fb_pool_free_bulk(pool, blocks, COUNT_OF(blocks));
+    other_object = fb_malloc(100);
+    expect_no_rise(look_for_its_pool, many_pools);
+}
+
 /* An exit is a flush. It passes over all but one in 1,024 of the pools that it never used. */
 Test(growth, a_flush_among_80000_pools) {
     use_and_flush();
