@@ -4,8 +4,8 @@
  * xalloc of bounded classes with `threads` == 0.
  *
  * Up to 1 MiB, a call that succeeds runs a bounded number of instructions whatever the heap holds.
- * Apart from a thread's set-up, an allocation asks the OS only if its class must grow, and a free
- * only for a block over 32 KiB.
+ * Apart from a thread's set-up, an allocation asks the OS only as the heap takes new pages, and a
+ * free only for a block over 32 KiB. With FBMT_DECAY, such an allocation may call pthread_create.
  */
 #ifndef FBMT_MALLOC_H
 #define FBMT_MALLOC_H
@@ -43,17 +43,18 @@ FB_API bool fb_owns(const void *address);
 
 /*
  * Prefaults `count` more blocks of that size, and keeps them for their class through fb_decay and
- * fb_trim. They are not locked, and other threads may take or cache them. For
- * fb_aligned_alloc, add the alignment to the size, less that of max_align_t. For a bounded class,
- * all the xalloc's storage is prefaulted. Fails with FB_BAD_SIZE (no class is that large: 1 MiB in
- * the built-in xalloc; or the total overflows) or FB_NO_MEMORY (the OS refused, or `count` is past
- * a bounded class's capacity), and then nothing stays reserved.
+ * fb_trim. A cycle within them keeps to the shortest calls, however large it is. They are not
+ * locked, and other threads may take or cache them. For fb_aligned_alloc, add the alignment to the
+ * size, less that of max_align_t. For a bounded class, all the xalloc's storage is prefaulted.
+ * Fails with FB_BAD_SIZE (no class is that large: 1 MiB in the built-in xalloc; or the total
+ * overflows) or FB_NO_MEMORY (the OS refused, or `count` is past a bounded class's capacity), and
+ * then nothing stays reserved.
  */
 FB_API fb_status fb_reserve(size_t size, size_t count);
 
 /* Does this thread's one-time set-up now, and faults in the library's code, a shared table of
- * 1 MiB, and up to 16 KiB of stack, however small that is. Fails with FB_NO_MEMORY; the thread
- * still works, maybe uncached. */
+ * 128 KiB, and up to 16 KiB of stack, however small that is. Its caches of growing pools then start
+ * at 32 KiB, not empty. Fails with FB_NO_MEMORY; the thread still works, maybe uncached. */
 FB_API fb_status fb_thread_init(void);
 
 /* Hands back this thread's magazines in every pool, as its exit does, so another thread may take
@@ -65,9 +66,9 @@ FB_API void fb_thread_flush(void);
  * returned. The cost is as for fb_decay. */
 FB_API size_t fb_trim(void);
 
-/* Returns to the OS what has lain idle since the last call, and spares what a running cycle uses.
+/* Returns to the OS what has lain idle since the last call, and spares a running cycle's pages.
  * It is for a housekeeping thread to call every few seconds, which FBMT_DECAY can do for you. Gives
- * the bytes returned. The cost is in proportion to the pools, their slabs and the idle blocks. */
+ * the bytes returned. The cost is in proportion to the pools and to what is idle. */
 FB_API size_t fb_decay(void);
 
 FB_END_

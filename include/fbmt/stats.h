@@ -14,7 +14,7 @@ typedef struct fb_stats {
     const char *name;  /* never NULL; lives as long as the pool. A class bears its xalloc's name. */
     size_t block_size; /* 0: the row for an xalloc's large blocks */
     size_t capacity;   /* 0: it grows */
-    size_t created;    /* blocks made, less those of slabs that were released */
+    size_t created;    /* blocks made, less those whose memory went to other sizes */
     size_t in_use;
     size_t cached; /* in threads' magazines */
     size_t peak;   /* may count cached blocks; never falls short of the most that were in use */

@@ -66,9 +66,9 @@ FB_API void *fb_xalloc_aligned_alloc(fb_xalloc *xalloc, size_t alignment, size_t
 FB_API bool fb_xalloc_owns(const fb_xalloc *xalloc, const void *address);
 
 /* Shows each block that is out: see fb_block_visitor. NULL is the built-in xalloc, whatever the
- * default. The cost is in proportion to the xalloc's memory. On Windows, no trim or decay may run
- * beside it. It can read a word of a block that changes hands meanwhile, which is harmless but a
- * race to ThreadSanitizer: see docs/debugging.md. */
+ * default. The cost is in proportion to the xalloc's memory. It can read a word of a block that
+ * changes hands meanwhile, which is harmless but a race to ThreadSanitizer: see
+ * docs/debugging.md. */
 FB_API size_t fb_xalloc_visit(fb_xalloc *xalloc, fb_block_visitor *visit, void *context);
 
 /* Sets where fb_malloc draws from, and returns the setting that it replaces. NULL stands for the
