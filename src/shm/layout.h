@@ -30,7 +30,8 @@
 
 typedef struct fb_shm_lobby {
     _Atomic uint32_t opens;
-    _Atomic uint32_t vacated; /* a hint: the place that was last given up, plus one; or 0 */
+    _Atomic uint32_t vacated;  /* a hint: the place that was last given up, plus one; or 0 */
+    _Atomic uint32_t searched; /* a hint: the last owner that an open asked about; or 0 */
 } fb_shm_lobby;
 
 typedef struct fb_shm_header {

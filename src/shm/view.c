@@ -9,6 +9,7 @@
 
 #define MOST_TRIES 100 /* of an open whose pool keeps being unlinked under it */
 #define SUSPECTS 256
+#define SUSPECTS_OF_AN_OPEN 32
 
 static size_t view_size(void) {
     return fb_round(sizeof(fb_shm), fb_os_page_size());
@@ -104,6 +105,79 @@ static void leave(fb_shm *view) {
     fb_env_allow_cancel(allowed);
 }
 
+/* The lowest names past `after` that a sweep has met, in order; and later the dead among them. */
+typedef struct suspects {
+    bool sent_too, all_dead;
+    uint32_t self, after, most, count;
+    uint32_t names[SUSPECTS];
+} suspects;
+
+static fb_shm_fate at_recovery(uint32_t state, void *context) {
+    suspects *list = context;
+    uint32_t name = state & FB_SHM_NAME;
+    if (name <= list->after || name == list->self || name == FB_SHM_CLOSED ||
+        (state == name && !list->sent_too)) {
+        return FB_SHM_KEEP;
+    }
+    uint32_t at = 0;
+    for (uint32_t step = 1U << fb_highest_bit(list->count | 1); step != 0; step /= 2) {
+        at += at + step <= list->count && list->names[at + step - 1] < name ? step : 0;
+    }
+    if (at < list->count && list->names[at] == name) {
+        return list->all_dead ? FB_SHM_DROP : FB_SHM_KEEP;
+    }
+    if (!list->all_dead && at < list->most) {
+        list->count += list->count < list->most;
+        memmove(list->names + at + 1, list->names + at, (list->count - 1 - at) * sizeof name);
+        list->names[at] = name;
+    }
+    return FB_SHM_KEEP;
+}
+
+/* Looks at up to `most` owners past *after, and moves that on, or to 0 if they were the last.
+ * One sweep lists them, the kernel is asked once about each, and a second sweep frees. An owner had
+ * its lock before it had any block, so one that is then found without is gone for good. */
+static size_t recover_next(const fb_shm *view, bool sent_too, uint32_t most, uint32_t *after) {
+    suspects list = {sent_too, .self = fb_shm_is_ours(view) ? view->self : 0, .after = *after,
+                     .most = most};
+    fb_shm_table_sweep(&view->table, view->self, at_recovery, &list);
+    *after = list.count == most ? list.names[most - 1] : 0;
+    uint32_t dead = 0;
+    for (uint32_t i = 0; i < list.count; i++) {
+        list.names[dead] = list.names[i];
+        dead += fb_object_is_unlocked(&view->object, FB_SHM_NAME_LOCKS + list.names[i]);
+    }
+    list.count = dead;
+    list.all_dead = true;
+    return dead != 0 && fb_object_is_open(&view->object)
+               ? fb_shm_table_sweep(&view->table, view->self, at_recovery, &list)
+               : 0;
+}
+
+size_t fb_shm_recover(const fb_shm *view, bool sent_too) {
+    int saved = errno;
+    size_t freed = 0;
+    uint32_t after = 0;
+    do {
+        freed += recover_next(view, sent_too, SUSPECTS, &after);
+    } while (after != 0);
+    errno = saved;
+    return freed;
+}
+
+/* The kernel answers each question from a list of all views, so if each open asked about every
+ * owner, n opens would take n^3 steps. Opens go round the owners instead, each from where the last
+ * one stopped. */
+static void recover_a_share(const fb_shm *view) {
+    uint32_t after = fb_get(lobby_of(view)->searched);
+    bool from_first = after == 0;
+    recover_next(view, false, SUSPECTS_OF_AN_OPEN, &after);
+    if (after == 0 && !from_first) {
+        recover_next(view, false, SUSPECTS_OF_AN_OPEN, &after);
+    }
+    fb_set(lobby_of(view)->searched, after);
+}
+
 static fb_status start_view(fb_shm *view, unsigned flags) {
     size_t windows = (view->table.capacity - 1) / view->table.window + 1;
     fb_set(view->rover, (uint32_t)(view->place % windows * view->table.window));
@@ -112,7 +186,7 @@ static fb_status start_view(fb_shm *view, unsigned flags) {
     view->outsider.measure = measure;
     fb_shm_table_upgrade(&view->table,
                          (_Atomic uint32_t *)(view->start + offsetof(fb_shm_header, version)));
-    fb_shm_recover(view, false);
+    recover_a_share(view);
     const fb_storage storage = {FB_FROM_OUTSIDE, (char *)view, view->start, view_size(),
                                 view->size};
     fb_group_open(&view->group, &storage, view, view->name, NULL);
@@ -181,60 +255,6 @@ static fb_shm_fate at_recall(uint32_t state, void *view) {
 size_t fb_shm_recall(fb_shm *pool) {
     return fb_shm_check_ours(pool) ? fb_shm_table_sweep(&pool->table, pool->self, at_recall, pool)
                                    : 0;
-}
-
-/* The lowest names past `after` that a sweep has met, in order; and later the dead among them. */
-typedef struct suspects {
-    bool sent_too, all_dead;
-    uint32_t self, after, count;
-    uint32_t names[SUSPECTS];
-} suspects;
-
-static fb_shm_fate at_recovery(uint32_t state, void *context) {
-    suspects *list = context;
-    uint32_t name = state & FB_SHM_NAME;
-    if (name <= list->after || name == list->self || name == FB_SHM_CLOSED ||
-        (state == name && !list->sent_too)) {
-        return FB_SHM_KEEP;
-    }
-    uint32_t at = 0;
-    for (uint32_t step = 1U << fb_highest_bit(list->count | 1); step != 0; step /= 2) {
-        at += at + step <= list->count && list->names[at + step - 1] < name ? step : 0;
-    }
-    if (at < list->count && list->names[at] == name) {
-        return list->all_dead ? FB_SHM_DROP : FB_SHM_KEEP;
-    }
-    if (!list->all_dead && at < SUSPECTS) {
-        list->count += list->count < SUSPECTS;
-        memmove(list->names + at + 1, list->names + at, (list->count - 1 - at) * sizeof name);
-        list->names[at] = name;
-    }
-    return FB_SHM_KEEP;
-}
-
-/* One sweep lists the owners, the kernel is asked once about each, and a second sweep frees. An
- * owner had its lock before it had any block, so one that is then found without is gone for good.
- */
-size_t fb_shm_recover(const fb_shm *view, bool sent_too) {
-    int saved = errno;
-    size_t freed = 0;
-    for (uint32_t after = 0; after != FB_SHM_NAME;) {
-        suspects list = {sent_too, .self = fb_shm_is_ours(view) ? view->self : 0, .after = after};
-        fb_shm_table_sweep(&view->table, view->self, at_recovery, &list);
-        after = list.count == SUSPECTS ? list.names[SUSPECTS - 1] : FB_SHM_NAME;
-        uint32_t dead = 0;
-        for (uint32_t i = 0; i < list.count; i++) {
-            list.names[dead] = list.names[i];
-            dead += fb_object_is_unlocked(&view->object, FB_SHM_NAME_LOCKS + list.names[i]);
-        }
-        list.count = dead;
-        list.all_dead = true;
-        if (dead != 0 && fb_object_is_open(&view->object)) {
-            freed += fb_shm_table_sweep(&view->table, view->self, at_recovery, &list);
-        }
-    }
-    errno = saved;
-    return freed;
 }
 
 size_t fb_shm_reclaim(fb_shm *pool) {

@@ -67,6 +67,38 @@ Test(costs, an_open_does_not_try_every_place) {
     cr_assert_leq(count_calls(open_all, reopen_each), 2 * one * VIEWS);
 }
 
+static void open_holders(void) {
+    for (size_t i = 0; i < VIEWS; i++) {
+        CHECK(fb_shm_alloc(open_view()) != NULL);
+    }
+}
+
+Test(costs, an_open_does_not_ask_about_every_holder) {
+    size_t one = count_calls(open_one, open_one);
+    cr_assert_leq(count_calls(open_one, open_holders), (one + 3 + 2 * 32) * VIEWS);
+}
+
+static void die_with_a_block(void) {
+    CHECK(fb_shm_alloc(open_view()) != NULL);
+}
+
+Test(costs, opens_take_turns_to_find_the_dead_among_many) {
+    enum { LIVING = 100 };
+    fb_shm *view = open_view();
+    for (size_t round = 1; round <= 3; round++) {
+        for (size_t i = 0; i < LIVING; i++) {
+            cr_assert_not_null(fb_shm_alloc(open_view()));
+        }
+        count_calls(die_with_a_block, open_one);
+        for (size_t i = 0; i <= round * LIVING / 32 + 1; i++) {
+            fb_shm_close(open_view());
+        }
+        fb_stats stats;
+        fb_shm_stats(view, &stats);
+        cr_assert_eq(stats.cached, round * LIVING);
+    }
+}
+
 static size_t owners, apart;
 
 /* In turn, and the highest name first. */
