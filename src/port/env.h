@@ -16,6 +16,12 @@
 #endif
 #define FB_PATH_SIZE 4096
 
+#ifdef FB_DROP_IN
+#define FB_IS_DROP_IN true
+#else
+#define FB_IS_DROP_IN false
+#endif
+
 /* ---- For any thread at any time, in signal handlers too ---- */
 
 /* False while the C library has yet to set up the environment. No system call. */

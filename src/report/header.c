@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 size_t fb_plan_print(const fb_choice *plan, char *text) {
@@ -19,36 +20,33 @@ size_t fb_plan_print(const fb_choice *plan, char *text) {
                        " \\\n    X(%zu, %" PRIu64 ") /* peak %" PRIu64 ", waste %u%% */",
                        each->size, each->capacity, each->peak, each->waste);
     }
-    *at++ = '\n';
-    return (size_t)(at - text);
+    return (size_t)(at - text) + (size_t)snprintf(at, (size_t)(end - at), "\n");
 }
 
-static bool begins(const char *at, const char *end, const char *start) {
-    return (size_t)(end - at) >= strlen(start) && memcmp(at, start, strlen(start)) == 0;
+/* Past the next `wanted`, or at the end. */
+static const char *past_text(const char *at, const char *wanted) {
+    const char *found = strstr(at, wanted);
+    return found != NULL ? found + strlen(wanted) : at + strlen(at);
 }
 
-/* Where `wanted` next begins, or the end. */
-static const char *seek_text(const char *at, const char *end, const char *wanted) {
-    while (at < end && !begins(at, end, wanted)) {
-        at++;
-    }
-    return at;
+static bool begins(const char *at, const char *start) {
+    return strncmp(at, start, strlen(start)) == 0;
 }
 
-bool fb_is_plan(const char *text, size_t length) {
-    const char *end = text + length;
+bool fb_is_plan(const char *text, uint64_t *blocks) {
     bool found = false, in_macro = false;
-    for (const char *at = text; at < end;) {
-        if (begins(at, end, "/*")) {
-            at = seek_text(at + 2, end, "*/");
-            at += fb_min(2, (size_t)(end - at));
-        } else if (begins(at, end, "//")) {
-            at = seek_text(at, end, "\n");
-        } else if (begins(at, end, "\\\n") || begins(at, end, "\\\r\n")) {
-            at = seek_text(at, end, "\n") + 1;
+    *blocks = 0;
+    for (const char *at = text; *at != '\0';) {
+        if (begins(at, "/*")) {
+            at = past_text(at + 2, "*/");
+        } else if (begins(at, "//")) {
+            at += strcspn(at, "\n");
+        } else if (begins(at, "\\\n") || begins(at, "\\\r\n")) {
+            at = past_text(at, "\n");
         } else if (in_macro || *at == ' ' || (*at >= '\t' && *at <= '\r')) {
+            *blocks += *at == ',' ? strtoull(at + 1, NULL, 10) : 0;
             in_macro &= *at++ != '\n';
-        } else if (begins(at, end, "#define FB_PLAN_")) {
+        } else if (begins(at, "#define FB_PLAN_")) {
             found = in_macro = true;
         } else {
             return false;

@@ -15,6 +15,7 @@
 #include <string.h>
 
 #define OWNER "FBMT_PLAN_OWNER"
+#define IDLE_RUN "This run allocated nothing, or next to it. The old plan stays until you delete it"
 #define NO_STREAM "Not a descriptor that is open for writing"
 
 static uint64_t claimant; /* 0: nobody */
@@ -100,19 +101,27 @@ static const char *find_destination(void) {
     return plan_descriptor < 0 || fb_env_keep_for_plan(plan_descriptor) ? NULL : NO_STREAM;
 }
 
-/* Nothing of the user's may be lost: only a plan is replaced, and not by one that serves nothing.
- */
-static const char *check_file(bool has_demands) {
-    size_t length = sizeof plan_text;
+/* Under the drop-in even a run that only prints its usage allocates, for stdio and the locale. So
+ * there a run must make a call for every tenth block of the old plan, or else a thousand. */
+static bool is_idle_run(uint64_t requests, uint64_t old_blocks) {
+    return requests == 0 || (FB_IS_DROP_IN && requests < 1000 && requests < old_blocks / 10);
+}
+
+/* Nothing of the user's may be lost: only a plan is replaced, and not after an idle run. */
+static const char *check_file(uint64_t requests) {
+    size_t length = sizeof plan_text - 1;
     const char *failure =
         plan_descriptor < 0 ? fb_env_inspect(full_path, plan_text, &length) : NULL;
     if (plan_descriptor >= 0 || failure != NULL || length == 0) {
         return failure;
     }
-    if (length == sizeof plan_text || !fb_is_plan(plan_text, length)) {
+    plan_text[length] = '\0';
+    uint64_t blocks;
+    if (length == sizeof plan_text - 1 || strlen(plan_text) != length ||
+        !fb_is_plan(plan_text, &blocks)) {
         return "It holds something other than a plan, and stays as it is";
     }
-    return has_demands ? NULL : "This run allocated nothing, so the old plan stays";
+    return is_idle_run(requests, blocks) ? IDLE_RUN : NULL;
 }
 
 void fb_planner_claim(const fb_settings *settings, bool quietly) {
@@ -124,7 +133,7 @@ void fb_planner_claim(const fb_settings *settings, bool quietly) {
     if (failure == NULL) {
         /* The claim stands even if this fails, since the program may yet make the directory. */
         claimant = fb_env_process();
-        failure = check_file(true);
+        failure = check_file(UINT64_MAX);
     }
     if (failure != NULL && !quietly) {
         complain_of_plan(failure);
@@ -140,7 +149,7 @@ void fb_planner_finish(const fb_settings *settings) {
     }
     fb_profile_close(&profile);
     const char *failure = fb_choose(&profile, settings->margin, settings->most_classes, &choice);
-    if (failure == NULL && (failure = check_file(profile.count != 0)) == NULL) {
+    if (failure == NULL && (failure = check_file(profile.requests)) == NULL) {
         size_t length = fb_plan_print(&choice, plan_text);
         failure = plan_descriptor >= 0 ? fb_env_send_plan(plan_text, length)
                                        : fb_env_replace(full_path, plan_text, length);

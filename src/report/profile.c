@@ -85,13 +85,14 @@ void fb_profile_close(fb_profile *profile) {
     bool complete = !fb_get(incomplete);
     profile->threads = fb_get(threads);
     profile->oversized = fb_get(oversized);
-    profile->count = profile->history_count = 0;
+    profile->requests = profile->count = profile->history_count = 0;
     for (size_t bin = 0; bin < FB_BINS; bin++) {
         tally *counts = &tallies[bin];
         fb_demand demand = {bin, fb_get(counts->largest), fb_get(counts->peak),
                             fb_get(counts->requests), fb_get(counts->bytes)};
         if (demand.peak != 0 && demand.largest != 0) {
             profile->demands[profile->count++] = demand;
+            profile->requests += demand.requests;
         }
     }
     for (size_t i = 0; i < FB_PROFILE_HISTORIES; i++) {

@@ -16,6 +16,7 @@ typedef struct fb_demand {
 
 typedef struct fb_profile {
     size_t threads;
+    uint64_t requests;
     bool oversized; /* a block was larger than any class can be */
     size_t count;
     fb_demand demands[FB_BINS]; /* of the bins that were used, in order */

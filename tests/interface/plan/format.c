@@ -33,7 +33,7 @@ Test(format, the_writer_keeps_to_version_1) {
     fclose(file);
     cr_assert_eq(length, strlen(expected));
     cr_assert_arr_eq(written, expected, length);
-    cr_assert(fb_is_plan(expected, length));
+    cr_assert(fb_is_plan(expected, &(uint64_t){0}));
 }
 
 Test(format, the_longest_plan_fits_and_is_a_plan) {
@@ -43,7 +43,7 @@ Test(format, the_longest_plan_fits_and_is_a_plan) {
         choice.classes[i] = (fb_chosen_class){SIZE_MAX, UINT64_MAX, UINT64_MAX, UINT_MAX};
     }
     size_t length = fb_plan_print(&choice, text);
-    cr_assert(length < FB_PLAN_ROOM && fb_is_plan(text, length));
+    cr_assert(length < FB_PLAN_ROOM && fb_is_plan(text, &(uint64_t){0}));
 }
 
 #define LIST "#define FB_PLAN_CLASSES(X) \\\n X(8, 1)"
@@ -56,9 +56,9 @@ Test(format, an_edited_plan_is_one_and_a_source_file_is_not) {
         "/* notes */\n", "/* " LIST,          "/*/",           "int x;\n" LIST,
         LIST "\nint x;", LIST " // \nint x;", "#define N 1\n", "/* FB_PLAN_CLASSES */ int x;"};
     for (size_t i = 0; i < sizeof plans / sizeof *plans; i++) {
-        cr_assert(fb_is_plan(plans[i], strlen(plans[i])), "%s", plans[i]);
+        cr_assert(fb_is_plan(plans[i], &(uint64_t){0}), "%s", plans[i]);
     }
     for (size_t i = 0; i < sizeof others / sizeof *others; i++) {
-        cr_assert_not(fb_is_plan(others[i], strlen(others[i])), "%s", others[i]);
+        cr_assert_not(fb_is_plan(others[i], &(uint64_t){0}), "%s", others[i]);
     }
 }

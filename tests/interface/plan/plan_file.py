@@ -7,7 +7,9 @@ import tempfile
 import unittest
 from pathlib import Path
 
-OLD = Path(__file__).with_name("version1.inc").read_text()
+STORED = Path(__file__).with_name("version1.inc").read_text()
+# So few blocks that under the drop-in too a run with one allocation replaces it.
+OLD = STORED.replace("X(24, 120)", "X(24, 2)")
 
 
 class PlanFile(unittest.TestCase):
@@ -30,7 +32,7 @@ class PlanFile(unittest.TestCase):
 
     def test_the_stored_plan_is_what_its_run_gives(self):
         self.assertEqual(self.record("20 " * 100 + "1000 " * 7 + "100000"), "")
-        self.assertEqual(self.plan.read_text(), OLD)
+        self.assertEqual(self.plan.read_text(), STORED)
         self.assertEqual(os.listdir(self.folder), ["plan.h"])
 
     def test_margin_and_most_classes(self):

@@ -46,6 +46,15 @@ class Reports(unittest.TestCase):
                 self.assertRegex(plan, "threads seen: 4[12]")
                 self.assertEqual("X(23000, 2)" in plan, first != "preinit")
 
+    def test_a_run_that_prints_its_usage_leaves_a_good_plan(self):
+        with tempfile.TemporaryDirectory() as folder:
+            plan = Path(folder, "plan.h")
+            for blocks, stays in (5000, True), (10, False):
+                old = f"#define FB_PLAN_CLASSES(X) X(24, {blocks}) X(200, 3)\n"
+                plan.write_text(old)
+                complaint, _ = run("/bin/ls", "--help", FBMT_PLAN=plan, FBMT_STATS="")
+                self.assertEqual((plan.read_text() == old, complaint.count("\n")), (stays, stays))
+
     def test_a_program_that_closes_stderr(self):
         report, plan = run("/bin/ls", "/")
         self.assertTrue(json.loads(report)["pools"])
