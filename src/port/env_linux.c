@@ -6,6 +6,7 @@
 #include "port/write_linux.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <fbmt/version.h>
 #include <link.h>
 #include <pthread.h>
@@ -62,13 +63,111 @@ bool fb_env_export(char *entry) {
     return true;
 }
 
-/* ---- The end of the process ---- */
+/* ---- The end of a library, or of the process ---- */
 
 /* Weak, so that neither a static link nor an older glibc needs libdl. */
 #pragma weak dladdr1
 #pragma weak dlerror
 #pragma weak dlinfo
 #pragma weak dlsym
+
+#if defined(FB_ARCHIVE) || defined(FB_SINGLE_FILE)
+#define MAY_BE_UNLOADED true
+#else /* our own shared libraries stay loaded */
+#define MAY_BE_UNLOADED false
+#endif
+
+static void (*unload_hook)(void);
+
+#ifdef __GLIBC__
+#include <execinfo.h>
+
+static struct link_map *object_of(const void *address, Dl_info *found) {
+    void *object;
+    return dladdr1 != NULL && dladdr1(address, found, &object, RTLD_DL_LINKMAP) ? object : NULL;
+}
+
+/* Otherwise dlmopen loaded it, with a libc of its own. */
+static bool is_beside_program(struct link_map *object) {
+    Lmid_t space;
+    return object != NULL && dlinfo(object, RTLD_DI_LMID, &space) == 0 && space == LM_ID_BASE;
+}
+
+/* The program comes first in the list, and what precedes the dynamic linker was loaded with it. */
+const void *fb_os_library_of(const void *address) {
+    struct link_map *object = object_of(address, &(Dl_info){0});
+    if (!is_beside_program(object)) {
+        return object;
+    }
+    uintptr_t linker = getauxval(AT_BASE); /* 0 if it was run as a program */
+    for (const struct link_map *before = object->l_prev; before != NULL; before = before->l_prev) {
+        if (linker == 0 || before->l_addr == linker) {
+            return object;
+        }
+    }
+    return NULL;
+}
+
+/* Only the callers of a destructor tell a dlclose from an exit. The order of exit handlers does
+ * not, for a library that was loaded before main. */
+fb_ending fb_os_ending(void) {
+    enum { MOST_FRAMES = 32 };
+    void *frames[MOST_FRAMES];
+    int saved = errno;
+    int count = backtrace(frames, MOST_FRAMES);
+    errno = saved;
+    for (int i = 0; i < count; i++) {
+        Dl_info caller;
+        if (object_of((char *)frames[i] - 1, &caller) != NULL && caller.dli_sname != NULL &&
+            (strcmp(caller.dli_sname, "exit") == 0 || strcmp(caller.dli_sname, "dlclose") == 0)) {
+            return *caller.dli_sname == 'e' ? FB_AT_EXIT : FB_AT_UNLOAD;
+        }
+    }
+    return FB_AT_EITHER;
+}
+
+/*
+ * No destructor is late enough for the last hook: a program's runs before those of all its
+ * libraries, and ours before that of any library that does not link us. But glibc runs all
+ * destructors from one exit handler. So a handler for no object in particular runs after them all,
+ * if it is registered either before that one or while it runs. A libc that dlmopen loaded runs no
+ * handler after the destructors. And our code must not have been unloaded by then.
+ */
+FB_INLINE bool can_defer(void) {
+    return is_beside_program(object_of((const void *)&unload_hook, &(Dl_info){0})) &&
+           (!MAY_BE_UNLOADED || fb_os_library_of((const void *)&unload_hook) == NULL);
+}
+#else /* musl unloads nothing, and runs no handler after the destructors */
+const void *fb_os_library_of(const void *address) {
+    (void)address;
+    return NULL;
+}
+
+fb_ending fb_os_ending(void) {
+    return FB_AT_EXIT;
+}
+
+FB_INLINE bool can_defer(void) {
+    return false;
+}
+#endif
+
+void fb_os_at_unload(void (*hook)(void)) {
+    if (MAY_BE_UNLOADED && fb_os_library_of((const void *)&unload_hook) != NULL) {
+        unload_hook = hook;
+        fb_os_ending(); /* the first backtrace opens a file, which a sandbox may forbid later */
+    }
+}
+
+static void run_unload_hook(void) {
+    if (unload_hook != NULL && fb_os_ending() == FB_AT_UNLOAD) {
+        unload_hook();
+    }
+}
+
+/* A destructor of priority 100, which follows all that a program may write. */
+__attribute__((section(".fini_array.00100"),
+               used)) static void (*last_destructor)(void) = run_unload_hook;
 
 static void (*last_hook)(void);
 static bool hook_is_pending; /* it is the destructor's to run or to put off */
@@ -84,34 +183,6 @@ static void run_last_hook(void *unused) {
 
 /* NOLINTNEXTLINE(bugprone-reserved-identifier) */
 int __cxa_atexit(void (*handler)(void *), void *argument, void *object);
-
-/*
- * No destructor is late enough: a program's runs before those of all its libraries, and ours before
- * that of any library that does not link us. But glibc runs all destructors from one exit handler.
- * So a handler for no object in particular runs after them all, if it is registered either before
- * that one or while it runs. Other C libraries run no handler after the destructors, and neither
- * does one that dlmopen loaded. And our code must not have been unloaded by then.
- */
-FB_INLINE bool can_defer(void) {
-#ifdef __GLIBC__
-    Dl_info unused;
-    struct link_map *object;
-    Lmid_t space;
-    if (dladdr1 == NULL || dladdr1(&defers, &unused, (void **)&object, RTLD_DL_LINKMAP) == 0 ||
-        dlinfo(object, RTLD_DI_LMID, &space) != 0 || space != LM_ID_BASE) {
-        return false;
-    }
-#if defined(FB_ARCHIVE) || defined(FB_SINGLE_FILE)
-    /* Our own libraries are never unloaded. Nor is any that precedes the dynamic linker. */
-    while (object != NULL && object->l_addr != getauxval(AT_BASE)) {
-        object = object->l_next;
-    }
-#endif
-    return object != NULL;
-#else
-    return false;
-#endif
-}
 
 void fb_env_at_exit(void (*hook)(void)) {
     last_hook = hook;

@@ -5,13 +5,11 @@
 #include "port/os.h"
 #include "port/tools.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <time.h>
@@ -212,28 +210,12 @@ static FB_NOINLINE void prefault_libc(void) {
 
 /* The linker's bounds of the program or library that we are in, without its zeroed data. */
 FB_INTERNAL const char __ehdr_start[], _edata[]; /* NOLINT(bugprone-reserved-identifier) */
-#define FILE_START ((uintptr_t)__ehdr_start)
-#define FILE_SIZE ((uintptr_t)_edata - FILE_START)
 
 FB_NOINLINE void fb_os_prefault_self(void) {
     KEEP_ERRNO;
-    populate(FILE_START, FILE_SIZE, POPULATE_READ);
+    populate((uintptr_t)__ehdr_start, (uintptr_t)_edata - (uintptr_t)__ehdr_start, POPULATE_READ);
     prefault_libc();
     prefault_stack();
-}
-
-/* Weak, since an older glibc has it in libdl. A program without that unloads nothing. */
-#pragma weak dladdr
-
-static const void *object_of(const void *address) {
-    Dl_info found;
-    return dladdr != NULL && dladdr(address, &found) != 0 ? found.dli_fbase : NULL;
-}
-
-const void *fb_os_library_of(const void *address) {
-    KEEP_ERRNO;
-    const void *object = object_of(address);
-    return object != object_of((const void *)getauxval(AT_PHDR)) ? object : NULL;
 }
 
 unsigned fb_os_processors(void) {
@@ -369,51 +351,6 @@ void fb_os_nap(void) {
     nanosleep(&(struct timespec){.tv_nsec = 50000}, NULL);
     pthread_setcancelstate(state, &state);
 }
-
-/* ---- The end of a plugin ---- */
-
-static void (*unload_hook)(void);
-
-#if defined(__GLIBC__) && (defined(FB_ARCHIVE) || defined(FB_SINGLE_FILE))
-#include <execinfo.h>
-
-/* Only the callers of a destructor tell a dlclose from an exit. The order of exit handlers does
- * not, for a library that was loaded before main. If they cannot be traced, the memory stays. */
-bool fb_os_is_unloading(void) {
-    KEEP_ERRNO;
-    enum { MOST_FRAMES = 32 };
-    void *frames[MOST_FRAMES];
-    bool in_program = getauxval(AT_ENTRY) - FILE_START < FILE_SIZE;
-    int count = !in_program && dladdr != NULL ? backtrace(frames, MOST_FRAMES) : 0;
-    for (int i = 0; i < count; i++) {
-        Dl_info caller;
-        if (dladdr((char *)frames[i] - 1, &caller) != 0 && caller.dli_sname != NULL &&
-            (strcmp(caller.dli_sname, "exit") == 0 || strcmp(caller.dli_sname, "dlclose") == 0)) {
-            return *caller.dli_sname == 'd';
-        }
-    }
-    return false;
-}
-#else /* the shared libraries stay loaded, and musl unloads nothing */
-bool fb_os_is_unloading(void) {
-    return false;
-}
-#endif
-
-void fb_os_at_unload(void (*hook)(void)) {
-    unload_hook = hook;
-    fb_os_is_unloading(); /* the first backtrace opens a file, which a sandbox may forbid later */
-}
-
-static void run_unload_hook(void) {
-    if (unload_hook != NULL && fb_os_is_unloading()) {
-        unload_hook();
-    }
-}
-
-/* A destructor of priority 100, which follows all that a program may write. */
-__attribute__((section(".fini_array.00100"),
-               used)) static void (*last_destructor)(void) = run_unload_hook;
 
 void fb_os_abort(void) {
     abort();

@@ -55,16 +55,17 @@ bool fb_os_at_thread_exit(void (*hook)(void));
  * that is memory. It changes none of it: a small stack may end there, and other data begin. */
 void fb_os_prefault_self(void);
 
-/* Where the shared library that holds an address begins. NULL for the program itself, which is
- * never unloaded, and for any other address. For destructors alone: it may take the loader's lock.
- */
+/* Stands for the shared library that holds an address. NULL for one that is known to stay loaded,
+ * for the program, and for any other address. It may take the loader's lock. */
 const void *fb_os_library_of(const void *address);
 
-/* For destructors: whether this code is surely being unloaded from a process that lives on. No
- * other thread can be in it then, unlike at an exit. */
-bool fb_os_is_unloading(void);
+/* Why the calling destructor runs. At an unload no other thread can be in its library, and at an
+ * exit that stays in memory. It may take the loader's lock, and call malloc. */
+typedef enum fb_ending { FB_AT_EXIT, FB_AT_UNLOAD, FB_AT_EITHER } fb_ending;
+fb_ending fb_os_ending(void);
 
-/* For a constructor. Has `hook` run in that case alone, after the other destructors. */
+/* For a constructor. Has `hook` run if this code is surely being unloaded, after its destructors.
+ */
 void fb_os_at_unload(void (*hook)(void));
 
 /* Changes in the child of a fork, whose other threads are gone for good. */

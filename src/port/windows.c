@@ -213,18 +213,19 @@ const void *fb_os_library_of(const void *address) {
     DWORD how =
         GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_UNCHANGED_REFCOUNT;
     HMODULE module;
-    bool found = fb_os_epoch() == 0 && GetModuleHandleExW(how, address, &module);
+    bool found = GetModuleHandleExW(how, address, &module);
     return found && module != GetModuleHandleW(NULL) ? module : NULL;
 }
 
-bool fb_os_is_unloading(void) {
-    return fb_get(is_shutting_down) != NULL && fb_os_library_of(image_start) != NULL;
+fb_ending fb_os_ending(void) {
+    shutdown_test *test = fb_get(is_shutting_down);
+    return test == NULL ? FB_AT_EITHER : test() ? FB_AT_EXIT : FB_AT_UNLOAD;
 }
 
 static void (*unload_hook)(void);
 
 static void run_unload_hook(void) {
-    if (fb_os_is_unloading()) {
+    if (fb_os_ending() == FB_AT_UNLOAD && fb_os_library_of(image_start) != NULL) {
         unload_hook();
     }
 }

@@ -2,7 +2,6 @@
  * The life cycle of a user's xalloc. Its metadata is [fb_xalloc][pools][each pool's
  * metadata][heap], and its blocks are [each bounded class][what the heap hands out].
  */
-#include "pool/registry.h"
 #include "port/class_list.h"
 #include "xalloc/xalloc.h"
 
@@ -221,37 +220,6 @@ size_t fb_xalloc_destroy(fb_xalloc *xalloc) {
     size_t large = fb_get(xalloc->large.out);
     return large + fb_group_destroy(&xalloc->group);
 }
-
-#if FB_HOSTED
-static void note_group(fb_group *group, void *noted) {
-    *(fb_group **)noted = group;
-}
-
-/*
- * A destructor cannot tell an unload from an exit, where other threads and later destructors may
- * still use these groups. So they only leave the registry, and go on working. They need not if it
- * goes with them, or once the program's own destructors have shown that this is an exit.
- */
-void fb_unload_(const void *inside) {
-    static _Atomic bool is_exit;
-    const void *library = fb_get(is_exit) ? NULL : fb_os_library_of(inside);
-    if (library == NULL) {
-        fb_set(is_exit, true);
-    }
-    if (library == NULL || library == fb_os_library_of((const void *)&is_exit)) {
-        return;
-    }
-    fb_malloc_forget(inside);
-    for (size_t number = 1; number <= fb_registry_size(); number++) {
-        fb_group *group = NULL;
-        fb_registry_visit_slot(number, note_group, (void *)&group);
-        if (group != NULL && fb_os_library_of(group) == library) {
-            fb_malloc_forget(fb_get(group->handle));
-            fb_registry_remove(group);
-        }
-    }
-}
-#endif
 
 fb_status fb_xalloc_prefault(fb_xalloc *xalloc, unsigned flags) {
     fb_status status = FB_BAD_CONFIG;

@@ -7,8 +7,30 @@
 #include <fbmt/malloc.h>
 #include <string.h>
 
-/* A trim leaves a class what was reserved. One that is zeroed opens at its next use.
- */
+static void note_group(fb_group *group, void *noted) {
+    *(fb_group **)noted = group;
+}
+
+/* The groups need not leave a registry that goes with them. They are not destroyed, and go on
+ * working: if this cannot be told from an exit, other threads may still be using them. */
+void fb_unload_(const void *inside) {
+    const void *library = fb_os_library_of(inside);
+    if (library == NULL || library == fb_os_library_of(&fb_shared_heap) ||
+        fb_os_ending() == FB_AT_EXIT) {
+        return;
+    }
+    fb_malloc_forget(inside);
+    for (size_t number = 1; number <= fb_registry_size(); number++) {
+        fb_group *group = NULL;
+        fb_registry_visit_slot(number, note_group, (void *)&group);
+        if (group != NULL && fb_os_library_of(group) == library) {
+            fb_malloc_forget(fb_get(group->handle));
+            fb_registry_remove(group);
+        }
+    }
+}
+
+/* A trim leaves a class what was reserved. One that is zeroed opens at its next use. */
 static void close_if_idle(fb_pool *pool) {
     fb_stats stats;
     fb_pool_measure(pool, &stats);
@@ -22,8 +44,8 @@ static void close_if_idle(fb_pool *pool) {
 }
 
 void fb_unload(void) {
-    if (fb_registry_size() ==
-        0) { /* the plugin's calls, and ours below, may lead to another copy */
+    /* The plugin's calls, and ours below, may lead to another copy of the library. */
+    if (fb_registry_size() == 0) {
         return;
     }
     fb_thread_end_all(fb_thread_flush);

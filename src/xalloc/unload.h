@@ -1,4 +1,5 @@
-/* The end of a plugin that holds its own copy of the library. */
+/* The end of a plugin: fb_unload_ for its static pools, and this for its own copy of the library.
+ */
 #ifndef FB_XALLOC_UNLOAD_H
 #define FB_XALLOC_UNLOAD_H
 

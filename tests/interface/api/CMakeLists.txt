@@ -31,3 +31,13 @@ foreach(macro ALLOC_DEFINE FB_NEW_FROM_OWN_POOL)
   add_dependencies(unloading plugin_${macro})
   add_test(NAME unloading_${macro} COMMAND unloading $<TARGET_FILE:plugin_${macro}>)
 endforeach()
+
+add_library(late_witness SHARED late_witness.c)
+target_link_libraries(late_witness PRIVATE test_support fbmt::fbmt)
+foreach(name IN ITEMS linked loaded)
+  add_library(exiting_${name} SHARED exiting_library.c)
+  target_link_libraries(exiting_${name} PRIVATE late_witness fbmt::fbmt)
+endforeach()
+fbmt_test_program(exiting SOURCES exiting.c LIBRARIES exiting_linked ${CMAKE_DL_LIBS}
+                  ARGS $<TARGET_FILE:exiting_loaded>)
+add_dependencies(exiting exiting_loaded)

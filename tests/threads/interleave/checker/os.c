@@ -192,6 +192,10 @@ const void *fb_os_library_of(const void *address) {
     return NULL;
 }
 
+fb_ending fb_os_ending(void) {
+    return FB_AT_EXIT;
+}
+
 unsigned fb_os_epoch(void) {
     return 0;
 }
