@@ -38,6 +38,7 @@ typedef struct fb_supply {
     _Atomic(fb_heap *) heap;
     fb_top idle;               /* empty slabs, which serve any class */
     _Atomic size_t idle_slabs; /* how many: never too few */
+    _Atomic size_t yielded[2]; /* see supply.c */
     _Atomic bool owes;         /* a slab took new pages, though the heap has too many idle ones */
 
     /* In a caller's buffer: */

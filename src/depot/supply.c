@@ -48,6 +48,22 @@ void fb_supply_give_idle(fb_supply *supply, char *slab) {
     fb_node_push(&supply->idle, number, node);
 }
 
+/* Pages that were purged to make way for slabs, or for other runs, show a cycle only when the other
+ * kind wants pages again. So their credit waits here until then. A race loses a little of it. */
+enum { FOR_SLABS, FOR_RUNS };
+
+static void yield(fb_supply *supply, int kind, size_t bytes) {
+    if (bytes != 0) {
+        fb_set(supply->yielded[kind], fb_sum(fb_get(supply->yielded[kind]), bytes));
+    }
+}
+
+static void redeem(fb_supply *supply, int kind) {
+    if (fb_get(supply->yielded[kind]) != 0) {
+        fb_idle_credit(fb_get(supply->heap), fb_exchange(&supply->yielded[kind], 0, relaxed));
+    }
+}
+
 /* Gives the heap that many bytes of empty slabs, as far as there are any. */
 static void hand_back(fb_supply *supply, size_t bytes, bool purge) {
     uint32_t number;
@@ -58,8 +74,8 @@ static void hand_back(fb_supply *supply, size_t bytes, bool purge) {
         fb_node_give(&fb_mapped_nodes, number);
         if (purge) {
             fb_tool_hide(slab, FB_SLAB_SIZE);
-            fb_idle_release(fb_get(supply->heap), arena, fb_area_granule(arena, slab),
-                            FB_SLAB_SIZE / FB_ARENA_GRANULE, false);
+            yield(supply, FOR_RUNS, fb_idle_release(fb_get(supply->heap), arena, fb_area_granule(arena, slab),
+                            FB_SLAB_SIZE / FB_ARENA_GRANULE));
         } else {
             fb_heap_give(fb_get(supply->heap), slab, FB_SLAB_SIZE);
         }
@@ -88,6 +104,8 @@ static bool take_or_grow(fb_supply *supply, size_t size, size_t alignment, fb_us
     fb_heap *heap = fb_get(supply->heap);
     size_t before = fb_get(heap->mapped);
     bool has_idle = fb_get(supply->idle_slabs) != 0;
+    bool is_slab = size == FB_SLAB_SIZE && alignment == FB_SLAB_SIZE;
+    redeem(supply, is_slab ? FOR_RUNS : FOR_SLABS);
     if (has_idle) {
         if (use != FB_DIRECT && fb_heap_take_dirty(heap, size, alignment, run)) {
             return true;
@@ -98,10 +116,10 @@ static bool take_or_grow(fb_supply *supply, size_t size, size_t alignment, fb_us
         return false;
     }
     /* A call that has a bound does one thing more at most. */
-    if (size == FB_SLAB_SIZE && alignment == FB_SLAB_SIZE) {
+    if (is_slab) {
         fb_set(supply->owes, fb_idle_has_excess(heap) && run->clean != 0);
     } else if (size > FB_LONG_RUN || (!has_idle && fb_get(heap->mapped) == before)) {
-        fb_idle_make_up_for(heap, run->clean);
+        yield(supply, FOR_RUNS, fb_idle_make_up_for(heap, run->clean));
     }
     return true;
 }
@@ -120,7 +138,7 @@ bool fb_supply_take(fb_supply *supply, size_t size, size_t alignment, fb_use use
 
 void fb_supply_settle(fb_supply *supply) {
     fb_set(supply->owes, false);
-    fb_idle_make_up_for(fb_get(supply->heap), FB_SLAB_SIZE);
+    yield(supply, FOR_SLABS, fb_idle_make_up_for(fb_get(supply->heap), FB_SLAB_SIZE));
 }
 
 bool fb_supply_resize(fb_supply *supply, fb_run *run, size_t size) {
@@ -130,7 +148,7 @@ bool fb_supply_resize(fb_supply *supply, fb_run *run, size_t size) {
     }
     if (fb_heap_is_mapped(heap) && run->clean != 0) {
         make_way(supply, run->clean);
-        fb_idle_make_up_for(heap, run->clean);
+        yield(supply, FOR_RUNS, fb_idle_make_up_for(heap, run->clean));
     }
     return true;
 }

@@ -228,7 +228,7 @@ static void free_part(fb_heap *heap, char *start, size_t size) {
     size_t count = size >> fb_get(area->span.shift);
     fb_tool_hide(start, size);
     if (fb_heap_is_mapped(heap)) {
-        fb_idle_release(heap, area, first, count, true);
+        fb_idle_credit(heap, fb_idle_release(heap, area, first, count));
     } else {
         fb_area_release(heap, area, first, count, true);
     }

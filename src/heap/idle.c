@@ -16,7 +16,11 @@ static void add_to(_Atomic size_t *bytes, size_t more) {
     fb_set(*bytes, fb_sum(fb_get(*bytes), more));
 }
 
-/* New pages past the credit are true growth, and show that as many of those kept do not serve. */
+void fb_idle_credit(fb_heap *heap, size_t bytes) {
+    add_to(&heap->credit, bytes);
+}
+
+/* If the heap has to grow past its credit, the pages that it kept were of no use: so keep fewer. */
 void fb_idle_note_take(fb_heap *heap, size_t clean, bool direct) {
     if (fb_heap_dirty(heap) < fb_get(heap->low)) {
         fb_set(heap->low, fb_heap_dirty(heap));
@@ -90,14 +94,14 @@ static bool claim_if_open(fb_heap *heap, fb_area *arena, size_t first, size_t en
 
 /* Locked pages cannot be purged. They count as kept, so that each is tried only once. They can be
  * unmapped, but the search for a neighbour is too long for a block that has a bound. */
-void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count, bool credited) {
+size_t fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count) {
     size_t size = count * FB_ARENA_GRANULE;
     size_t unmapped = 0;
     /* The default covers the one such block that the thread keeps. A user's limit is the heap's. */
     size_t cached = size <= FB_LONG_RUN && fb_get(heap->base) == 0 ? size : 0;
     if (fb_heap_dirty(heap) + size + cached <= allowed(heap)) {
         fb_area_release(heap, arena, first, count, true);
-        return;
+        return 0;
     }
     /* A run may share a large page with its neighbours. The last to be freed purges that. */
     if (fb_os_page_size() > FB_ARENA_GRANULE) {
@@ -105,17 +109,17 @@ void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count, 
         fb_area_release(heap, arena, first, count, true);
         size_t end = fit_to_pages(&arena->span, &first, first + count);
         if (!claim_if_open(heap, arena, first, end, &pages)) {
-            return;
+            return 0;
         }
         count = pages.count;
         size = pages.dirty * FB_ARENA_GRANULE;
     }
     if (purge_and_release(heap, arena, first, count) ||
         (size > FB_LONG_RUN && fb_arena_unmap_if_free(heap, arena, &unmapped))) {
-        add_to(&heap->credit, credited ? size : 0);
-    } else {
-        add_to(&heap->keep, size);
+        return size;
     }
+    add_to(&heap->keep, size);
+    return 0;
 }
 
 /* ---- Purging what is free ---- */
@@ -124,9 +128,10 @@ bool fb_idle_has_excess(const fb_heap *heap) {
     return fb_heap_dirty(heap) > allowed(heap);
 }
 
-void fb_idle_make_up_for(fb_heap *heap, size_t size) {
+size_t fb_idle_make_up_for(fb_heap *heap, size_t size) {
     size_t left = fb_min(size, fb_excess(fb_heap_dirty(heap), allowed(heap))) / FB_ARENA_GRANULE;
     size_t runs = size > FB_LONG_RUN ? left : 1;
+    size_t purged = 0;
     for (; left > 0 && runs > 0; runs--) {
         size_t sparse = fb_area_longest_dirty(heap, FB_SPARSE);
         size_t dense = fb_area_longest_dirty(heap, FB_DENSE);
@@ -142,7 +147,9 @@ void fb_idle_make_up_for(fb_heap *heap, size_t size) {
             break;
         }
         left -= count;
+        purged += count * FB_ARENA_GRANULE;
     }
+    return purged;
 }
 
 /* Purges an arena's runs of that kind from one granule on, until the OS refuses. */

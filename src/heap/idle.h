@@ -23,16 +23,19 @@ FB_INTERNAL _Atomic(fb_heap_watcher *) fb_idle_watcher;
 /* Hears of each run that is taken, and of its bytes that were not dirty. */
 void fb_idle_note_take(fb_heap *heap, size_t clean, bool direct);
 
+/* Counts purged bytes whose return would show a cycle. */
+void fb_idle_credit(fb_heap *heap, size_t bytes);
+
 /* Releases granules that the caller holds, and purges them if the heap has enough without them.
- * That is `credited` unless they make way for new pages, whose taking shows no cycle. */
-void fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count, bool credited);
+ * Gives the bytes purged. */
+size_t fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count);
 
 /* Whether it has more of them than it keeps. */
 bool fb_idle_has_excess(const fb_heap *heap);
 
 /* The heap has just taken `size` bytes of new pages, so its idle ones were of no use. Purges up to
- * as many, if it has too many; and just one run of them, unless that was a long one. */
-void fb_idle_make_up_for(fb_heap *heap, size_t size);
+ * as many, if it has too many; and just one run of them, unless that was a long one. Gives the bytes. */
+size_t fb_idle_make_up_for(fb_heap *heap, size_t size);
 
 /* fb_os_purge for whole pages of a run that the caller holds. */
 fb_purged fb_idle_purge_pages(char *start, size_t size);
