@@ -18,8 +18,9 @@ typedef struct fb_node {
         _Atomic uint32_t rover; /* the word of a slab's bits where a refill looks first */
     };
     union {
-        _Atomic uintptr_t load; /* a magazine's: see growing.c */
-        _Atomic uintptr_t bits; /* where a slab's are */
+        _Atomic uintptr_t load;    /* a magazine's: see growing.c */
+        _Atomic uintptr_t bits;    /* where a slab's are */
+        _Atomic uintptr_t granule; /* of a place that is lent */
     };
     _Atomic fb_count state; /* a slab's: see slab.h. Otherwise 0. */
     _Atomic(char *) item;   /* a magazine's first cell, or a slab's start */
@@ -38,7 +39,7 @@ typedef struct fb_supply {
     _Atomic(fb_heap *) heap;
     fb_top idle;               /* empty slabs, which serve any class */
     _Atomic size_t idle_slabs; /* how many: never too few */
-    _Atomic size_t yielded[2]; /* see supply.c */
+    fb_top lent;               /* the places of those that went back to the heap */
     _Atomic bool owes;         /* a slab took new pages, though the heap has too many idle ones */
 
     /* In a caller's buffer: */

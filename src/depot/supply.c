@@ -48,38 +48,45 @@ void fb_supply_give_idle(fb_supply *supply, char *slab) {
     fb_node_push(&supply->idle, number, node);
 }
 
-/* Pages that were purged to make way for slabs, or for other runs, show a cycle only when the other
- * kind wants pages again. So their credit waits here until then. A race loses a little of it. */
-enum { FOR_SLABS, FOR_RUNS };
-
-static void yield(fb_supply *supply, int kind, size_t bytes) {
-    if (bytes != 0) {
-        fb_set(supply->yielded[kind], fb_sum(fb_get(supply->yielded[kind]), bytes));
-    }
-}
-
-static void redeem(fb_supply *supply, int kind) {
-    if (fb_get(supply->yielded[kind]) != 0) {
-        fb_idle_credit(fb_get(supply->heap), fb_exchange(&supply->yielded[kind], 0, relaxed));
-    }
-}
-
-/* Gives the heap that many bytes of empty slabs, as far as there are any. */
+/* Gives the heap that many bytes of empty slabs, as far as there are any. Each one's node goes on
+ * to note the place: by its arena's descriptor, which stays when the pages go. */
 static void hand_back(fb_supply *supply, size_t bytes, bool purge) {
+    fb_heap *heap = fb_get(supply->heap);
     uint32_t number;
     for (; bytes > 0 && (number = fb_supply_take_idle(supply)) != 0;
          bytes = fb_excess(bytes, FB_SLAB_SIZE)) {
-        char *slab = fb_get(fb_node_at(&fb_mapped_nodes, number)->item);
+        fb_node *node = fb_node_at(&fb_mapped_nodes, number);
+        char *slab = fb_get(node->item);
         fb_area *arena = fb_map_arena(slab);
-        fb_node_give(&fb_mapped_nodes, number);
+        size_t first = fb_area_granule(arena, slab);
+        fb_tool_hide(slab, FB_SLAB_SIZE);
         if (purge) {
-            fb_tool_hide(slab, FB_SLAB_SIZE);
-            yield(supply, FOR_RUNS, fb_idle_release(fb_get(supply->heap), arena, fb_area_granule(arena, slab),
-                            FB_SLAB_SIZE / FB_ARENA_GRANULE));
+            fb_idle_release(heap, arena, first, FB_SLAB_SIZE / FB_ARENA_GRANULE);
         } else {
-            fb_heap_give(fb_get(supply->heap), slab, FB_SLAB_SIZE);
+            fb_area_release(heap, arena, first, FB_SLAB_SIZE / FB_ARENA_GRANULE, true);
+        }
+        fb_set(node->item, (char *)arena);
+        fb_set(node->granule, first);
+        fb_node_push(&supply->lent, number, node);
+    }
+}
+
+/* Tries the last `most` places that were lent, until one is free; or with no `run`, forgets them.
+ */
+static bool take_back(fb_supply *supply, size_t most, fb_run *run) {
+    uint32_t number;
+    for (fb_node *node;
+         most > 0 && (node = fb_node_pop(&fb_mapped_nodes, &supply->lent, &number)) != NULL;
+         most--) {
+        fb_area *arena = (fb_area *)fb_get(node->item);
+        size_t first = fb_get(node->granule);
+        fb_node_give(&fb_mapped_nodes, number);
+        if (run != NULL &&
+            fb_heap_take_again(fb_get(supply->heap), arena, first, FB_SLAB_SIZE, run)) {
+            return true;
         }
     }
+    return false;
 }
 
 /* Busy threads cannot hold us here, since we take no more than there were. */
@@ -87,6 +94,10 @@ void fb_supply_flush(fb_supply *supply) {
     if (FB_HOSTED) {
         hand_back(supply, fb_get(supply->idle_slabs) * FB_SLAB_SIZE, false);
     }
+}
+
+void fb_supply_forget(fb_supply *supply) {
+    take_back(supply, FB_HOSTED ? fb_array_used(&fb_mapped_nodes) : 0, NULL);
 }
 
 /* For a run that is about to take new pages. A call that has a bound can free only as much as it
@@ -105,21 +116,21 @@ static bool take_or_grow(fb_supply *supply, size_t size, size_t alignment, fb_us
     size_t before = fb_get(heap->mapped);
     bool has_idle = fb_get(supply->idle_slabs) != 0;
     bool is_slab = size == FB_SLAB_SIZE && alignment == FB_SLAB_SIZE;
-    redeem(supply, is_slab ? FOR_RUNS : FOR_SLABS);
-    if (has_idle) {
+    if (has_idle && !is_slab) {
         if (use != FB_DIRECT && fb_heap_take_dirty(heap, size, alignment, run)) {
             return true;
         }
         make_way(supply, size);
     }
-    if (!fb_heap_take(heap, size, alignment, use, run)) {
+    if (!(is_slab && take_back(supply, FB_MOST_PLACES_TRIED, run)) &&
+        !fb_heap_take(heap, size, alignment, use, run)) {
         return false;
     }
     /* A call that has a bound does one thing more at most. */
     if (is_slab) {
         fb_set(supply->owes, fb_idle_has_excess(heap) && run->clean != 0);
     } else if (size > FB_LONG_RUN || (!has_idle && fb_get(heap->mapped) == before)) {
-        yield(supply, FOR_RUNS, fb_idle_make_up_for(heap, run->clean));
+        fb_idle_make_up_for(heap, run->clean);
     }
     return true;
 }
@@ -138,7 +149,7 @@ bool fb_supply_take(fb_supply *supply, size_t size, size_t alignment, fb_use use
 
 void fb_supply_settle(fb_supply *supply) {
     fb_set(supply->owes, false);
-    yield(supply, FOR_SLABS, fb_idle_make_up_for(fb_get(supply->heap), FB_SLAB_SIZE));
+    fb_idle_make_up_for(fb_get(supply->heap), FB_SLAB_SIZE);
 }
 
 bool fb_supply_resize(fb_supply *supply, fb_run *run, size_t size) {
@@ -148,7 +159,7 @@ bool fb_supply_resize(fb_supply *supply, fb_run *run, size_t size) {
     }
     if (fb_heap_is_mapped(heap) && run->clean != 0) {
         make_way(supply, run->clean);
-        yield(supply, FOR_RUNS, fb_idle_make_up_for(heap, run->clean));
+        fb_idle_make_up_for(heap, run->clean);
     }
     return true;
 }

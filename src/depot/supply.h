@@ -1,7 +1,9 @@
 /*
  * Where slabs and large blocks get their memory. A heap that draws on the OS has slabs of one size,
  * so an empty one waits on a stack and serves any class with no search. Before any other run takes
- * new pages, as many of those go back to the heap, where they merge or are purged.
+ * new pages, as many of those go back to the heap, where they merge or are purged. New slabs then
+ * try those places first. Otherwise they would break up the room of large blocks, and a cycle of
+ * both kinds would go on taking new pages.
  */
 #ifndef FB_DEPOT_SUPPLY_H
 #define FB_DEPOT_SUPPLY_H
@@ -24,6 +26,9 @@ void fb_supply_give_idle(fb_supply *supply, char *slab);
 
 /* Gives all the empty slabs to the heap. */
 void fb_supply_flush(fb_supply *supply);
+
+/* Forgets the places of those that the heap has. */
+void fb_supply_forget(fb_supply *supply);
 
 /* For a call with time to spare, if the supply `owes`: purges as much as the last slab took. */
 FB_COLD void fb_supply_settle(fb_supply *supply);

@@ -220,7 +220,8 @@ void fb_census_close(fb_census *all) {
 
 size_t fb_supply_validate(const fb_supply *supply, fb_holdings *held) {
     size_t idle = 0;
-    held->nodes += sum_stateless(&fb_mapped_nodes, supply->idle);
+    held->nodes += sum_stateless(&fb_mapped_nodes, supply->idle) +
+                   sum_stateless(&fb_mapped_nodes, supply->lent);
     for (uint32_t number = fb_tagged_index(supply->idle); number != 0; idle++) {
         const fb_node *node = fb_node_at(&fb_mapped_nodes, number);
         FB_ASSERT((uintptr_t)node->item % FB_SLAB_SIZE == 0);

@@ -72,6 +72,18 @@ bool fb_area_claim(fb_heap *heap, fb_area *area, size_t first, size_t count, boo
                        fb_index_claim(index_of(area), first, count, starts, claim));
 }
 
+bool fb_area_claim_if_open(fb_heap *heap, fb_area *arena, size_t first, size_t end,
+                           fb_claim *claim) {
+    if (end <= first || !fb_area_claim(heap, arena, first, end - first, true, claim)) {
+        return false;
+    }
+    if (!fb_area_is_open(arena)) {
+        fb_area_release(heap, arena, first, claim->count, claim->dirty != 0);
+        return false;
+    }
+    return true;
+}
+
 void fb_area_release(fb_heap *heap, fb_area *area, size_t first, size_t count, bool dirty) {
     if (count == 0) {
         return;

@@ -121,6 +121,10 @@ void fb_area_release(fb_heap *heap, fb_area *area, size_t first, size_t count, b
 bool fb_area_find(fb_heap *heap, fb_area *area, size_t count, size_t alignment, fb_granule kind,
                   fb_claim *claim);
 
+/* fb_area_claim for a range that was seen in an arena, which may have been closed since. */
+bool fb_area_claim_if_open(fb_heap *heap, fb_area *arena, size_t first, size_t end,
+                           fb_claim *claim);
+
 /* Claims a run of FB_DIRTY or FB_CLEAN granules in the lowest arena of that use that has one. */
 fb_area *fb_area_search(fb_heap *heap, fb_use use, size_t count, size_t alignment, fb_granule kind,
                         fb_claim *claim);

@@ -188,6 +188,18 @@ bool fb_heap_take_dirty(fb_heap *heap, size_t size, size_t alignment, fb_run *ru
     return arena != NULL;
 }
 
+bool fb_heap_take_again(fb_heap *heap, fb_area *arena, size_t first, size_t size, fb_run *run) {
+    size_t end = first + size / FB_ARENA_GRANULE;
+    fb_claim claim;
+    if (fb_span_seek(&arena->span, first, end, FB_FREE, false) < end ||
+        !fb_area_claim_if_open(heap, arena, first, end, &claim)) {
+        return false;
+    }
+    fb_idle_credit(heap, size - claim.dirty * FB_ARENA_GRANULE);
+    describe(heap, arena, &claim, run);
+    return true;
+}
+
 void fb_clear(char *start, size_t size) {
     for (size_t done = 0; done < size; done += FB_KIB) {
         memset(start + done, 0, fb_opaque(fb_min(size - done, FB_KIB)));

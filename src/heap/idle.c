@@ -79,19 +79,6 @@ static size_t fit_to_pages(const fb_span *span, size_t *first, size_t end) {
     return fb_span_seek(span, end, above, FB_FREE, false) < above ? above - page : above;
 }
 
-/* The arena may have been closed since the range was seen. */
-static bool claim_if_open(fb_heap *heap, fb_area *arena, size_t first, size_t end,
-                          fb_claim *claim) {
-    if (end <= first || !fb_area_claim(heap, arena, first, end - first, true, claim)) {
-        return false;
-    }
-    if (!fb_area_is_open(arena)) {
-        fb_area_release(heap, arena, first, claim->count, claim->dirty != 0);
-        return false;
-    }
-    return true;
-}
-
 /* Locked pages cannot be purged. They count as kept, so that each is tried only once. They can be
  * unmapped, but the search for a neighbour is too long for a block that has a bound. */
 size_t fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count) {
@@ -108,7 +95,7 @@ size_t fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count
         fb_claim pages;
         fb_area_release(heap, arena, first, count, true);
         size_t end = fit_to_pages(&arena->span, &first, first + count);
-        if (!claim_if_open(heap, arena, first, end, &pages)) {
+        if (!fb_area_claim_if_open(heap, arena, first, end, &pages)) {
             return 0;
         }
         count = pages.count;
@@ -128,10 +115,9 @@ bool fb_idle_has_excess(const fb_heap *heap) {
     return fb_heap_dirty(heap) > allowed(heap);
 }
 
-size_t fb_idle_make_up_for(fb_heap *heap, size_t size) {
+void fb_idle_make_up_for(fb_heap *heap, size_t size) {
     size_t left = fb_min(size, fb_excess(fb_heap_dirty(heap), allowed(heap))) / FB_ARENA_GRANULE;
     size_t runs = size > FB_LONG_RUN ? left : 1;
-    size_t purged = 0;
     for (; left > 0 && runs > 0; runs--) {
         size_t sparse = fb_area_longest_dirty(heap, FB_SPARSE);
         size_t dense = fb_area_longest_dirty(heap, FB_DENSE);
@@ -147,9 +133,7 @@ size_t fb_idle_make_up_for(fb_heap *heap, size_t size) {
             break;
         }
         left -= count;
-        purged += count * FB_ARENA_GRANULE;
     }
-    return purged;
 }
 
 /* Purges an arena's runs of that kind from one granule on, until the OS refuses. */
@@ -163,7 +147,7 @@ static size_t purge_from(fb_heap *heap, fb_area *arena, size_t end, fb_granule k
         size_t stop = fit_to_pages(span, &first, end);
         end = fb_max(end, stop);
         fb_claim claim;
-        if (!claim_if_open(heap, arena, first, stop, &claim)) {
+        if (!fb_area_claim_if_open(heap, arena, first, stop, &claim)) {
             continue;
         }
         if (!purge_and_release(heap, arena, first, claim.count)) {

@@ -34,8 +34,8 @@ size_t fb_idle_release(fb_heap *heap, fb_area *arena, size_t first, size_t count
 bool fb_idle_has_excess(const fb_heap *heap);
 
 /* The heap has just taken `size` bytes of new pages, so its idle ones were of no use. Purges up to
- * as many, if it has too many; and just one run of them, unless that was a long one. Gives the bytes. */
-size_t fb_idle_make_up_for(fb_heap *heap, size_t size);
+ * as many, if it has too many; and just one run of them, unless that was a long one. */
+void fb_idle_make_up_for(fb_heap *heap, size_t size);
 
 /* fb_os_purge for whole pages of a run that the caller holds. */
 fb_purged fb_idle_purge_pages(char *start, size_t size);

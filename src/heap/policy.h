@@ -37,8 +37,8 @@
  * this is also the most that stays shuffled: about what a core's own cache holds. */
 #define FB_STRIPE_BYTES FB_MIB
 
-/* What all depots store together, shared evenly between the stripes, but no less than the above for
- * each. A magazine counts as at least
+/* All depots together store this much, shared evenly between the stripes; or with more than
+ * sixteen of those, the above for each. A magazine counts as at least
  * FB_LEAST_CHARGE, since even one block needs a node and keeps a slab. */
 #define FB_DEPOT_BYTES (16 * FB_MIB)
 #define FB_LEAST_CHARGE (16 * FB_KIB)
@@ -61,6 +61,9 @@
  * waste more at its end, and a larger one would be kept by fewer blocks. */
 #define FB_SLAB_SIZE (256 * FB_KIB)
 #define FB_LARGEST_STRIDE (34 * FB_KIB)
+
+/* How many former places of slabs a new one tries, before it searches the heap. */
+#define FB_MOST_PLACES_TRIED 3
 
 /* Blocks up to about a page leave few of a slab's pages untouched, so huge pages waste little. */
 #define FB_DENSE_STRIDE 4200

@@ -112,6 +112,7 @@ static size_t close_pools(fb_group *group) {
     }
     if (FB_HOSTED && heap != NULL && heap != &fb_shared_heap) {
         fb_supply_flush(fb_get(group->supply));
+        fb_supply_forget(fb_get(group->supply));
         fb_heap_close(heap);
     }
     return out;

@@ -37,7 +37,11 @@ static void sweep_pools(fb_group *group, sweep *state) {
 /* What a decay moves to the heap goes to the OS in the next, unless it is taken meanwhile. */
 static void sweep_supply(fb_supply *supply, sweep *state) {
     fb_heap *heap = fb_get(supply->heap);
+    fb_supply_forget(supply);
     fb_supply_flush(supply);
+    if (state->how != FB_SHED_AGED) {
+        fb_supply_forget(supply);
+    }
     state->returned += state->how == FB_SHED_AGED ? fb_idle_decay(heap) : fb_idle_trim(heap);
 }
 

@@ -30,7 +30,7 @@ static void find_worthy_heap(fb_group *group, void *found) {
 
 static bool has_worthy_heap(void) {
     bool found = is_worth_a_decay(&fb_shared_heap);
-    fb_registry_visit(find_worthy_heap, &found);
+    fb_registry_visit_in(FB_REACH_MAPPED, find_worthy_heap, &found);
     return found;
 }
 

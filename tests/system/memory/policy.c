@@ -163,7 +163,8 @@ static void pools_take_turns(size_t size, bool on_threads) {
     pools_table = table_for(512 * KIB / size);
     start = resident_bytes();
     for (size_t i = 0; i < 2000; i++) {
-        on_threads ? crew_run(1, fill_and_free_a_new_pool, &size) : fill_and_free_a_new_pool(0, &size);
+        on_threads ? crew_run(1, fill_and_free_a_new_pool, &size)
+                   : fill_and_free_a_new_pool(0, &size);
     }
     EXPECT_PEAK_UNDER(64 * MIB);
 }
@@ -236,23 +237,29 @@ Test(policy, every_size_in_turn_is_served_under_an_address_limit) {
     cr_expect_eq(served, (size_t)3 * SIZES, "%zu", served);
 }
 
-static void small_then_large(void **blocks) {
+static void shuffled_cycle(void **blocks, size_t size, size_t bytes) {
     static const subject heap;
-    cycle(&heap, blocks, 200, 24 * MIB);
-    cycle(&heap, blocks, 300000, 24 * MIB);
-    cycle(&heap, blocks, 5000, 12 * MIB);
-    cycle(&heap, blocks, 3 * MIB, 24 * MIB);
+    fill_from(&heap, blocks, size, bytes / size);
+    free_all(blocks, bytes / size, true);
+}
+
+/* Pages that a slab never touched may still come to be used, so a few faults can follow. */
+static void expect_to_settle(size_t small, size_t large) {
+    void **blocks = table_for(16 * MIB / small);
+    size_t before = 0;
+    for (size_t round = 0; round < 20; round++) {
+        before = round == 12 ? kernel_calls() + thread_page_faults() : before;
+        shuffled_cycle(blocks, small, 16 * MIB);
+        shuffled_cycle(blocks, large, 20 * MIB);
+        shuffled_cycle(blocks, 5000, 12 * MIB);
+    }
+    size_t late = kernel_calls() + thread_page_faults() - before;
+    cr_expect_lt(late, 200, "%zu calls and faults at %zu", late, large);
+    fb_trim();
 }
 
 Test(policy, a_cycle_of_small_and_large_blocks_settles) {
-    void **blocks = table_for(24 * MIB / 200);
-    for (size_t round = 0; round < 30; round++) {
-        small_then_large(blocks);
-    }
-    size_t before = kernel_calls() + thread_page_faults();
-    for (size_t round = 0; round < 5; round++) {
-        small_then_large(blocks);
-    }
-    size_t after = kernel_calls() + thread_page_faults();
-    cr_expect_leq(after - before, 4, "%zu calls and faults", after - before);
+    expect_to_settle(200, 45000);
+    expect_to_settle(400, 580000);
+    expect_to_settle(1000, 3 * MIB);
 }
