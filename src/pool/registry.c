@@ -39,10 +39,6 @@ static linked_slot *linked_at(size_t number) {
     return fb_array_at(&registry_slots, sizeof(linked_slot), number);
 }
 
-static linked_slot *linked_with(fb_slot *slot) {
-    return (linked_slot *)((char *)slot - offsetof(linked_slot, slot));
-}
-
 static fb_slot *slot_at(size_t number) {
     return FB_HOSTED ? &linked_at(number)->slot : &only_slots[number - 1];
 }
@@ -232,7 +228,7 @@ FB_INLINE void visit_pinned(fb_reach reach, size_t number, fb_group_visitor *vis
     uintptr_t epoch = valid & ~COUNT_MASK;
     fb_group *group = fb_load(&slot->group, seq_cst);
     if ((uintptr_t)group > (uintptr_t)HELD &&
-        (!FB_HOSTED || fb_get(linked_with(slot)->reach) <= reach)) {
+        (!FB_HOSTED || fb_get(linked_at(number)->reach) <= reach)) {
         fb_sanitizer_receive(&slot->group);
         visit(group, context);
         fb_sanitizer_send(&slot->pins);

@@ -9,9 +9,11 @@
 
 #ifdef _WIN32
 #define FB_PATH_SEPARATORS "/\\"
+#define FB_HOME "USERPROFILE"
 #define FB_PRINTF __MINGW_PRINTF_FORMAT
 #else
 #define FB_PATH_SEPARATORS "/"
+#define FB_HOME "HOME"
 #define FB_PRINTF printf
 #endif
 #define FB_PATH_SIZE 4096
@@ -30,9 +32,6 @@ bool fb_env_is_ready(void);
 /* A variable's value. NULL if it is not set, and in a program that gained privileges at its
  * exec. No system call. */
 const char *fb_env_get(const char *name);
-
-/* The variable that names the user's own directory, in the same way. */
-const char *fb_env_home(void);
 
 /* A forked or spawned child has another one. An exec keeps it. */
 uint64_t fb_env_process(void);
@@ -62,11 +61,10 @@ void fb_env_at_exit(void (*hook)(void));
  * has all signals blocked, and does not keep the process alive. False if it could not be set up. */
 bool fb_env_repeat(bool (*chore)(void), unsigned milliseconds);
 
-/* Holds on to stderr as it is now, since many programs close it on their way out. */
-void fb_env_keep_stderr(void);
-
-/* Does the same, afterwards, for the plan's descriptor. False unless that is open for writing. */
-bool fb_env_keep_for_plan(int descriptor);
+/* Holds on to a descriptor as it is now, since many programs close theirs on their way out. The
+ * one for reports comes first. False unless it is open for writing. */
+typedef enum fb_stream { FB_FOR_REPORTS, FB_FOR_PLAN, FB_STREAMS } fb_stream;
+bool fb_env_keep(fb_stream stream, int descriptor);
 
 /* Writes a form of `path` that still holds after a change of directory. False if that needs more
  * than `size` bytes, or the directory is unknown. */
@@ -86,15 +84,10 @@ bool fb_env_wake(void);
  * call malloc here. */
 bool fb_env_is_shadowed(void);
 
-/* Writes all the bytes to a target, or gives false. */
-typedef bool fb_writer(void *target, const char *bytes, size_t length);
-
-/* Adds to the stderr that was kept, and never to a file that has taken its place. It comes after
- * what the program has written there, and raises no signal. */
-bool fb_env_write_stderr(void *unused, const char *bytes, size_t length);
-
-/* The rest give NULL, or the reason for a failure. This does the same for the plan's descriptor. */
-const char *fb_env_send_plan(const char *bytes, size_t length);
+/* The rest give NULL, or the reason for a failure. This adds to a stream that was kept, and never
+ * to a file that has taken its place. It comes after what the program has written there, and raises
+ * no signal. */
+const char *fb_env_send(fb_stream stream, const char *bytes, size_t length);
 
 /* Reads up to *length bytes of a regular file, and says how many: none if it is missing. It fails
  * if fb_env_replace is bound to. Both take a full path. */

@@ -23,10 +23,6 @@ const char *fb_env_get(const char *name) {
     return secure_getenv(name);
 }
 
-const char *fb_env_home(void) {
-    return fb_env_get("HOME");
-}
-
 uint64_t fb_env_process(void) {
     return (uint64_t)getpid();
 }

@@ -15,10 +15,6 @@ const char *fb_env_get(const char *name) {
     return getenv(name);
 }
 
-const char *fb_env_home(void) {
-    return getenv("USERPROFILE");
-}
-
 uint64_t fb_env_process(void) {
     return GetCurrentProcessId();
 }
@@ -61,53 +57,25 @@ bool fb_env_wake(void) {
     return true;
 }
 
-static HANDLE kept_stderr, kept_plan;
+static HANDLE kept_streams[FB_STREAMS];
 static void (*last_hook)(void);
 
-/* NULL if there is no such stream. */
-static HANDLE keep_handle(DWORD stream) {
+bool fb_env_keep(fb_stream stream, int descriptor) {
     HANDLE self = GetCurrentProcess();
-    HANDLE original = GetStdHandle(stream);
-    HANDLE copy;
-    bool kept = original != INVALID_HANDLE_VALUE &&
-                DuplicateHandle(self, original, self, &copy, 0, FALSE, DUPLICATE_SAME_ACCESS);
-    return kept ? copy : NULL;
+    HANDLE original = GetStdHandle(descriptor == 1 ? STD_OUTPUT_HANDLE : STD_ERROR_HANDLE);
+    return (descriptor == 1 || descriptor == 2) && original != INVALID_HANDLE_VALUE &&
+           DuplicateHandle(self, original, self, &kept_streams[stream], 0, FALSE,
+                           DUPLICATE_SAME_ACCESS);
 }
 
-void fb_env_keep_stderr(void) {
-    kept_stderr = keep_handle(STD_ERROR_HANDLE);
-}
-
-bool fb_env_keep_for_plan(int descriptor) {
-    if (descriptor == 1 || descriptor == 2) {
-        kept_plan = keep_handle(descriptor == 1 ? STD_OUTPUT_HANDLE : STD_ERROR_HANDLE);
-    }
-    return kept_plan != NULL;
-}
-
-/* A write to a file or a blocking pipe takes all the bytes, or fails. */
-static bool write_all(void *handle, const char *bytes, size_t length) {
+/* A write to a file or a blocking pipe takes all the bytes, or fails. If a file was opened twice,
+ * this handle's offset may lie within what the other has written. So it uses the offset that stands
+ * for the end, which is found and written to in one step. */
+static bool append_all(HANDLE handle, const char *bytes, size_t length) {
+    OVERLAPPED at_end = {.Offset = MAXDWORD, .OffsetHigh = MAXDWORD};
+    OVERLAPPED *where = GetFileType(handle) == FILE_TYPE_DISK ? &at_end : NULL;
     DWORD written;
-    return WriteFile(handle, bytes, (DWORD)length, &written, NULL) && written == length;
-}
-
-/* What stdio still holds goes first, or we would split its line. And if the file was opened twice,
- * this handle's offset may lie within what the other has written. */
-static bool add_to_stream(void *handle, const char *bytes, size_t length) {
-    fflush(stdout);
-    fflush(stderr);
-    if (GetFileType(handle) == FILE_TYPE_DISK) {
-        /* The offset that stands for the end of the file, found and written to in one step. */
-        OVERLAPPED at_end = {.Offset = MAXDWORD, .OffsetHigh = MAXDWORD};
-        DWORD written;
-        return WriteFile(handle, bytes, (DWORD)length, &written, &at_end) && written == length;
-    }
-    return write_all(handle, bytes, length);
-}
-
-bool fb_env_write_stderr(void *unused, const char *bytes, size_t length) {
-    (void)unused;
-    return kept_stderr != NULL && add_to_stream(kept_stderr, bytes, length);
+    return WriteFile(handle, bytes, (DWORD)length, &written, where) && written == length;
 }
 
 void fb_env_at_exit(void (*hook)(void)) {
@@ -118,11 +86,10 @@ __attribute__((destructor(101))) static void at_unload(void) {
     if (last_hook != NULL) {
         last_hook();
     }
-    if (kept_stderr != NULL) {
-        CloseHandle(kept_stderr);
-    }
-    if (kept_plan != NULL) {
-        CloseHandle(kept_plan);
+    for (fb_stream stream = 0; stream < FB_STREAMS; stream++) {
+        if (kept_streams[stream] != NULL) {
+            CloseHandle(kept_streams[stream]);
+        }
     }
 }
 
@@ -159,8 +126,11 @@ int fb_env_stream_of(const char *path) {
     return leads_to(STD_OUTPUT_HANDLE, path) ? 1 : leads_to(STD_ERROR_HANDLE, path) ? 2 : -1;
 }
 
-const char *fb_env_send_plan(const char *bytes, size_t length) {
-    return add_to_stream(kept_plan, bytes, length) ? NULL : last_error();
+/* What stdio still holds goes first, or we would split its line. */
+const char *fb_env_send(fb_stream stream, const char *bytes, size_t length) {
+    fflush(stdout);
+    fflush(stderr);
+    return append_all(kept_streams[stream], bytes, length) ? NULL : last_error();
 }
 
 const char *fb_env_inspect(const char *path, char *bytes, size_t *length) {
@@ -188,7 +158,7 @@ const char *fb_env_replace(const char *path, const char *bytes, size_t length) {
         return last_error();
     }
     const char *reason =
-        write_all(file, bytes, length) && FlushFileBuffers(file) ? NULL : last_error();
+        append_all(file, bytes, length) && FlushFileBuffers(file) ? NULL : last_error();
     CloseHandle(file);
     if (reason == NULL && !MoveFileExA(temporary, path, MOVEFILE_REPLACE_EXISTING)) {
         reason = last_error();

@@ -28,7 +28,7 @@ typedef struct kept_stream {
     int original, copy; /* -1: none */
 } kept_stream;
 
-static kept_stream kept_stderr, kept_plan;
+static kept_stream kept_streams[FB_STREAMS];
 
 /* As they were at the start: a program may point stdout at a FILE that it later frees. */
 static FILE *standard_files[2];
@@ -45,45 +45,35 @@ static bool leads_to(int descriptor, const struct stat *file) {
     return examine(descriptor, &now) && now.st_dev == file->st_dev && now.st_ino == file->st_ino;
 }
 
-static void keep_stream(kept_stream *stream, int descriptor) {
-    stream->known = examine(descriptor, &stream->file);
-    stream->original = descriptor;
-    stream->copy = fcntl(descriptor, F_DUPFD_CLOEXEC, HIGH_DESCRIPTOR);
-    if (stream->copy < 0) {
-        stream->copy = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    }
-}
-
-static void drop(kept_stream *stream) {
-    if (stream->known && leads_to(stream->copy, &stream->file)) {
-        close(stream->copy);
-    }
-    stream->copy = -1;
-}
-
 void fb_drop_kept_streams(void) {
     int saved = errno;
     bool allowed = fb_env_allow_cancel(false);
-    drop(&kept_stderr);
-    drop(&kept_plan);
+    for (kept_stream *kept = kept_streams; kept != kept_streams + FB_STREAMS; kept++) {
+        if (kept->known && leads_to(kept->copy, &kept->file)) {
+            close(kept->copy);
+        }
+        kept->copy = -1;
+    }
     fb_env_allow_cancel(allowed);
     errno = saved;
 }
 
-void fb_env_keep_stderr(void) {
-    standard_files[0] = stdout;
-    standard_files[1] = stderr;
-    keep_stream(&kept_stderr, STDERR_FILENO);
-    /* A daemon that held them would keep the readers of its parent's output waiting. */
-    pthread_atfork(NULL, NULL, fb_drop_kept_streams);
-}
-
-bool fb_env_keep_for_plan(int descriptor) {
-    int flags = descriptor != kept_stderr.copy ? fcntl(descriptor, F_GETFL) : -1;
-    if (flags >= 0 && (flags & O_ACCMODE) != O_RDONLY) {
-        keep_stream(&kept_plan, descriptor);
+bool fb_env_keep(fb_stream stream, int descriptor) {
+    if (stream == FB_FOR_REPORTS) {
+        standard_files[0] = stdout;
+        standard_files[1] = stderr;
+        /* A daemon that held them would keep the readers of its parent's output waiting. */
+        pthread_atfork(NULL, NULL, fb_drop_kept_streams);
     }
-    return kept_plan.known;
+    kept_stream *kept = &kept_streams[stream];
+    const kept_stream *reports = &kept_streams[FB_FOR_REPORTS];
+    int flags = reports->known && descriptor == reports->copy ? -1 : fcntl(descriptor, F_GETFL);
+    kept->known = flags >= 0 && (flags & O_ACCMODE) != O_RDONLY && examine(descriptor, &kept->file);
+    kept->original = descriptor;
+    if (kept->known && (kept->copy = fcntl(descriptor, F_DUPFD_CLOEXEC, HIGH_DESCRIPTOR)) < 0) {
+        kept->copy = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    }
+    return kept->known;
 }
 
 int fb_env_stream_of(const char *path) {
@@ -135,29 +125,19 @@ static int flush_before(int descriptor, const struct stat *file) {
     return error;
 }
 
-static bool add_to_stream(const kept_stream *stream, const char *bytes, size_t length) {
-    int descriptor = descriptor_of(stream);
+const char *fb_env_send(fb_stream stream, const char *bytes, size_t length) {
+    int descriptor = descriptor_of(&kept_streams[stream]);
     struct stat file;
     int error = examine(descriptor, &file) ? flush_before(descriptor, &file) : EBADF;
     if (error != 0) {
-        errno = error;
-        return false;
+        return strerror(error);
     }
     /* If the file was opened twice, this offset may lie within what the other has written. */
     if (S_ISREG(file.st_mode) && examine(descriptor, &file) &&
         lseek(descriptor, 0, SEEK_CUR) < file.st_size) {
         lseek(descriptor, 0, SEEK_END);
     }
-    return fb_write_all(descriptor, bytes, length);
-}
-
-bool fb_env_write_stderr(void *unused, const char *bytes, size_t length) {
-    (void)unused;
-    return add_to_stream(&kept_stderr, bytes, length);
-}
-
-const char *fb_env_send_plan(const char *bytes, size_t length) {
-    return add_to_stream(&kept_plan, bytes, length) ? NULL : strerror(errno);
+    return fb_write_all(descriptor, bytes, length) ? NULL : strerror(errno);
 }
 
 /* ---- Files ---- */

@@ -49,7 +49,7 @@ static void complain_of_plan(const char *reason) {
         return;
     }
     complained = true;
-    fb_text text = {.write = fb_env_write_stderr};
+    fb_text text = {0};
     fb_text_print(&text, "libfbmt: FBMT_PLAN: cannot write ");
     fb_text_escape(&text, given_path, FB_ESCAPE_PLAIN);
     fb_text_print(&text, ": %s\n", reason);
@@ -84,7 +84,7 @@ static const char *find_destination(void) {
     const char *path = given_path;
     /* A shell leaves the tilde alone in quotes, and most other launchers always do. */
     if (path[0] == '~' && (path[1] == '\0' || strchr(FB_PATH_SEPARATORS, path[1]) != NULL)) {
-        const char *home = fb_env_home();
+        const char *home = fb_env_get(FB_HOME);
         if (home == NULL || *home == '\0') {
             return "The home directory is not set";
         }
@@ -98,7 +98,7 @@ static const char *find_destination(void) {
         }
         plan_descriptor = fb_env_stream_of(full_path);
     }
-    return plan_descriptor < 0 || fb_env_keep_for_plan(plan_descriptor) ? NULL : NO_STREAM;
+    return plan_descriptor < 0 || fb_env_keep(FB_FOR_PLAN, plan_descriptor) ? NULL : NO_STREAM;
 }
 
 /* Under the drop-in even a run that only prints its usage allocates, for stdio and the locale. So
@@ -151,7 +151,7 @@ void fb_planner_finish(const fb_settings *settings) {
     const char *failure = fb_choose(&profile, settings->margin, settings->most_classes, &choice);
     if (failure == NULL && (failure = check_file(profile.requests)) == NULL) {
         size_t length = fb_plan_print(&choice, plan_text);
-        failure = plan_descriptor >= 0 ? fb_env_send_plan(plan_text, length)
+        failure = plan_descriptor >= 0 ? fb_env_send(FB_FOR_PLAN, plan_text, length)
                                        : fb_env_replace(full_path, plan_text, length);
     }
     if (failure != NULL) {

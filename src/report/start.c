@@ -52,7 +52,7 @@ void fb_report_start(void) {
 }
 
 static void print_statistics(bool json) {
-    fb_text text = {.write = fb_env_write_stderr};
+    fb_text text = {0};
     fb_table table = {.text = &text, .json = json};
     fb_text_print(&text,
                   json ? "{\"process\":%" PRIu64 ",\"pools\":["
@@ -108,11 +108,11 @@ static void list_mistakes(unsigned bad, fb_text *text) {
 __attribute__((constructor(101))) static void begin(void) {
     int saved = errno;
     fb_os_at_unload(fb_unload);
-    fb_text mistakes = {.write = fb_env_write_stderr};
+    fb_text mistakes = {0};
     list_mistakes(apply_environment(&at_start), &mistakes);
     if (mistakes.used != 0 || at_start.stats != FB_NO_STATS || at_start.plan_length != 0) {
         bool allowed = fb_env_allow_cancel(false);
-        fb_env_keep_stderr();
+        fb_env_keep(FB_FOR_REPORTS, 2);
         bool quiet = (mistakes.used != 0 || at_start.plan_length != 0) && is_bypassed();
         mistakes.failed = quiet;
         fb_text_flush(&mistakes);

@@ -22,7 +22,9 @@ bool fb_text_flush(fb_text *text) {
     if (!text->failed && text->used != 0) {
         /* The program's own code may get to read them, through a stream or the environment. */
         fb_sanitizer_wrote(start_of(text), text->used);
-        text->failed = !text->write(text->target, start_of(text), text->used);
+        text->failed = text->write != NULL
+                           ? !text->write(text->target, start_of(text), text->used)
+                           : fb_env_send(FB_FOR_REPORTS, start_of(text), text->used) != NULL;
     }
     text->used = 0;
     move_to(text, NULL, 0);

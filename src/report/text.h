@@ -6,11 +6,11 @@
 #include "port/env.h"
 #include "port/escape.h"
 
-/* Start with {.write = ..., .target = ...}, and end with a flush. All the text goes in one write,
- * so that no other process's comes in between; only for want of memory does it go in parts. After a
- * failed write, nothing more is written. */
+/* Start with {0} for the stderr that was kept, or else with a writer and its target, and end with a
+ * flush. All the text goes in one write, so that no other process's comes in between; only for want
+ * of memory does it go in parts. After a failed write, nothing more is written. */
 typedef struct fb_text {
-    fb_writer *write;
+    bool (*write)(void *target, const char *bytes, size_t length);
     void *target;
     bool failed;
     size_t used;
