@@ -7,8 +7,8 @@
 #include <fbmt/malloc.h>
 #include <string.h>
 
-static void note_group(fb_group *group, void *noted) {
-    *(fb_group **)noted = group;
+static void note_group(fb_group *group, void *found) {
+    *(fb_group **)found = group;
 }
 
 /* The groups need not leave a registry that goes with them. They are not destroyed, and go on
