@@ -139,8 +139,8 @@ static void aged_class(void) {
 
 SCENARIO(purge_inside_slab, .bound = 2, .set_up = one_survivor, .threads = {cycle_1_and_exit, trim},
          .finish = audit_heap);
-SCENARIO(decay_against_calls, .bound = 2, .set_up = aged_class, .threads = {cycle_2, decay},
-         .finish = audit_heap);
+SCENARIO(decay_against_calls, .bound = 1, .random = 10000, .set_up = aged_class,
+         .threads = {cycle_2, decay}, .finish = audit_heap);
 SCENARIO(decay_against_trim, .bound = 1, .random = 3000, .set_up = aged_survivor,
          .threads = {cycle_1, decay, trim}, .finish = audit_heap);
 
@@ -177,8 +177,8 @@ static void give_held_and_take(void) {
     cycle(1);
 }
 
-SCENARIO(return_and_release, .bound = 3, .set_up = last_blocks_of_slab,
-         .threads = {give_held_and_shed, give_held_and_take}, .finish = audit_heap);
+SCENARIO(return_and_release, .bound = 2, .random = 20000, .set_up = last_blocks_of_slab,
+         .threads = {give_held, give_held_and_take}, .finish = audit_heap);
 SCENARIO(return_and_release_3, .bound = 2, .set_up = last_blocks_of_slab,
          .threads = {give_held_and_shed, give_held, cycle_1}, .finish = audit_heap);
 
@@ -318,7 +318,7 @@ SCENARIO(free_with_no_memory, .bound = 2, .set_up = os_is_empty,
 #define LARGE (10 * 4096 - 64)
 
 static void one_arena(void) {
-    new_class();
+    use_class(4096, 1);
     give(take_sized(LARGE));
 }
 

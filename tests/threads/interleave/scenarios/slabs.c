@@ -1,5 +1,6 @@
 /* Slabs and nodes that change hands: between threads, between classes, and between kinds. */
 #include "depot/hint.h"
+#include "heap/idle.h"
 #include "scenarios/grown.h"
 
 /* ---- Batches ---- */
@@ -124,12 +125,38 @@ static void one_slab_is_empty(void) {
 SCENARIO(three_want_an_empty_slab, .bound = 1, .set_up = one_slab_is_empty,
          .threads = {cycle_other, cycle_1, cycle_large}, .finish = audit_heap);
 
+/* ---- A new slab goes back to the place of an old one, which the heap has had meanwhile ---- */
+
+static void one_place_is_lent(void) {
+    one_slab_is_empty();
+    fb_supply *supply = fb_get(fb_get(depot_used()->growth)->supply);
+    fb_supply_flush(supply);
+    CHECK(fb_tagged_index(fb_top_read(&supply->lent)) != 0);
+}
+
+/* Unlike fb_trim, this leaves the place noted. */
+static void unmap_arena(void) {
+    fb_idle_trim(fb_growth_heap(fb_get(depot_used()->growth)));
+}
+
+static void unmap_and_map_arena(void) {
+    unmap_arena();
+    cycle_large();
+}
+
+SCENARIO(lent_place_against_large_block, .bound = 1, .random = 3000, .set_up = one_place_is_lent,
+         .threads = {cycle_1, cycle_large}, .finish = audit_heap);
+SCENARIO(lent_place_is_unmapped, .bound = 1, .random = 3000, .set_up = one_place_is_lent,
+         .threads = {cycle_1, unmap_and_map_arena}, .finish = audit_heap);
+
 /* ---- A thread is paused with a node's number, and the node goes to another depot ---- */
 
 /* In this order the slab's node is the next to be taken. */
 static void free_slab_node(void) {
     give_held();
-    fb_supply_flush(fb_get(fb_get(depot_used()->growth)->supply));
+    fb_supply *supply = fb_get(fb_get(depot_used()->growth)->supply);
+    fb_supply_flush(supply);
+    fb_supply_forget(supply);
     fb_slab_shed(depot_used(), FB_SHED_WHOLE);
 }
 
