@@ -71,9 +71,10 @@ static void hand_back(fb_supply *supply, size_t bytes, bool purge) {
     }
 }
 
-/* Tries the last `most` places that were lent, until one is free; or with no `run`, forgets them.
+/* Tries the last `most` places that were lent, until one is free and resident; or with no `run`,
+ * forgets them.
  */
-static bool take_back(fb_supply *supply, size_t most, fb_run *run) {
+static bool take_lent(fb_supply *supply, size_t most, fb_run *run) {
     uint32_t number;
     for (fb_node *node;
          most > 0 && (node = fb_node_pop(&fb_mapped_nodes, &supply->lent, &number)) != NULL;
@@ -97,7 +98,7 @@ void fb_supply_flush(fb_supply *supply) {
 }
 
 void fb_supply_forget(fb_supply *supply) {
-    take_back(supply, FB_HOSTED ? fb_array_used(&fb_mapped_nodes) : 0, NULL);
+    take_lent(supply, FB_HOSTED ? fb_array_used(&fb_mapped_nodes) : 0, NULL);
 }
 
 /* For a run that is about to take new pages. A call that has a bound can free only as much as it
@@ -122,7 +123,7 @@ static bool take_or_grow(fb_supply *supply, size_t size, size_t alignment, fb_us
         }
         make_way(supply, size);
     }
-    if (!(is_slab && take_back(supply, FB_MOST_PLACES_TRIED, run)) &&
+    if (!(is_slab && take_lent(supply, FB_MOST_PLACES_TRIED, run)) &&
         !fb_heap_take(heap, size, alignment, use, run)) {
         return false;
     }

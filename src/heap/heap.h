@@ -41,7 +41,8 @@ bool fb_heap_take(fb_heap *heap, size_t size, size_t alignment, fb_use use, fb_r
 /* The same for a heap that draws on the OS, but only from pages that it has used. */
 bool fb_heap_take_dirty(fb_heap *heap, size_t size, size_t alignment, fb_run *run);
 
-/* The same for one place in an arena, if that is free. Its holder is back, which shows a cycle. */
+/* The same for one place in an arena, whose holder is back. If that was purged, it shows a cycle.
+ */
 bool fb_heap_take_again(fb_heap *heap, fb_area *arena, size_t first, size_t size, fb_run *run);
 
 /* Zeroed metadata, aligned to a cache line, or NULL. */
