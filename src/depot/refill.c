@@ -108,35 +108,52 @@ FB_INLINE uint32_t draw_if_any(fb_top *stack, fb_depot *depot, size_t *count, si
 /* Two cores that work in one slab share lines where their refills meet, and their prefetchers run
  * into each other's blocks. So a new slab is kept for one stripe, until memory runs out. It comes
  * last, since its pages may be untouched, and the others' were reserved or used. */
-fb_batch fb_slab_refill(fb_depot *depot, size_t home, size_t most, size_t *budget) {
+FB_INLINE uint32_t draw_anywhere(fb_depot *depot, size_t home, size_t *count, size_t *budget) {
     size_t last = FB_HOSTED ? fb_get(depot->stripe_mask) : 0;
     bool thorough = *budget > FB_CALL_BUDGET;
-    size_t count = fb_min(most, FB_WORD_BITS);
     fb_growth *growth = fb_get(depot->growth);
     /* No reserved block may be overlooked. Each slab that is passed has served a refill. */
-    uint32_t number = draw_if_any(&growth->pinned, depot, &count, &(size_t){SIZE_MAX});
+    uint32_t number = draw_if_any(&growth->pinned, depot, count, &(size_t){SIZE_MAX});
     for (size_t i = 0; number == 0 && i <= last && *budget >= FB_CALL_BUDGET / 2; i++) {
-        number = draw_if_any(&fb_depot_stripe(depot, home + i)->slabs, depot, &count, budget);
+        number = draw_if_any(&fb_depot_stripe(depot, home + i)->slabs, depot, count, budget);
     }
     for (size_t i = 0; FB_HOSTED && number == 0 && i <= (thorough ? last : 0); i++) {
-        number = draw_if_any(&fb_depot_stripe(depot, home + i)->newest, depot, &count, budget);
+        number = draw_if_any(&fb_depot_stripe(depot, home + i)->newest, depot, count, budget);
     }
+    return number;
+}
+
+/* Lists a new slab with all but up to `count` of its blocks, and says how many it kept back. */
+FB_INLINE size_t list_new(fb_depot *depot, size_t home, uint32_t number, size_t count) {
+    size_t all = fb_get(depot->layout.count);
+    fb_stripe *stripe = fb_depot_stripe(depot, home);
+    count = fb_min(count, all);
+    if (count < all) {
+        fb_slab_count_free(depot, number, all - count, FB_HOSTED ? &stripe->newest : &stripe->slabs,
+                           0);
+    }
+    return count;
+}
+
+FB_INLINE void settle_if_owed(const fb_growth *growth, size_t *budget) {
+    if (FB_HOSTED && FB_UNLIKELY(fb_get(fb_get(growth->supply)->owes)) &&
+        *budget == FB_CALL_BUDGET && fb_get(growth->reserved) == 0) {
+        *budget = 0;
+        fb_supply_settle(fb_get(growth->supply));
+    }
+}
+
+fb_batch fb_slab_refill(fb_depot *depot, size_t home, size_t most, size_t *budget) {
+    size_t count = fb_min(most, FB_WORD_BITS);
+    uint32_t number = draw_anywhere(depot, home, &count, budget);
     if (number == 0) {
         *budget = 0;
         if ((number = fb_slab_make(depot)) == 0) {
             return (fb_batch){NULL, 0, 0};
         }
-        size_t all = fb_get(depot->layout.count);
-        fb_stripe *stripe = fb_depot_stripe(depot, home);
-        count = fb_min(count, all);
-        if (count < all) {
-            fb_slab_count_free(depot, number, all - count,
-                               FB_HOSTED ? &stripe->newest : &stripe->slabs, 0);
-        }
-    } else if (FB_HOSTED && FB_UNLIKELY(fb_get(fb_get(growth->supply)->owes)) &&
-               *budget == FB_CALL_BUDGET && fb_get(growth->reserved) == 0) {
-        *budget = 0;
-        fb_supply_settle(fb_get(growth->supply));
+        count = list_new(depot, home, number, count);
+    } else {
+        settle_if_owed(fb_get(depot->growth), budget);
     }
     return take_word(depot, home, number, count, budget);
 }

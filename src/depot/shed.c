@@ -3,20 +3,6 @@
 #include "depot/slab.h"
 #include "heap/idle.h"
 
-#define WORDS (FB_HOSTED ? FB_MOST_IN_SLAB / FB_WORD_BITS : 1)
-
-/* The first bit from `index` on that is set, or that is clear; or `end`. */
-static size_t seek_bit(const uintptr_t *bits, size_t index, size_t end, bool set) {
-    for (; index < end; index += FB_WORD_BITS - index % FB_WORD_BITS) {
-        uintptr_t word = bits[index / FB_WORD_BITS];
-        word = (set ? word : ~word) >> index % FB_WORD_BITS;
-        if (word != 0) {
-            return fb_min(index + fb_lowest_bit(word), end);
-        }
-    }
-    return end;
-}
-
 /* Purges the whole pages among blocks that the caller holds, and adds up their bytes. A free
  * block's header may hold anything but a mark, so it can go too. */
 static fb_purged purge_blocks(fb_depot *depot, char *slab, size_t first, size_t end,
@@ -42,30 +28,39 @@ static fb_purged purge_blocks(fb_depot *depot, char *slab, size_t first, size_t 
     return pages;
 }
 
-/* The caller has taken `count` blocks from the slab's count. They are held as in a refill while the
- * OS drops their pages, and then go back. */
+/* The release pairs with the acquire in fb_slab_take_bits. */
+static void put_bits_back(_Atomic uintptr_t *bits, size_t first, size_t end) {
+    for (size_t length; first < end; first += length) {
+        length = fb_min(end - first, FB_WORD_BITS - first % FB_WORD_BITS);
+        uintptr_t held = UINTPTR_MAX >> (FB_WORD_BITS - length) << first % FB_WORD_BITS;
+        fb_rmw(or, &bits[first / FB_WORD_BITS], held, release);
+    }
+}
+
+/* The caller has taken `count` blocks from the slab's count, and so may hold that many bits. Each
+ * run of free blocks is held as in a refill while the OS drops its pages, and then goes back. */
 static size_t purge_slab(fb_depot *depot, uint32_t number, size_t count) {
     char *slab = fb_get(fb_slab_node(depot, number)->item);
     _Atomic uintptr_t *bits = fb_slab_bits(fb_slab_node(depot, number));
     size_t blocks = fb_get(depot->layout.count);
-    size_t words = fb_slab_words(blocks);
-    uintptr_t held[WORDS] = {0};
-    for (size_t word = 0, wanted = count; wanted > 0; word = word + 1 < words ? word + 1 : 0) {
-        uintptr_t taken = fb_slab_take_bits(&bits[word], wanted);
-        held[word] |= taken;
-        wanted -= fb_count_bits(taken);
-    }
     size_t purged = 0;
-    fb_purged pages = FB_PAGES_ZERO;
-    for (size_t first, end = 0;
-         pages != FB_PAGES_KEPT && (first = seek_bit(held, end, blocks, true)) < blocks;) {
-        end = seek_bit(held, first, blocks, false);
-        pages = purge_blocks(depot, slab, first, end, &purged);
-    }
-    for (size_t word = 0; word < words; word++) {
-        if (held[word] != 0) {
-            fb_rmw(or, &bits[word], held[word], release);
-        }
+    bool refused = false;
+    for (size_t word = 0, first = 0, end = 0; word <= fb_slab_words(blocks); word++) {
+        uintptr_t taken = word < fb_slab_words(blocks)
+                              ? fb_slab_take_bits(&bits[word], count - (end - first))
+                              : 0;
+        do {
+            size_t next = word * FB_WORD_BITS + (taken != 0 ? fb_lowest_bit(taken) : FB_WORD_BITS);
+            if (next != end) {
+                refused = refused || (first < end && purge_blocks(depot, slab, first, end,
+                                                                  &purged) == FB_PAGES_KEPT);
+                put_bits_back(bits, first, end);
+                first = end = next;
+            }
+            uintptr_t later = taken & (taken + (taken & -taken)); /* without its lowest run */
+            end += fb_count_bits(taken ^ later);
+            taken = later;
+        } while (taken != 0);
     }
     fb_slab_count_free(depot, number, count, &fb_depot_stripe(depot, number)->slabs, 0);
     /* Its other blocks may have come back meanwhile. */

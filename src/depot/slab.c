@@ -3,7 +3,9 @@
 #include "depot/supply.h"
 #include "port/tools.h"
 
-__attribute__((used)) FB_THREAD_LOCAL char *fb_each_untouched;
+#ifndef FB_SINGLE_FILE
+FB_THREAD_LOCAL char *fb_each_untouched __attribute__((used));
+#endif
 
 /* In a caller's buffer a visit looks in each run for a large block, and may be reading now. One
  * would start within the first line, or at the next multiple of some power of two. */
@@ -12,6 +14,30 @@ static void clear_old_headers(char *run, size_t size) {
         fb_cell_link(run + end - FB_HEADER, 0);
         end += end < FB_CACHE_LINE ? FB_HEADER : (size_t)1 << fb_lowest_bit((uintptr_t)run + end);
     }
+}
+
+FB_INLINE fb_use use_of(const fb_depot *depot) {
+    const fb_growth *growth = fb_get(depot->growth);
+    size_t stride = fb_get(depot->layout.stride);
+    bool dense =
+        FB_HOSTED && stride <= FB_DENSE_STRIDE &&
+        fb_get(growth->created) * stride >= FB_DENSE_FROM * (fb_get(depot->stripe_mask) + 1);
+    return dense ? FB_DENSE : FB_SPARSE;
+}
+
+/* If there is none, the run goes back. */
+FB_INLINE uint32_t node_for(const fb_depot *depot, const fb_run *run) {
+    const fb_growth *growth = fb_get(depot->growth);
+    uint32_t number = fb_node_take(fb_get(growth->nodes));
+    if (number == 0) {
+        fb_heap_give(fb_growth_heap(growth), run->start, fb_get(growth->slab_size));
+        return 0;
+    }
+    if (fb_growth_is_large(growth)) {
+        fb_slab_untouched = run->dirty_from >= run->dirty_to ? run->start : NULL;
+    }
+    fb_set(fb_slab_node(depot, number)->item, run->start);
+    return number;
 }
 
 /* A node whose item is a run for a slab, or 0. */
@@ -23,25 +49,11 @@ static uint32_t take_slab_run(const fb_depot *depot) {
         return number;
     }
     size_t size = fb_get(growth->slab_size);
-    size_t stride = fb_get(depot->layout.stride);
-    bool dense =
-        FB_HOSTED && stride <= FB_DENSE_STRIDE &&
-        fb_get(growth->created) * stride >= FB_DENSE_FROM * (fb_get(depot->stripe_mask) + 1);
     fb_run run;
-    if (!fb_supply_take(supply, size, fb_get(growth->slab_alignment), dense ? FB_DENSE : FB_SPARSE,
-                        &run)) {
+    if (!fb_supply_take(supply, size, fb_get(growth->slab_alignment), use_of(depot), &run)) {
         return 0;
     }
-    number = fb_node_take(fb_get(growth->nodes));
-    if (number == 0) {
-        fb_heap_give(fb_growth_heap(growth), run.start, size);
-        return 0;
-    }
-    if (fb_growth_is_large(growth)) {
-        fb_slab_untouched = run.dirty_from >= run.dirty_to ? run.start : NULL;
-    }
-    fb_set(fb_slab_node(depot, number)->item, run.start);
-    return number;
+    return node_for(depot, &run);
 }
 
 static void fill_bits(_Atomic uintptr_t *bits, size_t count) {
@@ -66,11 +78,7 @@ FB_INLINE void set_hints(const fb_depot *depot, char *slab, bool set) {
     }
 }
 
-uint32_t fb_slab_make(fb_depot *depot) {
-    uint32_t number = take_slab_run(depot);
-    if (number == 0) {
-        return 0;
-    }
+FB_INLINE void set_up_slab(fb_depot *depot, uint32_t number) {
     fb_growth *growth = fb_get(depot->growth);
     const fb_layout *layout = &depot->layout;
     fb_node *node = fb_slab_node(depot, number);
@@ -97,6 +105,15 @@ uint32_t fb_slab_make(fb_depot *depot) {
     fb_raise(&growth->highest, number);
     fb_store(&node->state, fb_slab_owner(depot) | FB_SLAB_LIVE, release);
     fb_rmw(add, &growth->created, fb_get(layout->count), relaxed);
+}
+
+/* The deepest calls pass through here and fb_slab_refill. Their steps are functions, so that few
+ * variables lie on the stack meanwhile, even without the optimiser. */
+uint32_t fb_slab_make(fb_depot *depot) {
+    uint32_t number = take_slab_run(depot);
+    if (number != 0) {
+        set_up_slab(depot, number);
+    }
     return number;
 }
 

@@ -139,7 +139,11 @@ void fb_slab_open(fb_depot *depot, fb_growth *growth, fb_supply *supply, size_t 
 uint32_t fb_slab_make(fb_depot *depot);
 
 /* The last large slab that this thread made, if all its pages were new: calloc spares them. */
+#ifdef FB_SINGLE_FILE /* C23 cannot declare such a static variable without defining it */
+static FB_THREAD_LOCAL char *fb_each_untouched __attribute__((used));
+#else
 FB_INTERNAL FB_THREAD_LOCAL char *fb_each_untouched;
+#endif
 #define fb_slab_untouched FB_OWN_COPY(fb_each_untouched)
 
 /* Adds resident slabs for `count` blocks, which stay for good; or none. */

@@ -71,8 +71,7 @@ FB_INLINE void drop_batch(fb_cache *cache, fb_depot *depot, size_t *budget) {
 
 /* ---- Misses ---- */
 
-fb_link fb_cache_refill(fb_cache *cache, fb_depot *depot, size_t *budget) {
-    fb_batch batch = fb_slab_refill(depot, home(), cache->size / 2U + 1, budget);
+FB_INLINE fb_link load_batch(fb_cache *cache, const fb_depot *depot, fb_batch batch) {
     if (batch.count == 0) {
         return 0;
     }
@@ -83,6 +82,10 @@ fb_link fb_cache_refill(fb_cache *cache, fb_depot *depot, size_t *budget) {
     fb_set(cache->batch, batch.bits);
     fb_set(cache->imported, fb_get(cache->imported) + batch.count);
     return fb_cache_cut(cache);
+}
+
+fb_link fb_cache_refill(fb_cache *cache, fb_depot *depot, size_t *budget) {
+    return load_batch(cache, depot, fb_slab_refill(depot, home(), cache->size / 2U + 1, budget));
 }
 
 /* Leaves room for half as many frees as blocks went; or, once it has caught up, for as many as the

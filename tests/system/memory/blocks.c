@@ -39,7 +39,7 @@ void free_all(void **blocks, size_t count, bool shuffled) {
 }
 
 size_t page_size(void) {
-    const char *given = getenv("FBMT_TEST_PAGE_SIZE");
+    const char *given = getenv("TEST_PAGE_SIZE");
     return given != NULL ? strtoul(given, NULL, 10) : (size_t)getpagesize();
 }
 

@@ -167,7 +167,7 @@ Test(caches, reserved_blocks_of_the_padded_size_serve_aligned_calls) {
 
 /* The heap goes on past a gap, until blocks with headers lie 4 GiB from the aligned ones. */
 Test(caches, the_free_of_an_aligned_block_never_reads_its_neighbour) {
-    enum { PAIRS = 400, HEADED = 16000 };
+    enum { PAIRS = 400, HEADED = 20000 };
     size_t page = page_size() <= 32 * KIB ? page_size() : 4 * KIB;
     char *blocks[PAIRS];
     for (size_t i = 0; i < PAIRS; i++) {
