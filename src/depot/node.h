@@ -54,12 +54,12 @@ FB_INTERNAL fb_shelf fb_mapped_shelves[FB_MOST_STRIPES];
 typedef struct fb_growth {
     _Atomic(fb_array *) nodes;
     _Atomic(fb_shelf *) shelves;
-    _Atomic size_t shelf_room; /* in KiB */
-    _Atomic size_t room;       /* on a stripe */
-    _Atomic size_t reserved;   /* by fb_reserve: each stripe has room for these too */
+    _Atomic size_t room;     /* on a stripe */
+    _Atomic size_t reserved; /* by fb_reserve: each stripe has room for these too */
     _Atomic(fb_supply *) supply;
-    _Atomic size_t slab_size, slab_alignment;
+    _Atomic size_t slab_alignment;
     _Atomic uintptr_t label_mask; /* from a cell to where its slab's label is */
+    _Atomic uint32_t shelf_room;  /* in KiB */
     _Atomic bool large;           /* its blocks are too large for the heap's one size of slab */
     _Atomic signed char hint;     /* see hint.h */
 
@@ -68,7 +68,8 @@ typedef struct fb_growth {
     _Atomic size_t out;              /* not free in their slab */
     _Atomic size_t peak;             /* of `out` */
     _Atomic size_t below, highest;   /* its slabs' nodes were all numbered from ~below to highest */
-    _Atomic uint32_t readers;        /* that hold its slabs just now */
+    _Atomic size_t slab_size;
+    _Atomic uint32_t readers; /* that hold its slabs just now */
 } fb_growth;
 
 FB_INLINE fb_heap *fb_growth_heap(const fb_growth *growth) {

@@ -52,7 +52,7 @@ static void open_magazines(fb_depot *depot, fb_growth *growth, fb_supply *supply
     }
     fb_set(depot->limit, limit);
     fb_set(growth->shelves, fixed != 0 ? &supply->shelf : fb_mapped_shelves);
-    fb_set(growth->shelf_room, shelf / FB_KIB);
+    fb_set(growth->shelf_room, (uint32_t)(shelf / FB_KIB));
     fb_raise(&growth->room, room); /* a slow first user must not undo what was earned since */
 }
 

@@ -150,7 +150,9 @@ bool fb_supply_take(fb_supply *supply, size_t size, size_t alignment, fb_use use
 
 void fb_supply_settle(fb_supply *supply) {
     fb_set(supply->owes, false);
-    fb_idle_make_up_for(fb_get(supply->heap), FB_SLAB_SIZE);
+    if (FB_HOSTED) {
+        fb_idle_make_up_for(fb_get(supply->heap), FB_SLAB_SIZE);
+    }
 }
 
 bool fb_supply_resize(fb_supply *supply, fb_run *run, size_t size) {

@@ -191,6 +191,9 @@ bool fb_heap_take_dirty(fb_heap *heap, size_t size, size_t alignment, fb_run *ru
 bool fb_heap_take_again(fb_heap *heap, fb_area *arena, size_t first, size_t size, fb_run *run) {
     size_t end = first + size / FB_ARENA_GRANULE;
     fb_claim claim;
+    if (!FB_HOSTED) {
+        return false;
+    }
     if (fb_span_seek(&arena->span, first, end, FB_DIRTY, false) < end) {
         fb_idle_credit(heap, fb_span_is(&arena->span, first, FB_CLEAN) ? size : 0);
         return false;
