@@ -97,22 +97,34 @@ static FB_COLD fb_chain take_after_draining(fb_depot *depot, size_t home, size_t
     return take_from(depot, home, most);
 }
 
-fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t most) {
-    char *stripes = fb_get(depot->stripes);
-    size_t mask = fb_get(depot->stripe_mask);
-    for (size_t last = home + mask; FB_HOSTED; home++) {
-        fb_stripe *stripe = (fb_stripe *)(stripes + (home & mask) * FB_CACHE_LINE);
+/* Threads that swap a few blocks go on sharing their cache lines for good. So a stripe keeps a
+ * little for its own, unless memory is scarce or was reserved. */
+static FB_NOINLINE fb_chain take_from_others(fb_depot *depot, size_t home, size_t most) {
+    const fb_growth *growth = fb_get(depot->growth);
+    bool spares = fb_growth_is_mapped(growth) && fb_get(growth->reserved) == 0;
+    for (size_t last = home + fb_get(depot->stripe_mask); home++ != last;) {
+        fb_stripe *stripe = fb_depot_stripe(depot, home);
         if (FB_UNLIKELY(fb_get(stripe->draining))) {
             return take_after_draining(depot, home, most);
         }
-        if (fb_tagged_index(fb_top_read(&stripe->full)) != 0) {
+        uint32_t top = fb_tagged_index(fb_top_read(&stripe->full));
+        if (top != 0 && (!spares || fb_get(fb_node_at(&fb_mapped_nodes, top)->depth) *
+                                            fb_get(depot->layout.stride) >= FB_STRIPE_KEEPS)) {
             return take_from(depot, home, most);
-        }
-        if (home == last) {
-            break;
         }
     }
     return FB_NO_CHAIN;
+}
+
+fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t most) {
+    if (!FB_HOSTED) {
+        return FB_NO_CHAIN;
+    }
+    if (FB_UNLIKELY(fb_growing_drains(depot, home))) {
+        return take_after_draining(depot, home, most);
+    }
+    return fb_growing_stores(depot, home) ? take_from(depot, home, most)
+                                          : take_from_others(depot, home, most);
 }
 
 static FB_COLD bool overflow(fb_depot *depot, size_t home, uint32_t number) {

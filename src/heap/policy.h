@@ -37,6 +37,10 @@
  * this is also the most that stays shuffled: about what a core's own cache holds. */
 #define FB_STRIPE_BYTES FB_MIB
 
+/* Other stripes take from it only while it stores this much, which is more than the use of one small
+ * size swings by chance. */
+#define FB_STRIPE_KEEPS (48 * FB_KIB)
+
 /* All depots together store this much, shared evenly between the stripes; or with more than
  * sixteen of those, the above for each. A magazine counts as at least
  * FB_LEAST_CHARGE, since even one block needs a node and keeps a slab. */
