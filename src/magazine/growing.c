@@ -144,6 +144,7 @@ void fb_cache_flush_growing(fb_cache *cache, fb_depot *depot) {
 void fb_cache_close_growing(fb_cache *cache, fb_depot *depot) {
     fb_cache_flush_growing(cache, depot);
     cache->mark = 0;
+    cache->earned = 0;
     if (fb_growth_is_mapped(fb_get(depot->growth))) {
         fb_tally *tally = &fb_thread_record()->tally;
         tally->spent = fb_excess(tally->spent, cache->size * fb_get(depot->layout.stride));

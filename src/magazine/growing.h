@@ -15,6 +15,10 @@
 /* In the place of a spare that has no blocks: the loaded magazine may not simply move there. */
 #define FB_NO_SWAP 1
 
+/* What a cache has earned that may not grow just now. Until then even a swap counts as a miss,
+ * since a fast path that is often left is slow. */
+#define FB_SATED UINT16_MAX
+
 /* The loaded magazine's share of the size. */
 FB_INLINE size_t fb_cache_half(const fb_cache *cache) {
     return (cache->size + 1U) / 2;
@@ -28,6 +32,7 @@ FB_INLINE fb_link fb_cache_cut(fb_cache *cache) {
     fb_set(cache->batch, bits & (bits - 1));
     fb_header_set_mark((char *)cell, cache->mark);
     fb_count_up(cache->taken);
+    FB_ASSUME(cell != 0);
     return cell;
 }
 
@@ -48,7 +53,7 @@ FB_INLINE bool fb_cache_load_spare(fb_cache *cache) {
 
 FB_INLINE bool fb_cache_unload_to_spare(fb_cache *cache) {
     uint16_t count = fb_get(cache->limit);
-    if (cache->spare != 0 || count == 0) {
+    if (cache->spare != 0 || cache->earned != FB_SATED) {
         return false;
     }
     cache->spare = cache->head;
@@ -98,19 +103,24 @@ void fb_cache_make_modest(fb_cache *cache, const fb_depot *depot);
 FB_INLINE void fb_cache_earn(fb_cache *cache, const fb_depot *depot) {
     size_t size = cache->size;
     if (size / 2 >= fb_get(depot->limit)) {
+        cache->earned = FB_SATED;
         return;
     }
     size_t stride = fb_get(depot->layout.stride);
     size_t price = stride << (size >= 2);
-    size_t earned =
-        (size_t)cache->earned * FB_EARNED_UNIT + FB_EARNED_BY_MISS + size * FB_EARNED_BY_BLOCK;
+    size_t earned = cache->earned == FB_SATED ? price
+                                              : (size_t)cache->earned * FB_EARNED_UNIT +
+                                                    FB_EARNED_BY_MISS + size * FB_EARNED_BY_BLOCK;
     fb_tally *tally = &fb_thread_record()->tally;
     if (earned < price) {
         cache->earned = (uint16_t)(earned / FB_EARNED_UNIT);
     } else if (tally->spent + price <= fb_cache_ceiling(cache, stride)) {
         fb_cache_enlarge(cache, depot, earned);
-    } else if (size < 2 || size * stride < FB_MODEST_CACHE / 2) {
-        tally->clock += FB_REFUSAL_BYTES; /* it is in real need, so idle ones must be found */
+    } else {
+        cache->earned = FB_SATED;
+        if (size < 2 || size * stride < FB_MODEST_CACHE / 2) {
+            tally->clock += FB_REFUSAL_BYTES; /* it is in real need, so idle ones must be found */
+        }
     }
 }
 
