@@ -35,20 +35,20 @@ FB_INLINE bool has_crowd(const fb_depot *depot) {
 
 /* NULL for a guest. */
 FB_INLINE fb_stripe *own_stripe(const fb_depot *depot, const fb_client *who) {
-    return who != NULL ? fb_owned_stripe(depot, who->home) : NULL;
+    return who != NULL ? fb_stripe_at(depot, who->home) : NULL;
 }
 
 /* One stripe is vacant at every instant, so a lap fails only if others came and went. */
 void fb_bounded_enter_anywhere(fb_depot *depot, fb_client *who, size_t threads) {
     size_t index = 0;
-    while (fb_load(&fb_owned_stripe(depot, index)->is_owned, relaxed) != 0 ||
+    while (fb_load(&fb_stripe_at(depot, index)->is_owned, relaxed) != 0 ||
            !fb_bounded_claim(depot, who, index)) {
         index = index + 1 < threads ? index + 1 : 0;
     }
 }
 
 void fb_bounded_leave(fb_depot *depot, const fb_client *who) {
-    fb_store(&fb_owned_stripe(depot, who->home)->is_owned, 0, release);
+    fb_store(&fb_stripe_at(depot, who->home)->is_owned, 0, release);
 }
 
 /* ---- Helping ---- */
@@ -59,7 +59,7 @@ static FB_NOINLINE bool hand_over(fb_depot *depot, fb_chain chain, uint32_t firs
     size_t index = fb_rmw(add, &fb_common_stripe(depot)->turn, 1, seq_cst) % owned;
     fb_stack_mark_last(fb_cells_of(depot, fb_cell_kind_of(depot)), chain, 0);
     for (size_t left = owned; left > 0; left--, index = index + 1 < owned ? index + 1 : 0) {
-        fb_stripe *stripe = fb_owned_stripe(depot, index);
+        fb_stripe *stripe = fb_stripe_at(depot, index);
         size_t request = fb_load(&stripe->request, seq_cst);
         if (request == WANTED) {
             fb_sanitizer_send(stripe);
@@ -118,7 +118,7 @@ static FB_NOINLINE void give_any(fb_depot *depot, fb_client *who, fb_chain chain
 /* The same in fewer instructions, for an owner with nobody to help and no sanitizer to tell. */
 FB_INLINE void give_own(fb_depot *depot, fb_client *who, fb_chain chain, fb_cell_kind kind) {
     fb_cells cells = fb_cells_of(depot, kind);
-    push_chain(depot, fb_owned_stripe(depot, who->home), true, cells, chain,
+    push_chain(depot, fb_stripe_at(depot, who->home), true, cells, chain,
                fb_stack_mark_first(cells, chain));
 }
 
@@ -321,12 +321,12 @@ static FB_NOINLINE fb_chain take_from_anywhere(fb_depot *depot, fb_client *who) 
 fb_chain fb_bounded_take(fb_depot *depot, fb_client *who) {
     FB_ASSUME(who != NULL);
     bool owner = true;
-    fb_stripe *stripe = fb_owned_stripe(depot, who->home);
+    fb_stripe *stripe = fb_stripe_at(depot, who->home);
     if (!has_blocks(stripe)) {
         if (who->source == who->home) {
             return take_from_anywhere(depot, who);
         }
-        stripe = who->source < fb_get(depot->owned) ? fb_owned_stripe(depot, who->source)
+        stripe = who->source < fb_get(depot->owned) ? fb_stripe_at(depot, who->source)
                                                     : fb_common_stripe(depot);
         if (!has_blocks(stripe)) {
             return take_from_anywhere(depot, who);

@@ -65,19 +65,19 @@ FB_INLINE bool fb_depot_is_numbered(const fb_depot *depot) {
     return !fb_uses_headers(&depot->layout) && !fb_depot_grows(depot);
 }
 
+/* One of a growing depot's stripes, or of those that a bounded one's caches own. */
+FB_INLINE fb_stripe *fb_stripe_at(const fb_depot *depot, size_t index) {
+    return (fb_stripe *)((uintptr_t)fb_get(depot->stripes) + index * FB_CACHE_LINE);
+}
+
 /* A growing depot's stripe for any number. */
 FB_INLINE fb_stripe *fb_depot_stripe(const fb_depot *depot, size_t number) {
-    size_t stripe = FB_HOSTED ? number & fb_get(depot->stripe_mask) : 0;
-    return (fb_stripe *)(fb_get(depot->stripes) + stripe * FB_CACHE_LINE);
+    return fb_stripe_at(depot, FB_HOSTED ? number & fb_get(depot->stripe_mask) : 0);
 }
 
-/* A bounded depot's stripes: one that all share, and those that caches own. */
+/* The one that all of a bounded depot's threads share. */
 FB_INLINE fb_stripe *fb_common_stripe(const fb_depot *depot) {
     return FB_HOSTED ? fb_get(depot->common) : (fb_stripe *)fb_get(depot->stripes);
-}
-
-FB_INLINE fb_stripe *fb_owned_stripe(const fb_depot *depot, size_t index) {
-    return (fb_stripe *)((uintptr_t)fb_get(depot->stripes) + index * FB_CACHE_LINE);
 }
 
 /* Whether a tool is there, and can tell these blocks apart. */
@@ -97,7 +97,7 @@ void fb_plain_give_header(fb_depot *depot, fb_link cell);
 FB_INLINE bool fb_bounded_claim(fb_depot *depot, fb_client *who, size_t index) {
     size_t vacant = 0;
     *who = (fb_client){(uint16_t)index, (uint16_t)index};
-    return fb_cas(&fb_owned_stripe(depot, index)->is_owned, &vacant, 1, acquire);
+    return fb_cas(&fb_stripe_at(depot, index)->is_owned, &vacant, 1, acquire);
 }
 
 void fb_bounded_enter_anywhere(fb_depot *depot, fb_client *who, size_t threads);

@@ -76,15 +76,16 @@ static FB_NOINLINE fb_chain split(fb_depot *depot, size_t home, uint32_t number,
 
 /* If another thread has been quicker, the slabs serve. */
 static FB_NOINLINE fb_chain take_from(fb_depot *depot, size_t home, size_t most) {
+    const fb_growth *growth = fb_get(depot->growth);
+    size_t place = home & fb_get(depot->stripe_mask);
     unstacked it;
-    if (FB_UNLIKELY(
-            !pop(fb_get(fb_get(depot->growth)->nodes), fb_depot_stripe(depot, home), &it))) {
+    if (FB_UNLIKELY(!pop(fb_get(growth->nodes), fb_stripe_at(depot, place), &it))) {
         return FB_NO_CHAIN;
     }
     if (FB_UNLIKELY(it.chain.count > most)) {
         return split(depot, home, it.number, most);
     }
-    shelve(shelf_of(depot, home), &it);
+    shelve(fb_get(growth->shelves) + place, &it);
     return it.chain;
 }
 
@@ -109,7 +110,8 @@ static FB_NOINLINE fb_chain take_from_others(fb_depot *depot, size_t home, size_
         }
         uint32_t top = fb_tagged_index(fb_top_read(&stripe->full));
         if (top != 0 && (!spares || fb_get(fb_node_at(&fb_mapped_nodes, top)->depth) *
-                                            fb_get(depot->layout.stride) >= FB_STRIPE_KEEPS)) {
+                                            fb_get(depot->layout.stride) >=
+                                        FB_STRIPE_KEEPS)) {
             return take_from(depot, home, most);
         }
     }
@@ -120,11 +122,12 @@ fb_chain fb_growing_take(fb_depot *depot, size_t home, size_t most) {
     if (!FB_HOSTED) {
         return FB_NO_CHAIN;
     }
-    if (FB_UNLIKELY(fb_growing_drains(depot, home))) {
+    fb_stripe *stripe = fb_depot_stripe(depot, home);
+    if (FB_UNLIKELY(fb_get(stripe->draining))) {
         return take_after_draining(depot, home, most);
     }
-    return fb_growing_stores(depot, home) ? take_from(depot, home, most)
-                                          : take_from_others(depot, home, most);
+    return fb_tagged_index(fb_top_read(&stripe->full)) != 0 ? take_from(depot, home, most)
+                                                            : take_from_others(depot, home, most);
 }
 
 static FB_COLD bool overflow(fb_depot *depot, size_t home, uint32_t number) {
@@ -137,40 +140,43 @@ static FB_COLD bool overflow(fb_depot *depot, size_t home, uint32_t number) {
     return false;
 }
 
-FB_INLINE bool store_in(fb_depot *depot, size_t home, uint32_t number, fb_node *node,
-                        fb_chain chain, size_t charge) {
-    const fb_growth *growth = fb_get(depot->growth);
+/* `place` is a stripe's number. */
+FB_INLINE bool store_in(fb_depot *depot, const fb_growth *growth, size_t place, uint32_t number,
+                        fb_node *node, fb_chain chain, size_t charge) {
     if (charge != 0) {
-        fb_rmw(add, &shelf_of(depot, home)->charged, charge, relaxed);
+        fb_rmw(add, &fb_get(growth->shelves)[place].charged, charge, relaxed);
     }
-    return FB_LIKELY(push(fb_get(growth->nodes), fb_depot_stripe(depot, home), number, node, chain,
+    return FB_LIKELY(push(fb_get(growth->nodes), fb_stripe_at(depot, place), number, node, chain,
                           charge, fb_get(growth->room) + fb_get(growth->reserved))) ||
-           overflow(depot, home, number);
+           overflow(depot, place, number);
 }
 
-static FB_COLD bool store_in_new_node(fb_depot *depot, size_t home, fb_chain chain, size_t charge) {
-    uint32_t number = fb_node_take(fb_get(fb_get(depot->growth)->nodes));
-    return number != 0 ? store_in(depot, home, number, fb_slab_node(depot, number), chain, charge)
-                       : overflow(depot, home, 0);
+static FB_COLD bool store_in_new_node(fb_depot *depot, size_t place, fb_chain chain,
+                                      size_t charge) {
+    const fb_growth *growth = fb_get(depot->growth);
+    uint32_t number = fb_node_take(fb_get(growth->nodes));
+    return number != 0
+               ? store_in(depot, growth, place, number, fb_slab_node(depot, number), chain, charge)
+               : overflow(depot, place, 0);
 }
 
 /* What a class has reserved or earned is not charged. Threads that share a shelf may each pass its
  * room by one magazine. */
 bool fb_growing_store(fb_depot *depot, size_t home, fb_chain chain) {
     const fb_growth *growth = fb_get(depot->growth);
-    const fb_array *nodes = fb_get(growth->nodes);
-    fb_shelf *shelf = shelf_of(depot, home);
+    size_t place = home & fb_get(depot->stripe_mask);
+    fb_shelf *shelf = fb_get(growth->shelves) + place;
     size_t charge = 0;
     if (fb_get(growth->reserved) == 0 && !fb_growth_is_large(growth)) {
         charge = fb_max(chain.count * fb_get(depot->layout.stride), FB_LEAST_CHARGE) / FB_KIB;
         if (FB_UNLIKELY(fb_get(shelf->charged) + charge > fb_get(growth->shelf_room))) {
-            return overflow(depot, home, 0);
+            return overflow(depot, place, 0);
         }
     }
     uint32_t number;
-    fb_node *node = fb_node_pop(nodes, &shelf->empty, &number);
-    return FB_LIKELY(node != NULL) ? store_in(depot, home, number, node, chain, charge)
-                                   : store_in_new_node(depot, home, chain, charge);
+    fb_node *node = fb_node_pop(fb_get(growth->nodes), &shelf->empty, &number);
+    return FB_LIKELY(node != NULL) ? store_in(depot, growth, place, number, node, chain, charge)
+                                   : store_in_new_node(depot, place, chain, charge);
 }
 
 size_t fb_growing_drain(fb_depot *depot, size_t home, size_t *budget, bool purge) {

@@ -101,7 +101,7 @@ static void add_bounded(fb_census *all) {
     add_stack(all, common->back);
     FB_ASSERT(common->front == 0 && (uint32_t)common->crowd == 0);
     for (size_t i = 0; i < all->depot->owned; i++) {
-        const fb_stripe *stripe = fb_owned_stripe(all->depot, i);
+        const fb_stripe *stripe = fb_stripe_at(all->depot, i);
         add_stack(all, stripe->back);
         FB_ASSERT(add_stack(all, stripe->front) <= 1 && stripe->request == 0);
         all->owned_stripes -= stripe->is_owned;

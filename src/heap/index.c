@@ -373,7 +373,8 @@ static FB_NOINLINE bool find_anyhow(fb_index index, size_t count, size_t alignme
 }
 
 /* The usual case, where a code says all. The tree is taken at its word, and the claim checks it. */
-FB_INLINE bool take_lowest(fb_index index, size_t count, fb_granule kind, fb_claim *claim) {
+FB_INLINE bool take_lowest(fb_index index, size_t count, size_t alignment, fb_granule kind,
+                           fb_claim *claim) {
     run_set of = runs_of(index, kind);
     size_t leaf = fb_tree_guess(of.tree, (uint16_t)count);
     if (FB_UNLIKELY(leaf >= of.tree.leaves)) {
@@ -381,6 +382,7 @@ FB_INLINE bool take_lowest(fb_index index, size_t count, fb_granule kind, fb_cla
     }
     size_t first = first_row(&of, leaf, count);
     if (first + count > of.granules ||
+        (kind != FB_FREE && fb_span_padding(index.span, first, alignment) != 0) ||
         !(kind == FB_FREE ? claim_free(index, &of, first, count, true, claim)
                           : claim_split(index, first, count, true, claim))) {
         return false;
@@ -389,9 +391,9 @@ FB_INLINE bool take_lowest(fb_index index, size_t count, fb_granule kind, fb_cla
     return true;
 }
 
-static FB_NOINLINE bool take_lowest_split(fb_index index, size_t count, fb_granule kind,
-                                          fb_claim *claim) {
-    return kind != FB_FREE && take_lowest(index, count, kind, claim);
+static FB_NOINLINE bool take_lowest_split(fb_index index, size_t count, size_t alignment,
+                                          fb_granule kind, fb_claim *claim) {
+    return kind != FB_FREE && take_lowest(index, count, alignment, kind, claim);
 }
 
 bool fb_index_find(fb_index index, size_t count, size_t alignment, fb_granule kind,
@@ -402,8 +404,9 @@ bool fb_index_find(fb_index index, size_t count, size_t alignment, fb_granule ki
     claim->held = false;
     claim->soiled = 0;
     /* Firmware does without the short cut, which is a second copy of much code. */
-    return (FB_HOSTED && count <= CAP && (alignment - 1) >> fb_get(index.span->shift) == 0 &&
-            (is_split(index) ? take_lowest_split(index, count, kind, claim)
-                             : take_lowest(index, count, FB_FREE, claim))) ||
+    return (FB_HOSTED && count <= CAP &&
+            (is_split(index) ? take_lowest_split(index, count, alignment, kind, claim)
+                             : (alignment - 1) >> fb_get(index.span->shift) == 0 &&
+                                   take_lowest(index, count, 1, FB_FREE, claim))) ||
            find_anyhow(index, count, alignment, kind, claim);
 }

@@ -83,6 +83,7 @@ void fb_map_set_arena(const void *start, size_t size, struct fb_area *arena) {
             FB_MAP_ENTRY(fb_map_leaf_of(at)->arenas, at, FB_ARENA_UNIT);
         size_t in_leaf = (~(uintptr_t)at & (((uintptr_t)1 << FB_MAP_LEAF_SHIFT) - 1)) + 1;
         size_t count = fb_min((size_t)(end - at), in_leaf) / FB_ARENA_UNIT;
+#pragma GCC unroll 8
         for (size_t i = 0; i < count; i++) {
             fb_store(&entry[i], arena, release);
         }

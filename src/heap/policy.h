@@ -37,8 +37,8 @@
  * this is also the most that stays shuffled: about what a core's own cache holds. */
 #define FB_STRIPE_BYTES FB_MIB
 
-/* Other stripes take from it only while it stores this much, which is more than the use of one small
- * size swings by chance. */
+/* Other stripes take from it only while it stores this much, which is more than the use of one
+ * small size swings by chance. */
 #define FB_STRIPE_KEEPS (48 * FB_KIB)
 
 /* All depots together store this much, shared evenly between the stripes; or with more than
@@ -99,9 +99,9 @@
 
 /* ---- The work of one call, in steps of about twelve instructions ---- */
 
-#define FB_CALL_BUDGET 72
-#define FB_WORD_COST 2     /* blocks go back to a word of a slab's bits, at one step each */
-#define FB_SLAB_COST 8     /* and are counted in that slab */
+#define FB_CALL_BUDGET 68
+#define FB_WORD_COST 3     /* blocks go back to a word of a slab's bits, at one step each */
+#define FB_SLAB_COST 7     /* and are counted in that slab */
 #define FB_SEARCH_COST 16  /* the same where that takes a search, and for a batch */
 #define FB_RELEASE_COST 22 /* an empty slab goes */
 #define FB_STALE_COST 14   /* a magazine is looked at, or a slab with no free block is unlisted */

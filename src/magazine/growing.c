@@ -10,7 +10,6 @@ void fb_cache_enlarge(fb_cache *cache, const fb_depot *depot, size_t bytes) {
     size_t stride = fb_get(depot->layout.stride);
     size_t before = cache->size;
     fb_tally *tally = &fb_thread_record()->tally;
-    bytes = fb_min(bytes, fb_excess(fb_cache_ceiling(cache, stride), tally->spent));
     size_t size = fb_min(before + bytes / stride, 2 * fb_get(depot->limit));
     size &= size > 1 ? ~(size_t)1 : 1;
     size_t cost = (size - before) * stride;
@@ -20,11 +19,16 @@ void fb_cache_enlarge(fb_cache *cache, const fb_depot *depot, size_t bytes) {
     tally->counted += cost;
 }
 
+static void enlarge_to(fb_cache *cache, const fb_depot *depot, size_t bytes) {
+    size_t stride = fb_get(depot->layout.stride);
+    bytes = fb_min(fb_excess(bytes, cache->size * stride), fb_cache_headroom(cache, stride));
+    fb_cache_enlarge(cache, depot, bytes);
+}
+
 void fb_cache_make_modest(fb_cache *cache, const fb_depot *depot) {
     size_t stride = fb_get(depot->layout.stride);
-    size_t modest = fb_max(FB_MODEST_CACHE, fb_sum(stride, stride));
     if (fb_growth_is_mapped(fb_get(depot->growth))) {
-        fb_cache_enlarge(cache, depot, fb_excess(modest, cache->size * stride));
+        enlarge_to(cache, depot, fb_max(FB_MODEST_CACHE, fb_sum(stride, stride)));
     }
 }
 
@@ -38,7 +42,7 @@ void fb_cache_open_growing(fb_cache *cache, const fb_depot *depot) {
     cache->step = (int16_t)((ptrdiff_t)fb_cell_step(layout, fb_uses_headers(layout)) / 8);
     cache->size = fb_growth_is_mapped(growth) ? 0 : (uint16_t)(2 * fb_get(depot->limit));
     if (cache->size == 0 && bytes != 0) {
-        fb_cache_enlarge(cache, depot, bytes);
+        enlarge_to(cache, depot, bytes);
     }
     if (fb_this_thread.real_time || fb_get(growth->reserved) != 0) {
         fb_cache_make_modest(cache, depot);

@@ -85,13 +85,14 @@ FB_INLINE bool fb_cache_hold(fb_cache *cache, fb_link cell) {
            (fb_cache_unload_to_spare(cache) && fb_cache_push(cache, NULL, cell, false));
 }
 
-/* What the thread's caches may add up to, if this one is to grow. */
-FB_INLINE size_t fb_cache_ceiling(const fb_cache *cache, size_t stride) {
-    return (cache->size + 1U) * stride <= FB_MODEST_CACHE ? FB_THREAD_BYTES
-                                                          : FB_THREAD_BYTES / 4 * 3;
+/* By how many bytes the thread's other caches let this one grow. */
+FB_INLINE size_t fb_cache_headroom(const fb_cache *cache, size_t stride) {
+    bool modest = (cache->size + 1U) * stride <= FB_MODEST_CACHE;
+    return fb_excess(modest ? FB_THREAD_BYTES : FB_THREAD_BYTES / 4 * 3,
+                     fb_thread_record()->tally.spent);
 }
 
-/* Turns bytes into room, within that ceiling. */
+/* Turns bytes of that into room. */
 void fb_cache_enlarge(fb_cache *cache, const fb_depot *depot, size_t bytes);
 
 /* The same for what it lacks of FB_MODEST_CACHE, or of two blocks. */
@@ -111,15 +112,16 @@ FB_INLINE void fb_cache_earn(fb_cache *cache, const fb_depot *depot) {
     size_t earned = cache->earned == FB_SATED ? price
                                               : (size_t)cache->earned * FB_EARNED_UNIT +
                                                     FB_EARNED_BY_MISS + size * FB_EARNED_BY_BLOCK;
-    fb_tally *tally = &fb_thread_record()->tally;
+    size_t headroom;
     if (earned < price) {
         cache->earned = (uint16_t)(earned / FB_EARNED_UNIT);
-    } else if (tally->spent + price <= fb_cache_ceiling(cache, stride)) {
-        fb_cache_enlarge(cache, depot, earned);
+    } else if ((headroom = fb_cache_headroom(cache, stride)) >= price) {
+        fb_cache_enlarge(cache, depot, fb_min(earned, headroom));
     } else {
         cache->earned = FB_SATED;
         if (size < 2 || size * stride < FB_MODEST_CACHE / 2) {
-            tally->clock += FB_REFUSAL_BYTES; /* it is in real need, so idle ones must be found */
+            /* It is in real need, so idle ones must be found. */
+            fb_thread_record()->tally.clock += FB_REFUSAL_BYTES;
         }
     }
 }

@@ -11,7 +11,7 @@
 #include <string.h>
 #include <sys/prctl.h>
 
-#define BOUND 5000
+static uint64_t bound = 5000;
 
 static struct worst {
     const char *name;
@@ -65,10 +65,25 @@ static void large_blocks_are_replaced_in_a_heap_full_of_holes(uint64_t random) {
     }
 }
 
+static void large_blocks_follow_small_ones(uint64_t random) {
+    enum { COUNT = 200000, SIZE = 1000 };
+    static void *blocks[COUNT];
+    for (size_t i = 0; i < COUNT; i++) {
+        blocks[i] = take(SIZE);
+    }
+    random_shuffle(&random, blocks, COUNT);
+    for (size_t i = 0; i < COUNT; i++) {
+        give(blocks[i]);
+    }
+    for (size_t i = 0; i < 500; i++) {
+        take(33 * KIB + random_below(&random, MIB - 33 * KIB));
+    }
+}
+
 static bool is_within_bound(const struct worst *worst) {
     printf("The longest %s takes %" PRIu64 " instructions, at index %" PRIu64 " of %" PRIu64 ".\n",
            worst->name, worst->instructions, worst->index, worst->calls);
-    return worst->instructions < BOUND;
+    return worst->instructions < bound;
 }
 
 int main(int argc, char **argv) {
@@ -79,6 +94,9 @@ int main(int argc, char **argv) {
     fb_free(fb_malloc(16)); /* growth.c has a test for the first call of a process */
     if (strcmp(argv[1], "another_size") == 0) {
         one_size_is_freed_at_random_and_another_taken(random_seed());
+    } else if (strcmp(argv[1], "large_after_small") == 0) {
+        bound += 4000; /* up to four more empty slabs make way for a block */
+        large_blocks_follow_small_ones(random_seed());
     } else {
         CHECK(strcmp(argv[1], "large_blocks") == 0);
         large_blocks_are_replaced_in_a_heap_full_of_holes(random_seed());

@@ -139,7 +139,7 @@ static void change_stripes(void) {
 
 static void dodge(void) {
     for (size_t moves = 0; moves < 3; moves++) {
-        fb_top_read(&fb_owned_stripe(&used.pool->depot, 0)->front); /* a place to be pre-empted */
+        fb_top_read(&fb_stripe_at(&used.pool->depot, 0)->front); /* a place to be pre-empted */
         uninterrupted(change_stripes);
     }
 }
