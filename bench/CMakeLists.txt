@@ -27,7 +27,7 @@ target_link_libraries(bench_timer PUBLIC bench_harness benchmark::benchmark)
 add_executable(bench_speed)
 target_link_libraries(bench_speed PRIVATE bench_timer bench_workloads)
 
-foreach(probe frozen latency memory regions returns sweep transfer)
+foreach(probe frozen latency memory regions returns sweep)
   add_executable(bench_${probe} probes/${probe}.c)
   target_link_libraries(bench_${probe} PRIVATE bench_harness)
 endforeach()
@@ -70,25 +70,6 @@ if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_SIZEOF_VOID_P EQUAL 8)
   endforeach()
 endif()
 
-# The library again, with every atomic operation reported to bench_sharing, which defines the hooks.
-get_target_property(watched_sources fbmt SOURCES)
-list(TRANSFORM watched_sources PREPEND ${PROJECT_SOURCE_DIR}/src/)
-add_library(bench_watched MODULE ${watched_sources})
-target_include_directories(bench_watched PRIVATE $<TARGET_PROPERTY:fbmt,INCLUDE_DIRECTORIES>)
-target_compile_options(bench_watched PRIVATE $<TARGET_PROPERTY:fbmt,COMPILE_OPTIONS>)
-target_compile_definitions(bench_watched PRIVATE FB_ATOMIC_HOOKS="probes/hooks.h")
-target_link_options(bench_watched PRIVATE LINKER:--wrap=fb_os_processors)
-target_link_libraries(bench_watched PRIVATE Threads::Threads)
-
-add_executable(bench_sharing probes/sharing.c)
-target_link_libraries(bench_sharing PRIVATE bench_workloads)
-# The preloaded bench_watched takes the place of the library that this one links.
-add_executable(bench_sharing_pool
-  probes/sharing.c sources/pool.c speed/for_pools.c speed/one_size.c speed/team.c)
-target_compile_definitions(bench_sharing_pool PRIVATE SOURCE="sources/pool.h")
-target_link_libraries(bench_sharing_pool PRIVATE bench_harness fbmt)
-set_target_properties(bench_sharing bench_sharing_pool PROPERTIES ENABLE_EXPORTS ON)
-
 # What each of the driver's suites runs. A short run after an edit builds no more than that.
 function(bench_suite suite)
   add_custom_target(bench_suite_${suite})
@@ -111,5 +92,3 @@ bench_suite(latency bench_latency)
 bench_suite(frozen bench_frozen)
 bench_suite(programs)
 bench_suite(threads bench_speed)
-bench_suite(scaling bench_speed bench_speed_pool bench_sharing bench_sharing_pool bench_transfer
-            bench_watched)

@@ -16,7 +16,7 @@ from .workloads import USES, WORKLOADS
 T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[2]
 SUITES = ["speed", "uses", "sweep", "pools", "regions", "shared", "memory", "calls", "latency",
-          "frozen", "programs", "threads", "scaling"]
+          "frozen", "programs", "threads"]
 PARTS = {"pools": ["speed", "latency"], "memory": ["peaks", "returns", "kept"],
          "calls": ["warm", "pools", "bounded", "rivals", "cold"]}
 
@@ -187,7 +187,7 @@ def parse() -> Options:
         options.suites = SUITES
         options.plots = options.plots or "svg"
     named = {*options.workloads}
-    timed = {"speed": WORKLOADS, "uses": USES, "threads": WORKLOADS, "scaling": WORKLOADS}
+    timed = {"speed": WORKLOADS, "uses": USES, "threads": WORKLOADS}
     implied = [suite for suite in ("speed", "uses") if named & {*timed[suite]}]
     options.suites = options.suites or implied or ["speed"]
     for suite in options.suites:

@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[3]
 BUILD = ROOT / "build/bench"
 SMOKE = BUILD / "smoke"
 SUITES = ["speed", "uses", "sweep", "pools", "regions", "shared", "memory", "calls", "latency",
-          "frozen", "programs", "threads", "scaling"]
+          "frozen", "programs", "threads"]
 
 
 def results(suite: str, folder: Path = SMOKE) -> Any:
