@@ -173,7 +173,7 @@ const char *fb_env_inspect(const char *path, char *bytes, size_t *length) {
     }
     ssize_t got = read(file, bytes, *length);
     const char *failure = got < 0 ? strerror(errno) : NULL;
-    *length = (size_t)got;
+    *length = got < 0 ? 0 : (size_t)got;
     close(file);
     return failure;
 }
