@@ -2,10 +2,11 @@
 set(core_sources
   port/fault.c port/version.c
   heap/area.c heap/heap.c heap/index.c heap/span.c heap/tags.c heap/tree.c
-  region/region.c)
+  region/region.c
+  pool/bulk.c pool/calls.c pool/create.c pool/find.c pool/limits.c pool/query.c)
 # Everywhere but with FB_BOUNDED_ONLY, which has bounded_sources in their place.
 set(growing_sources
-  depot/growing.c depot/node.c depot/plain.c depot/refill.c depot/return.c depot/shape.c depot/shed.c depot/slab.c
+  depot/growing.c depot/node.c depot/refill.c depot/return.c depot/shape.c depot/shed.c depot/slab.c
   depot/supply.c
   pool/attach.c pool/group.c pool/pool.c pool/registry.c pool/spec.c pool/stats.c
   pool/trim.c pool/visit.c
@@ -17,7 +18,7 @@ set(hosted_sources
   heap/arena.c heap/direct.c heap/idle.c heap/map.c
   depot/bounded.c depot/hint.c
   magazine/bounded.c magazine/growing.c magazine/table.c magazine/thread.c
-  pool/bulk.c pool/calls.c pool/create.c pool/evict.c pool/find.c
+  pool/evict.c
   xalloc/built_in.c xalloc/unload.c
   report/choose.c report/decay.c report/destroyed.c report/header.c report/history.c
   report/planner.c report/print.c report/profile.c report/settings.c report/start.c

@@ -8,7 +8,7 @@
  *     [cell|block.......][cell|block.......]      free: the next cell's address, or 0
  *           ^ aligned                             out:  its pool + its own address + a constant
  *
- * On a bounded class's stacks a free header may hold a note instead: see stack.h.
+ * On a bounded class's stacks a free header may hold a number or a note: see plain.h and stack.h.
  *
  * In a pool the cells are a table apart from the blocks. A growing pool's are like headers that
  * name no pool. They run backwards from the first block, so that a pool with few blocks out touches
@@ -59,7 +59,7 @@ typedef struct fb_layout {
     _Atomic uintptr_t mark;    /* for headers: the pool + FB_MARK_KEY. Otherwise 0. */
 } fb_layout;
 
-/* With no OS every layout is a class's, since the lean layer serves the public pools. */
+/* With no OS every layout is a class's, since public pools have none: see lean/pool.h. */
 FB_INLINE bool fb_uses_headers(const fb_layout *layout) {
     return !FB_HOSTED || fb_get(layout->mark) != 0;
 }
@@ -117,7 +117,8 @@ FB_INLINE void fb_cell_link(char *cell, fb_link next) {
 
 /* `table` is a bounded pool's layout->cells. */
 FB_INLINE fb_table_entry *fb_entry_at(uintptr_t table, size_t number) {
-    return (fb_table_entry *)table + number - 1;
+    return FB_HOSTED ? (fb_table_entry *)table + number - 1
+                     : (fb_table_entry *)fb_whole(table + (number - 1) * sizeof(fb_table_entry));
 }
 
 /* Between the links and the numbers of a bounded pool or class. A word that is no link to one of
@@ -156,31 +157,36 @@ FB_INLINE uintptr_t fb_header_owner(const char *cell) {
     return fb_header_mark(cell) - FB_MARK_KEY;
 }
 
-/* Reading and writing a cell of any kind. `numbered` says that it is an entry. */
-FB_INLINE fb_link fb_link_read(const fb_layout *layout, fb_link link, bool numbered) {
-    return numbered ? fb_load(fb_entry_at(fb_get(layout->cells), link), relaxed)
-                    : fb_cell_next((char *)link);
+/* The table of entries, where that is needed. Otherwise the layout may be NULL. */
+FB_INLINE uintptr_t fb_table_of(const fb_layout *layout, bool numbered) {
+    return numbered ? fb_get(layout->cells) : 0;
 }
 
-FB_INLINE void fb_link_write(const fb_layout *layout, fb_link link, fb_link next, bool numbered) {
+/* Reading and writing a cell of any kind. `numbered` says that it is an entry of `table`. */
+FB_INLINE fb_link fb_link_read(uintptr_t table, fb_link link, bool numbered) {
+    return numbered ? fb_load(fb_entry_at(table, link), relaxed) : fb_cell_next((char *)link);
+}
+
+FB_INLINE void fb_link_write(uintptr_t table, fb_link link, fb_link next, bool numbered) {
     if (numbered) {
-        fb_store(fb_entry_at(fb_get(layout->cells), link), (uint32_t)next, relaxed);
+        fb_store(fb_entry_at(table, link), (uint32_t)next, relaxed);
     } else {
         fb_cell_link((char *)link, next);
     }
 }
 
-FB_INLINE void fb_link_set_out(const fb_layout *layout, fb_link link, bool numbered) {
+/* An entry needs no `mark`. */
+FB_INLINE void fb_link_set_out(uintptr_t table, fb_link link, uintptr_t mark, bool numbered) {
     if (numbered) {
-        fb_link_write(layout, link, FB_ENTRY_OUT, true);
+        fb_link_write(table, link, FB_ENTRY_OUT, true);
     } else {
-        fb_header_set_mark((char *)link, fb_cell_mark(layout));
+        fb_header_set_mark((char *)link, mark);
     }
 }
 
 /* For a public pool's block. */
-FB_INLINE bool fb_link_is_out(const fb_layout *layout, fb_link link, bool numbered) {
-    return numbered ? fb_link_read(layout, link, true) == FB_ENTRY_OUT
+FB_INLINE bool fb_link_is_out(uintptr_t table, fb_link link, bool numbered) {
+    return numbered ? fb_link_read(table, link, true) == FB_ENTRY_OUT
                     : fb_header_mark((char *)link) == FB_MARK_KEY;
 }
 

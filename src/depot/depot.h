@@ -3,7 +3,7 @@
  * each stripe. A thread pushes to its own stripe and pops from there first, so that blocks tend to
  * stay with the core that has them in its cache.
  *
- * A bounded depot stacks the blocks themselves, through their cells (bounded.c; and plain.c, where
+ * A bounded depot stacks the blocks themselves, through their cells (bounded.c; and plain.h, where
  * there are no magazines). A growing one may give its memory back, cells and all, so it stacks
  * nodes that stand for magazines (growing.c), and keeps the other blocks in their slabs (slab.c).
  */
@@ -85,13 +85,6 @@ FB_INLINE bool fb_depot_is_watched(const fb_depot *depot) {
     return FB_TOOL &&
            (fb_get(depot->layout.stride) | fb_get(depot->layout.blocks)) % FB_TOOL_GRAIN == 0;
 }
-
-/* One block of a bounded depot without magazines. 0 means that at some instant of the call there
- * was none. Pools and classes have a pair each, so that neither tests what its cells are. */
-fb_link fb_plain_take_entry(fb_depot *depot);
-void fb_plain_give_entry(fb_depot *depot, fb_link number);
-fb_link fb_plain_take_header(fb_depot *depot);
-void fb_plain_give_header(fb_depot *depot, fb_link cell);
 
 /* Acquire pairs with the release in fb_bounded_leave: a stripe has one pusher at a time. */
 FB_INLINE bool fb_bounded_claim(fb_depot *depot, fb_client *who, size_t index) {

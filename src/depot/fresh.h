@@ -44,7 +44,7 @@ FB_INLINE fb_chain fb_batch_link(const fb_layout *layout, fb_chain *batch, size_
     batch->head = batch->count != 0 ? batch->head + count : 0;
     while (count-- > 0) {
         fb_link link = fb_fresh_link(layout, place + count, headers);
-        fb_link_write(layout, link, chain.head, !headers);
+        fb_link_write(fb_table_of(layout, !headers), link, chain.head, !headers);
         chain.head = link;
     }
     return chain;

@@ -21,14 +21,16 @@ static void expect_block(fb_census *all, fb_link link) {
     const fb_layout *layout = &all->depot->layout;
     bool out = fb_uses_headers(layout) /* the layers above use a mark's low bits */
                    ? fb_header_mark((char *)link) - layout->mark <= FB_HEADER
-                   : fb_link_is_out(layout, link, fb_depot_is_numbered(all->depot));
+                   : fb_link_is_out(layout->cells, link, fb_depot_is_numbered(all->depot));
     all->held->out += out;
     all->free_blocks -= out ? 0 : hash(link);
 }
 
 static fb_stacked read_cell(const fb_depot *depot, uint32_t number) {
-    if (fb_depot_is_numbered(depot) && depot->limit == 0) { /* only magazines need notes */
-        return (fb_stacked){number, (uint32_t)fb_link_read(&depot->layout, number, true), 0};
+    if (depot->limit == 0) { /* see plain.h */
+        bool headers = fb_uses_headers(&depot->layout);
+        fb_link link = fb_link_to(&depot->layout, number, headers);
+        return (fb_stacked){link, (uint32_t)fb_link_read(depot->layout.cells, link, !headers), 0};
     }
     return fb_stacked_read(fb_cells_of(depot, fb_cell_kind_of(depot)), number);
 }
@@ -45,7 +47,7 @@ void fb_census_add_chain(fb_census *all, fb_chain chain) {
             FB_ASSERT(number != 0 && read_cell(depot, number).note < (headers ? 1 : FB_NOTE_FIRST));
             FB_ASSERT(chain.count > 1 || number == chain.tail);
         }
-        chain.head = fb_link_read(&depot->layout, chain.head, fb_depot_is_numbered(depot));
+        chain.head = fb_link_read(depot->layout.cells, chain.head, fb_depot_is_numbered(depot));
     }
     FB_ASSERT(chain.head == 0);
 }

@@ -73,9 +73,8 @@ static fb_status check_xalloc(const fb_xalloc_config *config, size_t *bytes) {
     if (!fb_class_list_is_valid(config)) {
         return FB_BAD_SIZE;
     }
-    *bytes = fb_lean_name_size(config->name) + FB_LINE + state_size(config) +
-             sizeof(fb_static_xalloc_) + config->class_count * sizeof(fb_size_class) + FB_HEADER +
-             alignment_of(config);
+    *bytes = fb_name_size(config->name) + FB_LINE + state_size(config) + sizeof(fb_static_xalloc_) +
+             config->class_count * sizeof(fb_size_class) + FB_HEADER + alignment_of(config);
     for (fb_size_class one = {0, 0}; (one = fb_class_after(config, one.size)).size != 0;) {
         size_t blocks = fb_product(stride_for(config, &one), one.capacity);
         if (one.capacity > FB_MAX_CAPACITY || !is_in_reach(blocks)) {

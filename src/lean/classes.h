@@ -13,6 +13,8 @@
 #include <fbmt/xalloc.h>
 
 #define FB_LEAN_FREED (FB_LINE - 1)
+#define FB_LEAN_UNIT                                                                               \
+    ((size_t)4) /* of the cells' numbers: a power of two, so that no call divides */
 
 typedef struct fb_lean_class {
     _Alignas(FB_LINE) fb_lean_stack stack;

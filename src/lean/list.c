@@ -1,6 +1,6 @@
 #include "lean/list.h"
 #include "port/atomic.h"
-#include "port/bits.h"
+#include "port/config.h"
 #include "port/os.h"
 
 #include <string.h>
@@ -100,23 +100,13 @@ void fb_lean_show(fb_lean_kind kind, fb_lean_rows *next,
     }
 }
 
-size_t fb_lean_name_size(const char *name) {
-    return fb_max(128, name != NULL ? strlen(name) + 1 : 0);
-}
-
 fb_status fb_lean_carve(void *memory, size_t memory_size, size_t needed, const char **name,
                         size_t zeroed, char **start) {
-    if (memory == NULL) {
-        return FB_NO_MEMORY;
+    fb_status status = memory != NULL ? fb_buffer_check(memory, memory_size, needed) : FB_NO_MEMORY;
+    if (status == FB_OK) {
+        *start = fb_align((char *)memory + fb_name_size(*name), FB_LINE);
+        *name = fb_name_copy(memory, *name);
+        memset(*start, 0, zeroed);
     }
-    if (memory_size > FB_LARGEST || memory_size > UINTPTR_MAX - (uintptr_t)memory) {
-        return FB_BAD_SIZE;
-    }
-    if (memory_size < needed) {
-        return FB_MEMORY_TOO_SMALL;
-    }
-    *start = fb_align((char *)memory + fb_lean_name_size(*name), FB_LINE);
-    *name = *name != NULL ? memcpy(memory, *name, strlen(*name) + 1) : "";
-    memset(*start, 0, zeroed);
-    return FB_OK;
+    return status;
 }

@@ -28,9 +28,6 @@ void fb_lean_show(fb_lean_kind kind, fb_lean_rows *next,
 /* The pools' share of fb_stats_visit. */
 void fb_lean_show_pools(void (*visit)(const fb_stats *stats, void *context), void *context);
 
-/* The room for a copy of a name: the same for all but very long ones. */
-size_t fb_lean_name_size(const char *name);
-
 /* Checks a caller's buffer, copies the name to its start, and clears `zeroed` bytes after that. It
  * gives those, aligned to FB_LINE, for which `needed` has room. */
 fb_status fb_lean_carve(void *memory, size_t memory_size, size_t needed, const char **name,

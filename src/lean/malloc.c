@@ -19,8 +19,9 @@ FB_INLINE void set_header(char *block, const fb_lean_class *from, size_t number)
 }
 
 static char *take_from(fb_lean_class *from) {
-    char *cell = fb_lean_take(&from->stack, fb_get(from->cells), fb_get(from->stride),
-                              fb_get(from->count), true);
+    char *cell =
+        (char *)fb_plain_take(fb_lean_plain(&from->stack, fb_get(from->cells)), fb_get(from->count),
+                              FB_LEAN_UNIT, fb_get(from->stride), true);
     if (cell == NULL) {
         return NULL;
     }
@@ -157,7 +158,9 @@ void fb_free(void *block) {
         if (outer != block) {
             set_header(block, from, FB_LEAN_FREED);
         }
-        fb_lean_give(&from->stack, fb_get(from->cells), outer - FB_HEADER, true);
+        fb_plain stack = fb_lean_plain(&from->stack, fb_get(from->cells));
+        fb_link cell = (fb_link)outer - FB_HEADER;
+        fb_plain_give(stack, cell, (uint32_t)((cell - stack.cells) / FB_LEAN_UNIT) + 1, true);
     }
 }
 

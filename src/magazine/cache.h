@@ -90,7 +90,11 @@ FB_INLINE bool fb_cache_push(fb_cache *cache, const fb_depot *depot, fb_link lin
     if (depot != NULL && FB_UNLIKELY(head == 0) && (numbered || !fb_depot_grows(depot))) {
         cache->tail = fb_number_of(layout, link, !numbered);
     }
-    fb_link_write(layout, link, head, numbered);
+    if (numbered) {
+        fb_store(fb_entry_at(fb_get(layout->cells), link), (uint32_t)head, relaxed);
+    } else {
+        fb_cell_link((char *)link, head);
+    }
     cache->head = link;
     return true;
 }

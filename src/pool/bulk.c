@@ -2,45 +2,19 @@
  * and leave its refilling and emptying to the general paths. */
 #include "pool/entry.h"
 
-/* A cell of either kind, with a bounded pool's `table` of entries at hand. */
-FB_INLINE fb_link read_cell(uintptr_t table, fb_link link, bool numbered) {
-    return numbered ? fb_load(fb_entry_at(table, link), relaxed) : fb_cell_next((char *)link);
-}
-
-FB_INLINE void write_cell(uintptr_t table, fb_link link, fb_link next, bool numbered) {
-    if (numbered) {
-        fb_store(fb_entry_at(table, link), (uint32_t)next, relaxed);
-    } else {
-        fb_cell_link((char *)link, next);
-    }
-}
-
-FB_INLINE void set_out(uintptr_t table, fb_link link, bool numbered) {
-    if (numbered) {
-        write_cell(table, link, FB_ENTRY_OUT, true);
-    } else {
-        fb_header_set_mark((char *)link, FB_MARK_KEY);
-    }
-}
-
-FB_INLINE bool entry_is_out(uintptr_t table, fb_link link, bool numbered) {
-    return numbered ? read_cell(table, link, true) == FB_ENTRY_OUT
-                    : fb_header_mark((char *)link) == FB_MARK_KEY;
-}
-
 /* Takes `count` blocks from the loaded magazine, which has them. */
 FB_INLINE void pop_many(const fb_pool *pool, fb_cache *cache, void **blocks, size_t count,
                         bool numbered) {
     fb_to_block way = fb_entry_to_block(pool, numbered);
-    uintptr_t table = fb_get(pool->depot.layout.cells);
+    uintptr_t table = fb_entry_table(pool, numbered);
     fb_link link = cache->head;
     uintptr_t step = 0;
     fb_set(cache->room, fb_get(cache->room) + (uint32_t)count);
     fb_set(cache->taken, fb_get(cache->taken) + count);
 #pragma GCC unroll 4
     for (size_t i = 0; i < count; i++) {
-        fb_link next = read_cell(table, link, numbered);
-        set_out(table, link, numbered);
+        fb_link next = fb_link_read(table, link, numbered);
+        fb_link_set_out(table, link, FB_MARK_KEY, numbered);
         blocks[i] = fb_entry_lend(pool, way, link, numbered);
         /* Chains often run in even steps, and a bet on that need not wait for each link. */
         link += step;
@@ -52,7 +26,7 @@ FB_INLINE void pop_many(const fb_pool *pool, fb_cache *cache, void **blocks, siz
     cache->head = link;
 }
 
-static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
+static FB_SLOW_PATH bool take_all(fb_pool *pool, void **blocks, size_t count) {
     fb_cache *cache = fb_pool_cache(pool, FB_TO_TAKE);
     bool numbered = fb_entry_is_numbered(pool);
     for (size_t done = 0; done < count;) {
@@ -62,15 +36,16 @@ static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
             pop_many(pool, cache, blocks + done, run, true);
         } else if (run != 0) {
             pop_many(pool, cache, blocks + done, run, false);
-        } else if ((link = fb_entry_take(pool)) != 0) {
+        } else if ((link = fb_pool_has_caches(pool) ? fb_pool_take(pool)
+                                                    : fb_entry_take_plain(pool)) != 0) {
             blocks[done++] = fb_entry_lend(pool, fb_entry_to_block(pool, numbered), link, numbered);
             /* That call may have moved or closed a growing cache, and another thread taken it. */
             cache = numbered ? cache : fb_pool_own_cache(pool);
         } else {
             /* The caller never had them, so they count neither way. */
             fb_pool_free_bulk(pool, blocks, done);
-            fb_rmw(sub, &pool->allocations, done, relaxed);
-            fb_rmw(sub, &pool->frees, done, relaxed);
+            fb_rmw(sub, &FB_STATE(pool, allocations, stack.allocations), done, relaxed);
+            fb_rmw(sub, &FB_STATE(pool, frees, stack.frees), done, relaxed);
             return false;
         }
         done += run;
@@ -78,17 +53,17 @@ static FB_NOINLINE bool take_all(fb_pool *pool, void **blocks, size_t count) {
     return true;
 }
 
-static FB_NOINLINE bool bulk_alloc_slowly(fb_pool *pool, void **blocks, size_t count) {
+static FB_SLOW_PATH bool bulk_alloc_slowly(fb_pool *pool, void **blocks, size_t count) {
     pool = fb_public_pool(pool);
     if (pool == NULL || count == 0) {
         return count == 0;
     }
     /* A request that can never be met takes no blocks from other threads meanwhile. */
-    bool possible = fb_get(pool->capacity) != 0
-                        ? count <= fb_get(pool->depot.layout.count)
+    bool possible = fb_entry_is_numbered(pool)
+                        ? count <= FB_COUNT_OF(pool)
                         : fb_product(count, fb_get(pool->depot.layout.stride)) <= FB_LARGEST;
     while (!possible || !take_all(pool, blocks, count)) {
-        if (!fb_pool_retries(pool, fb_product(count, fb_get(pool->size)))) {
+        if (!fb_entry_retries(pool, fb_product(count, FB_SIZE_OF(pool)))) {
             return false;
         }
     }
@@ -97,7 +72,7 @@ static FB_NOINLINE bool bulk_alloc_slowly(fb_pool *pool, void **blocks, size_t c
 }
 
 FB_ENTRY bool fb_pool_alloc_bulk(fb_pool *pool, void **blocks, size_t count) {
-    fb_pool *state = fb_handle_state(pool);
+    fb_pool *state = fb_pool_if_open(pool);
     fb_cache *cache;
     if (state == NULL || !fb_pool_home(state, &cache) || count > fb_cache_loaded(cache) ||
         FB_UNDER_MSAN) {
@@ -113,10 +88,11 @@ FB_ENTRY bool fb_pool_alloc_bulk(fb_pool *pool, void **blocks, size_t count) {
 
 /* Marks blocks as out again, which a call had begun to free. */
 static FB_COLD void restore(const fb_pool *pool, void *const *blocks, size_t count) {
-    fb_link link;
     for (size_t i = 0; i < count; i++) {
-        if (fb_entry_of(pool, blocks[i], fb_entry_is_numbered(pool), &link)) {
-            fb_link_set_out(&pool->depot.layout, link, fb_entry_is_numbered(pool));
+        bool numbered = fb_entry_is_numbered(pool);
+        fb_link link;
+        if (fb_entry_of(pool, blocks[i], numbered, &link)) {
+            fb_link_set_out(fb_entry_table(pool, numbered), link, FB_MARK_KEY, numbered);
         }
     }
 }
@@ -127,7 +103,7 @@ static FB_COLD void restore(const fb_pool *pool, void *const *blocks, size_t cou
 FB_INLINE size_t push_many(fb_pool *pool, fb_cache *cache, void *const *blocks, size_t count,
                            bool numbered) {
     fb_to_link way = fb_entry_to_link(pool, numbered);
-    uintptr_t table = fb_get(pool->depot.layout.cells);
+    uintptr_t table = fb_entry_table(pool, numbered);
     fb_link head = cache->head;
     fb_link link;
     if (numbered && head == 0 && count != 0 && fb_entry_place(way, blocks[0], true, &link)) {
@@ -139,10 +115,10 @@ FB_INLINE size_t push_many(fb_pool *pool, fb_cache *cache, void *const *blocks, 
         if (!fb_entry_place(way, blocks[i], numbered, &link) ||
             !(FB_LIKELY(head != 0 && ((link ^ head) & way.mask) == 0) ||
               fb_entry_holds(pool, (char *)link, numbered)) ||
-            FB_UNLIKELY(!entry_is_out(table, link, numbered))) {
+            FB_UNLIKELY(!fb_link_is_out(table, link, numbered))) {
             return i;
         }
-        write_cell(table, link, head, numbered);
+        fb_link_write(table, link, head, numbered);
         head = link;
     }
     for (size_t i = 0; FB_SHADOWED && i < count; i++) {
@@ -155,18 +131,18 @@ FB_INLINE size_t push_many(fb_pool *pool, fb_cache *cache, void *const *blocks, 
 
 /* The first pass marks each block as free, so that one listed twice is caught too. It has been
  * made already for those before `marked`. */
-static FB_NOINLINE void give_all(fb_pool *handle, void *const *blocks, size_t count,
-                                 size_t marked) {
-    fb_pool *pool = fb_handle_state(handle);
-    bool numbered = pool != NULL && fb_entry_is_numbered(pool);
+static FB_SLOW_PATH void give_all(fb_pool *handle, void *const *blocks, size_t count,
+                                  size_t marked) {
+    fb_pool *pool = fb_pool_if_open(handle);
+    bool numbered = pool == NULL || fb_entry_is_numbered(pool);
     fb_link link;
     for (size_t i = marked; i < count; i++) {
-        if (pool != NULL && fb_entry_of(pool, blocks[i], numbered, &link) &&
-            fb_link_is_out(&pool->depot.layout, link, numbered)) {
-            fb_link_write(&pool->depot.layout, link, 0, numbered);
+        bool ours = pool != NULL && fb_entry_of(pool, blocks[i], numbered, &link);
+        if (ours && fb_link_is_out(fb_entry_table(pool, numbered), link, numbered)) {
+            fb_link_write(fb_entry_table(pool, numbered), link, 0, numbered);
         } else if (blocks[i] != NULL) {
             restore(pool, blocks, pool != NULL ? i : 0);
-            fb_entry_refuse(handle, blocks[i]);
+            fb_entry_refuse(handle, blocks[i], ours);
             return;
         }
     }
@@ -190,7 +166,7 @@ static FB_NOINLINE void bulk_free_unloading(fb_pool *pool, void *const *blocks, 
 }
 
 FB_ENTRY void fb_pool_free_bulk(fb_pool *pool, void *const *blocks, size_t count) {
-    fb_pool *state = fb_handle_state(pool);
+    fb_pool *state = fb_pool_if_open(pool);
     fb_cache *cache;
     size_t marked = 0;
     if (FB_LIKELY(state != NULL) && fb_pool_home(state, &cache)) {

@@ -1,10 +1,9 @@
 /*
  * The public calls on one block of a pool. The fast paths use the thread's loaded magazine. When
  * that cannot serve, pool.c leads down through magazine/ to the depot. A pool without magazines
- * goes straight to depot/plain.c.
+ * goes straight to depot/plain.h.
  */
 #include "pool/entry.h"
-#include "port/fault.h"
 
 #include <string.h>
 
@@ -12,35 +11,48 @@ FB_INLINE void *lend(const fb_pool *pool, fb_link link, bool numbered) {
     return fb_entry_lend(pool, fb_entry_to_block(pool, numbered), link, numbered);
 }
 
-/* `link` is what a first try gave. */
-static FB_NOINLINE void *alloc_retrying(fb_pool *pool, fb_link link) {
-    for (; link == 0; link = fb_entry_take(pool)) {
-        if (!fb_pool_retries(pool, fb_get(pool->size))) {
-            return NULL;
-        }
+FB_INLINE void *alloc_by_any_way(fb_pool *handle) {
+    fb_pool *pool = fb_public_pool(handle);
+    if (pool == NULL) {
+        return NULL;
     }
-    return fb_entry_is_numbered(pool) ? lend(pool, link, true) : lend(pool, link, false);
+    do {
+        fb_link link;
+        if (!fb_pool_has_caches(pool)) {
+            fb_to_block way = fb_entry_to_block(pool, true);
+            if ((link = fb_entry_take_plain(pool)) != 0) {
+                return fb_entry_lend(pool, way, link, true);
+            }
+        } else if ((link = fb_pool_take(pool)) != 0) {
+            return fb_entry_is_numbered(pool) ? lend(pool, link, true) : lend(pool, link, false);
+        }
+    } while (fb_entry_retries(pool, FB_SIZE_OF(pool)));
+    return NULL;
 }
 
 static FB_NOINLINE void *alloc_slowly(fb_pool *handle) {
-    fb_pool *pool = fb_public_pool(handle);
-    return pool != NULL ? alloc_retrying(pool, fb_entry_take(pool)) : NULL;
+    return alloc_by_any_way(handle);
+}
+
+/* After a first try that found nothing. */
+static FB_NOINLINE void *alloc_again(fb_pool *pool) {
+    return fb_entry_retries(pool, FB_SIZE_OF(pool)) ? alloc_slowly(pool) : NULL;
 }
 
 static FB_NOINLINE void *alloc_bounded(fb_pool *pool, fb_cache *at_home) {
     fb_link link = fb_pool_take_bounded(pool, at_home, true);
-    return FB_LIKELY(link != 0) ? lend(pool, link, true) : alloc_retrying(pool, 0);
+    return FB_LIKELY(link != 0) ? lend(pool, link, true) : alloc_again(pool);
 }
 
 static FB_NOINLINE void *alloc_growing(fb_pool *pool, fb_cache *at_home) {
     fb_link link = fb_pool_take_growing(pool, at_home);
-    return FB_LIKELY(link != 0) ? lend(pool, link, false) : alloc_retrying(pool, 0);
+    return FB_LIKELY(link != 0) ? lend(pool, link, false) : alloc_again(pool);
 }
 
 FB_ENTRY void *fb_pool_alloc(fb_pool *pool) {
     void *ready;
-    if (!fb_handle_ready(pool, &ready)) {
-        return alloc_slowly(pool);
+    if (!FB_HOSTED || !fb_handle_ready(pool, &ready)) {
+        return FB_HOSTED ? alloc_slowly(pool) : alloc_by_any_way(pool);
     }
     fb_pool *state = ready;
     fb_cache *cache = NULL;
@@ -60,37 +72,16 @@ FB_ENTRY void *fb_pool_alloc(fb_pool *pool) {
 
 void *fb_pool_calloc(fb_pool *pool) {
     void *block = fb_pool_alloc(pool);
-    return block != NULL ? memset(block, 0, fb_get(fb_public_pool(pool)->size)) : NULL;
-}
-
-void fb_entry_refuse(const fb_pool *handle, const void *block) {
-    const fb_pool *pool = fb_handle_state(handle);
-    fb_link link;
-    if (block == NULL) {
-        return;
-    }
-    if (pool == NULL) {
-        fb_report_misuse(FB_FOREIGN_POINTER, block, ((const fb_static_pool_ *)handle)->config.name);
-    } else {
-        bool ours = fb_entry_of(pool, block, fb_entry_is_numbered(pool), &link);
-        fb_report_misuse(ours ? FB_DOUBLE_FREE : FB_FOREIGN_POINTER, block,
-                         fb_get(fb_get(pool->group)->name));
-    }
-}
-
-FB_NOINLINE void fb_entry_give_slowly(fb_pool *pool, fb_link link) {
-    if (fb_pool_has_caches(pool)) {
-        fb_pool_give(pool, link, NULL);
-    } else {
-        fb_pool_give_plain(pool, link, false);
-    }
+    return block != NULL ? memset(block, 0, FB_SIZE_OF(FB_HOSTED ? fb_pool_if_open(pool) : pool))
+                         : NULL;
 }
 
 FB_INLINE void free_block(fb_pool *pool, void *block, bool numbered) {
     fb_link link;
-    if (!fb_entry_of(pool, block, numbered, &link) ||
-        FB_UNLIKELY(!fb_link_is_out(&pool->depot.layout, link, numbered))) {
-        fb_entry_refuse(pool, block);
+    bool ours =
+        (FB_HOSTED || fb_pool_if_open(pool) != NULL) && fb_entry_of(pool, block, numbered, &link);
+    if (!ours || FB_UNLIKELY(!fb_link_is_out(fb_entry_table(pool, numbered), link, numbered))) {
+        fb_entry_refuse(pool, block, ours);
         return;
     }
     fb_entry_reclaim(pool, block);
@@ -98,9 +89,9 @@ FB_INLINE void free_block(fb_pool *pool, void *block, bool numbered) {
 }
 
 FB_ENTRY void fb_pool_free(fb_pool *pool, void *block) {
-    void *state;
-    if (!fb_handle_ready(pool, &state)) {
-        fb_entry_refuse(pool, block);
+    void *state = pool;
+    if (FB_HOSTED && !fb_handle_ready(pool, &state)) {
+        fb_entry_refuse(pool, block, false);
     } else if (fb_entry_is_numbered(state)) {
         free_block(state, block, true);
     } else {
@@ -111,38 +102,4 @@ FB_ENTRY void fb_pool_free(fb_pool *pool, void *block) {
 FB_NOINLINE bool fb_pool_attach(fb_pool *pool) {
     pool = fb_public_pool(pool);
     return pool != NULL && fb_pool_cache(pool, FB_ON_REQUEST) != NULL;
-}
-
-size_t fb_pool_step_bound(const fb_pool *pool) {
-    pool = fb_public_pool(pool);
-    if (pool == NULL || fb_get(pool->depot.notes) == 0) {
-        return 0;
-    }
-    return fb_bounded_steps(&pool->depot);
-}
-
-bool fb_pool_fits(const fb_pool *pool, size_t size, size_t alignment) {
-    pool = fb_public_pool(pool);
-    return pool != NULL && size <= fb_get(pool->size) &&
-           FB_ALIGNMENT_(alignment) <= fb_get(pool->alignment);
-}
-
-bool fb_pool_owns(const fb_pool *pool, const void *address) {
-    pool = fb_public_pool(pool);
-    if (pool == NULL || !fb_entry_holds(pool, address, fb_entry_is_numbered(pool))) {
-        return false;
-    }
-    const fb_layout *layout = &pool->depot.layout;
-    return ((uintptr_t)address & ~fb_get(layout->origin_mask)) - fb_get(layout->blocks) <
-           fb_get(layout->count) * fb_get(layout->stride);
-}
-
-bool fb_pool_is_allocated(const fb_pool *pool, const void *block) {
-    fb_pool *state = fb_handle_state(pool);
-    fb_link link;
-    if (state == NULL || !fb_entry_of(state, block, fb_entry_is_numbered(state), &link)) {
-        return false;
-    }
-    return fb_entry_is_numbered(state) ? fb_link_is_out(&state->depot.layout, link, true)
-                                       : fb_slab_is_out(&state->depot, (char *)link);
 }

@@ -1,12 +1,14 @@
-/* The life cycle of a public pool. Its storage is [fb_pool][fb_group][metadata][name][blocks]. */
-#include "pool/pool.h"
+/* The life cycle of a public pool. Its storage is [fb_pool][fb_group][metadata][name][blocks],
+ * or with no OS as in lean/pool.h. */
+#include "pool/entry.h"
 
 typedef struct lone_pool {
     fb_pool pool;
     fb_group group;
 } lone_pool;
 
-_Static_assert(sizeof(lone_pool) + FB_LINE <= FB_WORDS_(72), "a pool outgrew its static metadata");
+_Static_assert(!FB_HOSTED || sizeof(lone_pool) + FB_LINE <= FB_WORDS_(72),
+               "a pool outgrew its static metadata");
 
 static fb_status make_spec(const fb_pool_config *config, fb_spec *spec) {
     *spec = (fb_spec){.size = config->block_size,
@@ -34,9 +36,9 @@ static fb_pool *open_pool(const fb_spec *spec, const fb_storage *storage, void *
 
 /* Of its page flags, only those in `applied` act. */
 static fb_pool *resolve_pool(const fb_pool *handle, unsigned applied, fb_status *status) {
-    fb_pool *pool = fb_handle_state(handle);
-    *status = FB_OK;
-    if (pool != NULL) {
+    fb_pool *pool = FB_HOSTED ? fb_pool_if_open(handle) : fb_public_pool(handle);
+    *status = pool != NULL ? FB_OK : FB_BAD_CONFIG;
+    if (!FB_HOSTED || pool != NULL) {
         return pool;
     }
     fb_static_pool_ *descriptor = (fb_static_pool_ *)handle;
@@ -62,7 +64,9 @@ fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status) {
 }
 
 static size_t metadata_size(const fb_pool_config *config, const fb_spec *spec) {
-    return FB_LINE + sizeof(lone_pool) + fb_spec_metadata(spec) + fb_group_name_size(config->name);
+    return FB_HOSTED
+               ? FB_LINE + sizeof(lone_pool) + fb_spec_metadata(spec) + fb_name_size(config->name)
+               : fb_lean_metadata_size(config);
 }
 
 static size_t total_size(const fb_pool_config *config, const fb_spec *spec) {
@@ -124,11 +128,14 @@ fb_status fb_pool_create(const fb_pool_config *config, fb_pool **pool) {
     fb_spec spec;
     fb_storage storage;
     fb_status status = check(config, &spec);
+    if (!FB_HOSTED && status == FB_OK) {
+        return fb_lean_create_pool(config, total_size(config, &spec), pool);
+    }
     if (status != FB_OK || (status = get_storage(config, &spec, &storage)) != FB_OK) {
         return status;
     }
     char *end = storage.metadata + metadata_size(config, &spec);
-    const char *name = fb_group_copy_name(end - fb_group_name_size(config->name), config->name);
+    const char *name = fb_name_copy(end - fb_name_size(config->name), config->name);
     char *blocks = config->blocks;
     if (blocks == NULL && spec.capacity != 0) {
         blocks = fb_align(end, spec.alignment);
@@ -143,14 +150,16 @@ fb_status fb_pool_create(const fb_pool_config *config, fb_pool **pool) {
 }
 
 size_t fb_pool_destroy(fb_pool *pool) {
-    pool = pool != NULL ? fb_handle_state(pool) : NULL;
-    return pool != NULL ? fb_group_destroy(fb_get(pool->group)) : 0;
+    pool = pool != NULL ? fb_pool_if_open(pool) : NULL;
+    return pool == NULL ? 0
+           : FB_HOSTED  ? fb_group_destroy(fb_get(pool->group))
+                        : fb_lean_destroy_pool(pool);
 }
 
 fb_status fb_pool_prefault(fb_pool *pool, unsigned flags) {
     fb_status status = FB_BAD_CONFIG;
     pool = (flags & ~FB_PAGE_FLAGS) == 0 ? resolve_pool(pool, 0, &status) : NULL;
-    if (pool == NULL) {
+    if (!FB_HOSTED || pool == NULL) {
         return status;
     }
     if (fb_get(pool->capacity) == 0) {

@@ -1,5 +1,5 @@
 /* From a block to its pool, for the delete of a class whose pool exists in several copies. */
-#include "pool/pool.h"
+#include "pool/entry.h"
 #include "pool/registry.h"
 
 /*
@@ -21,12 +21,13 @@ static uintptr_t bit_of(const void *block) {
     return (uintptr_t)1 << (uintptr_t)block / STRETCH % FB_WORD_BITS;
 }
 
+/* With no OS the list of pools is so short that a note would save nothing. */
 static bool is_noted(const void *block) {
-    return (fb_load(word_of(block), relaxed) & bit_of(block)) != 0;
+    return !FB_HOSTED || (fb_load(word_of(block), relaxed) & bit_of(block)) != 0;
 }
 
 void fb_pool_note_(const fb_pool *pool, const void *block) {
-    if (!is_noted(block) && !fb_depot_grows(&((fb_pool *)fb_handle_state(pool))->depot)) {
+    if (!is_noted(block) && fb_entry_is_numbered(fb_pool_if_open(pool))) {
         fb_rmw(or, word_of(block), bit_of(block), relaxed);
     }
 }
@@ -38,22 +39,24 @@ typedef struct pool_search {
 } pool_search;
 
 /* A pool may lie within a block of another. The inner one has the smaller blocks. */
-static void try_group(fb_group *group, void *context) {
+static void try_pool(void *pool, void *context) {
     pool_search *state = context;
-    fb_pool *pool = fb_get(group->pools);
-    if (pool == NULL || fb_group_is_xalloc(group) || !fb_pool_owns(pool, state->block)) {
-        return;
+    if (fb_pool_owns(pool, state->block) && FB_SIZE_OF((fb_pool *)pool) < state->block_size) {
+        *state = (pool_search){state->block, pool, FB_SIZE_OF((fb_pool *)pool)};
     }
-    if (state->pool == NULL || !fb_pool_fits(pool, state->block_size, 1)) {
-        state->pool = pool;
-        state->block_size = fb_get(pool->size);
+}
+
+static void try_group(fb_group *group, void *context) {
+    if (fb_get(group->pools) != NULL && !fb_group_is_xalloc(group)) {
+        try_pool(fb_get(group->pools), context);
     }
 }
 
 fb_pool *fb_pool_find_(const void *block) {
-    pool_search state = {block, NULL, 0};
-    if (block != NULL && is_noted(block)) {
-        fb_registry_visit(try_group, &state);
+    pool_search state = {block, NULL, SIZE_MAX};
+    if (!FB_HOSTED || (block != NULL && is_noted(block))) {
+        FB_HOSTED ? fb_registry_visit(try_group, &state)
+                  : fb_lean_walk(FB_LEAN_POOL, try_pool, &state);
         return state.pool;
     }
     const char *depot = fb_map_owner(block);

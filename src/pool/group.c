@@ -7,24 +7,12 @@
 
 #include <string.h>
 
-#define NAME_ROOM 128
-
-size_t fb_group_name_size(const char *name) {
-    return fb_max(NAME_ROOM, name != NULL ? fb_round(strlen(name) + 1, FB_CACHE_LINE) : 0);
-}
-
-const char *fb_group_copy_name(char *room, const char *name) {
-    return name != NULL ? memcpy(room, name, strlen(name) + 1) : "";
-}
-
 fb_status fb_storage_get(void *memory, size_t memory_size, size_t needed, size_t zeroed,
                          fb_storage *storage) {
     if (memory != NULL) {
-        if (memory_size > FB_LARGEST || memory_size > UINTPTR_MAX - (uintptr_t)memory) {
-            return FB_BAD_SIZE;
-        }
-        if (memory_size < needed) {
-            return FB_MEMORY_TOO_SMALL;
+        fb_status status = fb_buffer_check(memory, memory_size, needed);
+        if (status != FB_OK) {
+            return status;
         }
         *storage = (fb_storage){FB_FROM_CALLER, memory, NULL, memory_size, 0};
         fb_tool_show(memory, memory_size);

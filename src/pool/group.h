@@ -46,10 +46,6 @@ FB_INLINE fb_heap *fb_group_heap(const fb_group *group) {
     return supply != NULL ? fb_get(supply->heap) : NULL;
 }
 
-/* The room for a copy of a name: the same for all but very long ones. */
-size_t fb_group_name_size(const char *name);
-const char *fb_group_copy_name(char *room, const char *name);
-
 /* Finds `needed` bytes in the caller's memory or, if there is none, from the OS. The first
  * `zeroed` of them are cleared. */
 fb_status fb_storage_get(void *memory, size_t memory_size, size_t needed, size_t zeroed,

@@ -2,7 +2,6 @@
 #include "pool/pool.h"
 #include "pool/growing.h"
 #include "pool/trim.h"
-#include "port/fault.h"
 
 /* ---- Growing ---- */
 
@@ -13,7 +12,7 @@ FB_INLINE size_t stripe_of(const fb_pool *pool) {
 static FB_SLOW_PATH fb_link take_one(fb_pool *pool, size_t budget) {
     fb_link link = fb_growing_take_one(&pool->depot, stripe_of(pool), &budget);
     if (link != 0) {
-        fb_link_set_out(&pool->depot.layout, link, false);
+        fb_header_set_mark((char *)link, fb_cell_mark(&pool->depot.layout));
         fb_rmw(add, &pool->allocations, 1, relaxed);
     }
     return link;
@@ -60,23 +59,36 @@ FB_NOINLINE void fb_pool_give_growing(fb_pool *pool, fb_link link, fb_cache *cac
 
 /* ---- Bounded ---- */
 
-fb_link fb_pool_take_uncached(fb_pool *pool) {
-    fb_depot *depot = &pool->depot;
-    if (!fb_pool_has_caches(pool)) {
-        return fb_pool_take_plain(pool, true);
-    }
-    fb_link link = fb_bounded_take_one(depot);
+static FB_SLOW_PATH fb_link take_as_guest(fb_pool *pool) {
+    const fb_layout *layout = &pool->depot.layout;
+    fb_link link = fb_bounded_take_one(&pool->depot);
     if (link != 0) {
-        fb_link_set_out(&depot->layout, link, !fb_uses_headers(&depot->layout));
+        uintptr_t mark = fb_get(layout->mark);
+        fb_link_set_out(fb_table_of(layout, mark == 0), link, mark, mark == 0);
         fb_rmw(add, &pool->allocations, 1, relaxed);
     }
     return link;
 }
 
+fb_link fb_pool_take_uncached(fb_pool *pool) {
+    const fb_layout *layout = &pool->depot.layout;
+    if (fb_pool_has_caches(pool)) {
+        return take_as_guest(pool);
+    }
+    size_t stride = fb_get(layout->stride);
+    fb_link cell = fb_plain_take(fb_pool_plain(pool, fb_get(layout->cells)), fb_get(layout->count),
+                                 stride, stride, true);
+    if (cell != 0) {
+        fb_header_set_mark((char *)cell, fb_get(layout->mark));
+    }
+    return cell;
+}
+
 static FB_SLOW_PATH void give_uncached(fb_pool *pool, fb_link link) {
     fb_depot *depot = &pool->depot;
     if (!fb_pool_has_caches(pool)) {
-        fb_pool_give_plain(pool, link, true);
+        size_t index = fb_cell_index(&depot->layout, link, true);
+        fb_plain_give(fb_pool_plain(pool, 0), link, (uint32_t)index + 1, true);
         return;
     }
     uint32_t number = fb_number_of(&depot->layout, link, fb_uses_headers(&depot->layout));
@@ -109,13 +121,4 @@ FB_NOINLINE void fb_pool_give(fb_pool *pool, fb_link link, fb_cache *cache) {
         fb_cache_unload(cache, depot);
     }
     fb_cache_push(cache, depot, link, !fb_uses_headers(&depot->layout));
-}
-
-bool fb_pool_retries(fb_pool *pool, size_t size) {
-    if ((fb_get(pool->flags) & FB_NO_OOM_HANDLER) == 0 &&
-        fb_fault_exhausted(fb_get(fb_get(pool->group)->name), size)) {
-        return true;
-    }
-    fb_rmw(add, &pool->failures, 1, relaxed);
-    return false;
 }

@@ -3,6 +3,7 @@
 #ifndef FB_POOL_POOL_H
 #define FB_POOL_POOL_H
 
+#include "depot/plain.h"
 #include "magazine/table.h"
 #include "magazine/thread.h"
 #include "pool/group.h"
@@ -63,9 +64,6 @@ fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status);
 fb_link fb_pool_take(fb_pool *pool);
 void fb_pool_give(fb_pool *pool, fb_link link, fb_cache *cache);
 
-/* Runs the out-of-memory handler, if this pool uses it. If that gives up, counts a failure. */
-bool fb_pool_retries(fb_pool *pool, size_t size);
-
 void fb_pool_measure(const fb_pool *pool, fb_stats *stats);
 
 /* Whether a pool of a published group is set up. A built-in class is not until its first use, so
@@ -96,20 +94,11 @@ FB_INLINE bool fb_pool_home(const fb_pool *pool, fb_cache **cache) {
     return fb_caches_home(fb_caches_next(&pool->tables), mask, fb_this_thread.serial, cache);
 }
 
-/* fb_pool_take and fb_pool_give for a bounded pool without caches, in the least code. */
-FB_INLINE fb_link fb_pool_take_plain(fb_pool *pool, bool headers) {
-    fb_depot *depot = &pool->depot;
-    fb_link link = headers ? fb_plain_take_header(depot) : fb_plain_take_entry(depot);
-    if (link != 0) {
-        fb_link_set_out(&depot->layout, link, !headers);
-        fb_rmw(add, &pool->allocations, 1, relaxed);
-    }
-    return link;
-}
-
-FB_INLINE void fb_pool_give_plain(fb_pool *pool, fb_link link, bool headers) {
-    fb_rmw(add, &pool->frees, 1, relaxed);
-    (headers ? fb_plain_give_header : fb_plain_give_entry)(&pool->depot, link);
+/* All that there is of a bounded pool without caches. */
+FB_INLINE fb_plain fb_pool_plain(fb_pool *pool, uintptr_t cells) {
+    fb_stripe *stripe = &pool->only_stripe;
+    return (fb_plain){&stripe->back, &stripe->fresh, &pool->allocations,
+                      &pool->frees,  cells,          &pool->depot.layout};
 }
 
 /* fb_pool_give behind its fast path. */

@@ -8,28 +8,6 @@ _Static_assert(sizeof(fb_pool) <= FB_WORDS_(48), "a class outgrew its static met
 _Static_assert(sizeof(fb_growth) <= FB_WORDS_(64), "growth outgrew its static metadata");
 _Static_assert(sizeof(fb_stripe) <= FB_CACHE_LINE, "a stripe is one line");
 
-fb_status fb_spec_finish(fb_spec *spec) {
-    if (spec->size - 1 >= FB_MAX_BLOCK_SIZE || spec->capacity > FB_MAX_CAPACITY) {
-        return FB_BAD_SIZE;
-    }
-    if (!FB_VALID_ALIGNMENT_(spec->alignment)) {
-        return FB_BAD_ALIGNMENT;
-    }
-    if (spec->threads > FB_MAX_THREADS || (spec->flags & ~FB_ALL_FLAGS) != 0) {
-        return FB_BAD_CONFIG;
-    }
-    spec->alignment = FB_ALIGNMENT_(spec->alignment);
-    spec->stride =
-        fb_round(spec->size + (spec->headers ? FB_HEADER : 0) + spec->guard, spec->alignment);
-    if (!FB_HOSTED || spec->capacity == 0) {
-        spec->threads = 0;
-    }
-    /* The slack is all that the threads' caches can hold, so `capacity` is always within reach. */
-    spec->limit = spec->threads != 0 ? FB_LIMIT_(spec->size, spec->capacity, spec->threads) : 0;
-    spec->count = spec->capacity + 2 * spec->limit * spec->threads;
-    return fb_product(spec->count, spec->stride) <= FB_LARGEST ? FB_OK : FB_BAD_SIZE;
-}
-
 size_t fb_spec_stripes(void) {
     return FB_HOSTED ? fb_clamp(fb_power_above(2 * (size_t)fb_os_processors()), FB_FEWEST_STRIPES,
                                 FB_MOST_STRIPES)

@@ -50,18 +50,3 @@ void fb_pool_measure(const fb_pool *pool, fb_stats *stats) {
                         .frees = frees,
                         .failures = fb_get(pool->failures)};
 }
-
-#if FB_HOSTED /* see lean/pool.c */
-void fb_pool_stats(const fb_pool *pool, fb_stats *stats) {
-    const fb_pool *state = fb_handle_state(pool);
-    fb_sanitizer_wrote(stats, sizeof *stats);
-    if (state != NULL) {
-        fb_pool_measure(state, stats);
-        return;
-    }
-    const fb_pool_config *config = &((const fb_static_pool_ *)pool)->config;
-    *stats = (fb_stats){.name = config->name != NULL ? config->name : "",
-                        .block_size = config->block_size,
-                        .capacity = config->capacity};
-}
-#endif

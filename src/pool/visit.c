@@ -1,6 +1,5 @@
 #include "pool/visit.h"
-#include "depot/fresh.h"
-#include "pool/entry.h"
+#include "depot/slab.h"
 
 static void show_found(const fb_pool *pool, const char *outer, char *block, fb_visit *visit) {
     if (block != NULL) {
@@ -18,8 +17,7 @@ static void walk_bounded(fb_pool *pool, fb_finder *find, fb_visit *visit) {
     for (size_t place = 0; place < created && !visit->stopped; place++) {
         uint32_t number = fb_fresh_number(layout, place);
         char *outer = block_at(layout, 0, number - 1);
-        show_found(pool, outer,
-                   find(pool, fb_link_to(layout, number, fb_uses_headers(layout)), outer), visit);
+        show_found(pool, outer, find(pool, fb_link_to(layout, number, true), outer), visit);
     }
 }
 
@@ -64,31 +62,6 @@ void fb_pool_walk(fb_pool *pool, fb_finder *find, fb_visit *visit) {
 }
 
 char *fb_pool_find_if_out(const fb_pool *pool, fb_link cell, char *block) {
-    return fb_link_is_out(&pool->depot.layout, cell, fb_entry_is_numbered(pool)) ? block : NULL;
+    (void)pool;
+    return fb_link_is_out(0, cell, false) ? block : NULL;
 }
-
-#if FB_HOSTED /* see lean/pool.c */
-size_t fb_pool_visit(fb_pool *pool, fb_block_visitor *visit, void *context) {
-    fb_visit state = {visit, context, 0, false};
-    pool = fb_handle_state(pool);
-    if (pool != NULL) {
-        fb_pool_walk(pool, fb_pool_find_if_out, &state);
-    }
-    return state.seen;
-}
-
-size_t fb_pool_index_of(const fb_pool *pool, const void *block) {
-    fb_link number;
-    pool = fb_public_pool(pool);
-    return pool != NULL && fb_entry_is_numbered(pool) && fb_entry_of(pool, block, true, &number)
-               ? number - 1
-               : SIZE_MAX;
-}
-
-void *fb_pool_block_at(const fb_pool *pool, size_t index) {
-    pool = fb_public_pool(pool);
-    return pool != NULL && fb_entry_is_numbered(pool) && index < fb_get(pool->depot.layout.count)
-               ? block_at(&pool->depot.layout, 0, index)
-               : NULL;
-}
-#endif

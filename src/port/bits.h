@@ -55,6 +55,12 @@ FB_INLINE uintptr_t fb_opaque(uintptr_t word) {
     return word;
 }
 
+/* The same address. Its uses then share one register, and do not each add up its parts again. */
+FB_INLINE uintptr_t fb_whole(uintptr_t address) {
+    __asm__("" : "+r"(address));
+    return address;
+}
+
 /* These stick at SIZE_MAX, so a total needs one check at its end. */
 FB_INLINE size_t fb_sum(size_t a, size_t b) {
     size_t sum;

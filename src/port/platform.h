@@ -67,8 +67,15 @@ typedef uint32_t fb_count;
 #define FB_LOCAL static __attribute__((unused))
 #if FB_HOSTED
 #define FB_LOCAL_IF_HOSTED FB_LOCAL
+#define FB_LOCAL_IF_BARE extern __attribute__((weak))
 #else
 #define FB_LOCAL_IF_HOSTED extern __attribute__((weak))
+#define FB_LOCAL_IF_BARE FB_LOCAL
+#endif
+#if FB_HOSTED || !defined(FB_BOUNDED_ONLY)
+#define FB_LOCAL_IF_GROWING FB_LOCAL
+#else
+#define FB_LOCAL_IF_GROWING extern __attribute__((weak))
 #endif
 #ifdef __linux__
 #define FB_LOCAL_IF_LINUX FB_LOCAL
@@ -93,9 +100,11 @@ typedef uint32_t fb_count;
 #if FB_HOSTED
 #define FB_ENTRY __attribute__((noinline, hot, aligned(64)))
 #define FB_SLOW_PATH FB_NOINLINE
+#define FB_COLD_PATH FB_COLD
 #else
 #define FB_ENTRY
 #define FB_SLOW_PATH /* it is the only path */
+#define FB_COLD_PATH
 #endif
 
 /* For the library's own invariants. Checks on the caller never use it. In firmware, libc's assert

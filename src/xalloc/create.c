@@ -151,7 +151,7 @@ fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
 
 /* At run time the storage is one piece: [metadata][name][blocks][the heap's metadata][its data]. */
 static size_t design_metadata(const design *all) {
-    return FB_LINE + all->metadata + fb_group_name_size(all->config->name);
+    return FB_LINE + all->metadata + fb_name_size(all->config->name);
 }
 
 static size_t design_size(const design *all) {
@@ -198,7 +198,7 @@ fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
         return status;
     }
     fb_xalloc *made = (fb_xalloc *)fb_align(storage.metadata, FB_LINE);
-    const char *name = fb_group_copy_name((char *)made + all.metadata, config->name);
+    const char *name = fb_name_copy((char *)made + all.metadata, config->name);
     char *blocks = storage.metadata + design_metadata(&all);
     fb_group_open(&made->group, &storage, made, name,
                   open_supply(&all, &storage, blocks + all.blocks));

@@ -164,8 +164,7 @@ FB_INLINE void free_aligned(char *block, size_t index) {
     fb_pool *pool = (fb_pool *)fb_opaque((uintptr_t)&fb_built_in_pools[index]);
     fb_link cell;
     if (FB_SHADOWED || !fb_entry_holds(pool, block, false) ||
-        !fb_class_cell_apart(pool, block, &cell) ||
-        FB_UNLIKELY(!fb_link_is_out(NULL, cell, false)) ||
+        !fb_class_cell_apart(pool, block, &cell) || FB_UNLIKELY(!fb_link_is_out(0, cell, false)) ||
         !fb_cache_hold(&fb_this_thread.caches[index], cell)) {
         fb_xalloc_free(block);
     }

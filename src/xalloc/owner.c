@@ -117,7 +117,7 @@ bool fb_owner_find(const void *block, fb_owner *owner) {
     fb_link cell;
     if (pool != NULL && fb_entry_place(fb_entry_to_link(pool, false), block, false, &cell)) {
         *owner = (fb_owner){&fb_built_in, pool, (char *)block, cell, false};
-        if (fb_link_is_out(&pool->depot.layout, cell, false)) {
+        if (fb_link_is_out(0, cell, false)) {
             return true;
         }
         fb_report_misuse(FB_DOUBLE_FREE, block, fb_get(fb_built_in.group.name));

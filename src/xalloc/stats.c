@@ -1,11 +1,8 @@
 /* The rows of statistics: one for each pool, and one for an xalloc's large blocks. */
 #include "xalloc/stats.h"
+#include "lean/list.h"
 #include "pool/registry.h"
 #include "xalloc/xalloc.h"
-
-#if !FB_HOSTED
-#include "lean/list.h"
-#endif
 
 static bool measure_large(const fb_xalloc *xalloc, fb_stats *stats) {
     size_t out = fb_get(xalloc->large.out);
@@ -68,9 +65,9 @@ static void copy_next_row(fb_group *group, void *context) {
 
 /* Each row is copied out under a pin, and shown with none: the visitor may never return. */
 void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *context) {
-#if !FB_HOSTED
-    fb_lean_show_pools(visit, context);
-#endif
+    if (!FB_HOSTED) {
+        fb_lean_show_pools(visit, context);
+    }
     for (row_cursor at = {.slot = 1}; at.slot <= fb_registry_size();) {
         at.found = false;
         fb_registry_visit_slot(at.slot, copy_next_row, &at);

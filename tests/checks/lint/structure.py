@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Iterator
 
-RANKS = {"port": 0, "heap": 1, "region": 2, "depot": 2, "magazine": 3, "pool": 4, "lean": 4,
+RANKS = {"port": 0, "heap": 1, "region": 2, "depot": 2, "magazine": 3, "pool": 4, "lean": 3,
          "xalloc": 5, "shm": 5, "report": 6, "preload": 7, "newlib": 7}
 LONGEST_FILE = 500
 C_SUFFIXES = {".c", ".h", ".cpp", ".hpp"}

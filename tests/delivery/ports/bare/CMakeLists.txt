@@ -86,7 +86,7 @@ set(whole_library -Wl,--whole-archive fbmt::static -Wl,--no-whole-archive,--no-g
 program(everything "${whole_library}" footprint.c)
 
 # The bounded stack again, without its defence, ahead of the library's own.
-program(untagged fbmt::static interrupts.c ${root}/src/lean/pool.c)
+program(untagged fbmt::static interrupts.c ${root}/src/pool/calls.c)
 target_include_directories(untagged BEFORE PRIVATE untagged ${root}/src)
 set_tests_properties(untagged PROPERTIES PASS_REGULAR_EXPRESSION "check failed|unexpected exception")
 
