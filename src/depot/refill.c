@@ -47,7 +47,7 @@ static fb_batch take_word(fb_depot *depot, size_t home, uint32_t number, size_t 
         fb_slab_count_free(depot, number, count - batch.count, &fb_depot_stripe(depot, home)->slabs,
                            0);
     }
-    for (uintptr_t rest = batch.bits; FB_TOOL && headers && rest != 0; rest &= rest - 1) {
+    for (uintptr_t rest = FB_TOOL && headers ? batch.bits : 0; rest != 0; rest &= rest - 1) {
         fb_tool_show(batch.first + fb_lowest_bit(rest) * fb_get(layout->stride), FB_HEADER);
     }
     /* A return lowers `out` last, so for a moment its blocks can count twice. */

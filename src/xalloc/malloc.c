@@ -252,7 +252,9 @@ FB_ENTRY void *fb_realloc(void *block, size_t size) {
         !fb_cache_hold(from, (fb_link)block - FB_HEADER)) {
         return fb_xalloc_realloc(block, size);
     }
-    return memcpy((char *)fb_cache_take_held(to) + FB_HEADER, block, fb_min(size, usable));
+    fb_link cell = fb_cache_take_held(to);
+    FB_ASSUME(cell != 0);
+    return memcpy((char *)cell + FB_HEADER, block, fb_min(size, usable));
 }
 
 FB_ENTRY void *fb_calloc(size_t count, size_t size) {

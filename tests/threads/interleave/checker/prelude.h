@@ -25,6 +25,13 @@ void *checked_memcpy(void *to, const void *from, size_t size);
 #define memset checked_memset
 #define memcpy checked_memcpy
 
+/* Nor does clang instrument the calls that it makes itself, to assign a whole structure. */
+#ifdef __has_feature
+#if __has_feature(thread_sanitizer)
+__asm__(".set memset, checked_memset\n.set memcpy, checked_memcpy");
+#endif
+#endif
+
 /* The library's own call of this is a free: see port/tools.h. The compiler's are true writes. */
 void checked_free(void *address, long size);
 #define __tsan_write_range checked_free /* NOLINT(bugprone-reserved-identifier) */
