@@ -1,9 +1,7 @@
 /*
- * Every atomic operation of the library. A checker or a profiler can watch all but fb_get and
- * fb_set by building with -DFB_ATOMIC_HOOKS='"its_header.h"', which defines:
- *
- *   FB_BEFORE_ATOMIC(kind, address)   an expression run first; kind is LOAD, STORE, RMW or CAS
- *   FB_AFTER_CAS(succeeded)           an expression that gives its argument's value
+ * Every atomic operation of the library. A checker can watch all but fb_get and fb_set by building
+ * with -DFB_ATOMIC_HOOKS='"its_header.h"'. That defines FB_BEFORE_ATOMIC(kind, address), an
+ * expression that is run first, where kind is LOAD, STORE, RMW or CAS.
  *
  * The address is evaluated more than once.
  */
@@ -22,7 +20,6 @@
 #include FB_ATOMIC_HOOKS
 #else
 #define FB_BEFORE_ATOMIC(kind, address) ((void)0)
-#define FB_AFTER_CAS(succeeded) (succeeded)
 #endif
 
 #define fb_load(address, order)                                                                    \
@@ -39,8 +36,8 @@
 /* Strong. On failure *expected is the current value, read with the acquiring half of `order`. */
 #define fb_cas(address, expected, desired, order)                                                  \
     (FB_BEFORE_ATOMIC(CAS, address),                                                               \
-     FB_AFTER_CAS(atomic_compare_exchange_strong_explicit(                                         \
-         address, expected, desired, memory_order_##order, FB_FAILED_##order)))
+     atomic_compare_exchange_strong_explicit(address, expected, desired, memory_order_##order,     \
+                                             FB_FAILED_##order))
 #define FB_FAILED_relaxed memory_order_relaxed
 #define FB_FAILED_acquire memory_order_acquire
 #define FB_FAILED_acq_rel memory_order_acquire

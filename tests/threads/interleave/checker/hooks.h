@@ -5,6 +5,5 @@
 void adversary_step(void);
 
 #define FB_BEFORE_ATOMIC(kind, address) adversary_step()
-#define FB_AFTER_CAS(succeeded) (succeeded)
 
 #endif
