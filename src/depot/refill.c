@@ -38,7 +38,8 @@ static fb_batch take_word(fb_depot *depot, size_t home, uint32_t number, size_t 
         word = seek_word(bits, word, fb_slab_words(fb_get(layout->count)), budget);
         batch.bits = fb_slab_take_bits(&bits[word], count);
     } while (batch.bits == 0);
-    fb_spend(budget, count < FB_WORD_BITS ? count / 2 : 0);
+    /* A whole word takes no steps, so a slab's last batch leaves its call time for an eviction. */
+    fb_spend(budget, FB_HOSTED && fb_get(bits[word]) != 0 ? count / 2 : 0);
     fb_set(node->rover, (uint32_t)word);
     fb_sanitizer_receive(node);
     batch.first = fb_cell_at(layout, (uintptr_t)fb_get(node->item), word * FB_WORD_BITS, headers);

@@ -98,7 +98,7 @@ FB_INLINE uintptr_t fb_slab_take_bits(_Atomic uintptr_t *word, size_t wanted) {
     uintptr_t seen = fb_load(word, relaxed);
     uintptr_t left;
     do {
-        left = wanted < FB_WORD_BITS ? seen : 0;
+        left = wanted < FB_WORD_BITS && (!FB_HOSTED || wanted < fb_count_bits(seen)) ? seen : 0;
         for (size_t i = 0; i < wanted && left != 0; i++) {
             left &= left - 1;
         }

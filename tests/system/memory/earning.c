@@ -39,7 +39,7 @@ Test(earning, a_cache_starts_with_no_room_and_misses_earn_it) {
 /* The busy pool only grows, with a cache that has earned all its room. */
 Test(earning, an_idle_cache_takes_its_stripe_with_it) {
     enum { GROWTH = 32 << 20 };
-    for (size_t size = 500; size <= 16000; size *= 2) {
+    for (size_t size = 500; size <= 32000; size += size / 8) {
         fb_pool *idle = growing_pool_of(1000);
         fb_pool *busy = growing_pool_of(size);
         for (size_t round = 0; round < 200; round++) {
