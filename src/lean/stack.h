@@ -30,7 +30,7 @@ FB_INLINE void fb_lean_measure(const fb_lean_stack *stack, fb_stats *stats) {
     fb_count frees = fb_get(stack->frees);
     stats->created = stats->peak = fb_get(stack->fresh);
     stats->in_use =
-        (int32_t)(allocations - frees) < 0 ? 0 : fb_min(allocations - frees, stats->peak);
+        (int32_t)(allocations - frees) < 0 ? 0 : fb_min((size_t)(allocations - frees), stats->peak);
     stats->allocations = allocations;
     stats->frees = frees;
     stats->failures = fb_get(stack->failures);
