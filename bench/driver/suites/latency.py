@@ -14,7 +14,7 @@ PERCENTILES = {"0.30103": "p50", "2": "p99", "3": "p99.9", "4": "p99.99", "5": "
 
 
 def floor_of(runner: Runner) -> Allocator:
-    return replace(allocators.named("glibc", runner.options.build), name=FLOOR)
+    return replace(allocators.named("glibc", runner.options.build), name=FLOOR, is_peer=False)
 
 
 def arguments(runner: Runner, name: str, size: int | str) -> dict[str, object]:
