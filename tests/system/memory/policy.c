@@ -42,23 +42,33 @@ static void cycle(const subject *from, void **blocks, size_t size, size_t bytes)
     free_to(from, blocks, bytes / size);
 }
 
-static void blocks_come_in_order_after_frees_at_random(kind which) {
-    enum { SIZE = 56, COUNT = 300000 };
+static void expect_order(kind which, size_t count, size_t most_changes) {
+    enum { SIZE = 56 };
     subject from = subject_make(which, SIZE, 0);
-    void **blocks = table_for(COUNT);
+    void **blocks = table_for(count);
     uint64_t random = random_seed();
     for (size_t round = 0; round < 3; round++) {
-        fill_from(&from, blocks, SIZE, COUNT);
+        fill_from(&from, blocks, SIZE, count);
         size_t changes = 0;
-        for (size_t i = 1; i < COUNT; i++) {
+        for (size_t i = 1; i < count; i++) {
             changes += (uintptr_t)blocks[i] / (4 * KIB) != (uintptr_t)blocks[i - 1] / (4 * KIB);
         }
-        cr_expect_lt(changes, COUNT / 40, "%zu changes of page in round %zu", changes, round);
-        random_shuffle(&random, blocks, COUNT);
-        free_to(&from, blocks, COUNT);
+        cr_expect_lt(changes, most_changes, "%zu changes of page in round %zu", changes, round);
+        random_shuffle(&random, blocks, count);
+        free_to(&from, blocks, count);
     }
 }
+
+static void blocks_come_in_order_after_frees_at_random(kind which) {
+    expect_order(which, 300000, 300000 / 40);
+}
 TEST_KINDS(FROM_THE_OS, policy, blocks_come_in_order_after_frees_at_random);
+
+/* All depots together could store these, so only the bound for one class puts them in order. */
+static void blocks_come_in_order_past_a_stripes_share(kind which) {
+    expect_order(which, 45000, 45000 / 2);
+}
+TEST_KINDS(FROM_THE_OS, policy, blocks_come_in_order_past_a_stripes_share);
 
 /* The smaller amount fits a depot, so only the eviction of idle caches lets it go. */
 static void sizes_drift(kind which) {

@@ -146,7 +146,7 @@ static void unmap_and_map_arena(void) {
 
 SCENARIO(lent_place_against_large_block, .bound = 1, .random = 3000, .set_up = one_place_is_lent,
          .threads = {cycle_1, cycle_large}, .finish = audit_heap);
-SCENARIO(lent_place_is_unmapped, .bound = 1, .random = 3000, .set_up = one_place_is_lent,
+SCENARIO(lent_place_is_unmapped, .bound = 2, .random = 3000, .set_up = one_place_is_lent,
          .threads = {cycle_1, unmap_and_map_arena}, .finish = audit_heap);
 
 /* ---- A thread is paused with a node's number, and the node goes to another depot ---- */
