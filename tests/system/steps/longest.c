@@ -38,16 +38,20 @@ static void give(void *block) {
     counted(&release, (routine)fb_free, (uintptr_t)block);
 }
 
+static void take_and_free_at_random(uint64_t *random, void **blocks, size_t count, size_t size) {
+    for (size_t i = 0; i < count; i++) {
+        blocks[i] = take(size);
+    }
+    random_shuffle(random, blocks, count);
+    for (size_t i = 0; i < count; i++) {
+        give(blocks[i]);
+    }
+}
+
 static void one_size_is_freed_at_random_and_another_taken(uint64_t random) {
     enum { COUNT = 1000000, FIRST_SIZE = 64, NEXT_SIZE = 3000 };
     static void *blocks[COUNT];
-    for (size_t i = 0; i < COUNT; i++) {
-        blocks[i] = take(FIRST_SIZE);
-    }
-    random_shuffle(&random, blocks, COUNT);
-    for (size_t i = 0; i < COUNT; i++) {
-        give(blocks[i]);
-    }
+    take_and_free_at_random(&random, blocks, COUNT, FIRST_SIZE);
     for (size_t i = 0; i < COUNT * FIRST_SIZE / NEXT_SIZE; i++) {
         take(NEXT_SIZE);
     }
@@ -68,13 +72,7 @@ static void large_blocks_are_replaced_in_a_heap_full_of_holes(uint64_t random) {
 static void large_blocks_follow_small_ones(uint64_t random) {
     enum { COUNT = 200000, SIZE = 1000 };
     static void *blocks[COUNT];
-    for (size_t i = 0; i < COUNT; i++) {
-        blocks[i] = take(SIZE);
-    }
-    random_shuffle(&random, blocks, COUNT);
-    for (size_t i = 0; i < COUNT; i++) {
-        give(blocks[i]);
-    }
+    take_and_free_at_random(&random, blocks, COUNT, SIZE);
     for (size_t i = 0; i < 500; i++) {
         take(33 * KIB + random_below(&random, MIB - 33 * KIB));
     }
