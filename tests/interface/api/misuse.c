@@ -1,5 +1,6 @@
 /* P7: misuse is named at the call that commits it, and damages nothing. */
 #include "support/check.h"
+#include "support/child.h"
 #include "support/random.h"
 #include "support/stamp.h"
 #include "support/subject.h"
@@ -7,12 +8,9 @@
 #include "support/usage.h"
 
 #include <criterion/criterion.h>
-#include <signal.h>
 #include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 enum { SIZE = 96, COUNT = 200 };
 
@@ -220,24 +218,16 @@ Test(misuse, a_static_pool_checks_even_its_first_call) {
     cr_assert_str_eq(seen.name, "unused");
 }
 
-Test(misuse, the_default_handler_writes_one_line_and_aborts) {
-    int ends[2];
-    cr_assert_eq(pipe(ends), 0);
+static void free_a_block_twice(void) {
     void *block = fb_pool_alloc(unused);
     fb_pool_free(unused, block);
+    fb_pool_free(unused, block);
+}
+
+Test(misuse, the_default_handler_writes_one_line_and_aborts) {
     fb_set_misuse_handler(NULL, NULL);
-    pid_t child = fork();
-    if (child == 0) {
-        dup2(ends[1], STDERR_FILENO);
-        fb_pool_free(unused, block);
-        _exit(0);
-    }
-    close(ends[1]);
-    int status = 0;
-    cr_assert(waitpid(child, &status, 0) == child && WIFSIGNALED(status));
-    cr_assert_eq(WTERMSIG(status), SIGABRT);
-    char line[512] = {0};
-    ssize_t length = read(ends[0], line, sizeof line - 1);
-    cr_assert(length > 0 && strchr(line, '\n') == line + length - 1, "%s", line);
+    const char *line = abort_message(free_a_block_twice);
+    cr_assert_not_null(line);
     cr_assert(strstr(line, fb_status_text(FB_DOUBLE_FREE)) && strstr(line, "unused"), "%s", line);
+    cr_assert_eq(strchr(line, '\n'), line + strlen(line) - 1, "%s", line);
 }

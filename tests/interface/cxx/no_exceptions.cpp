@@ -1,17 +1,14 @@
 // Every C++ header, built without exceptions or RTTI and under strict warnings.
 #include "probes.hpp"
+#include "support/child.h"
 
 #include <fbmt/compat/Allocator.h>
 #include <fbmt/compat/xallocator.h>
 #include <fbmt/fbmt.hpp>
 #include <fbmt/global_new.hpp>
 
-#include <csignal>
 #include <cstring>
 #include <list>
-#include <sys/resource.h>
-#include <sys/wait.h>
-#include <unistd.h>
 #include <vector>
 
 namespace {
@@ -30,25 +27,8 @@ class declared {
 IMPLEMENT_ALLOCATOR(declared, 1, nullptr)
 
 void check_aborts_with(fb_status status, void (*fail)()) {
-    int ends[2];
-    CHECK(pipe(ends) == 0);
-    const pid_t child = fork();
-    CHECK(child >= 0);
-    if (child == 0) {
-        const rlimit no_core{};
-        setrlimit(RLIMIT_CORE, &no_core);
-        dup2(ends[1], STDERR_FILENO);
-        fail();
-        _exit(0);
-    }
-    close(ends[1]);
-    int ending = 0;
-    CHECK(waitpid(child, &ending, 0) == child);
-    CHECK(WIFSIGNALED(ending) && WTERMSIG(ending) == SIGABRT);
-    char line[200] = {};
-    CHECK(read(ends[0], line, sizeof(line) - 1) > 0);
-    CHECK(std::strstr(line, fb_status_text(status)) != nullptr);
-    close(ends[0]);
+    const char *line = abort_message(fail);
+    CHECK(line != nullptr && std::strstr(line, fb_status_text(status)) != nullptr);
 }
 
 } // namespace

@@ -4,16 +4,13 @@
 #include "depot/slab.h"
 #include "region/validate.h"
 #include "support/check.h"
+#include "support/child.h"
 #include "support/subject.h"
 #include "xalloc/built_in.h"
 #include "xalloc/validate.h"
 
-#include <signal.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/resource.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 enum { SIZE = 1000, MANY = 2000 };
 
@@ -119,43 +116,34 @@ static void validate(void) {
     fb_library_validate();
 }
 
-/* True in the child, whose stderr the parent can then read. */
-static bool in_child(int *output) {
-    int ends[2];
-    CHECK(pipe(ends) == 0);
-    pid_t child = fork();
-    CHECK(child > 0 || (child == 0 && dup2(ends[1], STDERR_FILENO) == STDERR_FILENO));
-    close(ends[1]);
-    *output = ends[0];
-    return child == 0;
-}
+#define DESCRIBE(finder, fault) {#finder, #fault},
 
-static bool is_found(int output, const char *finder, const char *fault) {
-    char message[1024] = "";
-    int status;
-    CHECK(wait(&status) > 0 && read(output, message, sizeof message - 1) >= 0);
-    close(output);
-    bool found = WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT && strstr(message, finder);
-    if (!found) {
-        fprintf(stderr, "%s missed `%s`: %s\n", finder, fault, message);
-    }
-    return found;
-}
+static const struct { const char *finder, *text; } faults[] = {FAULTS(DESCRIBE)};
 
-#define PLANT(finder, fault)                                                                       \
-    if (in_child(&output)) {                                                                       \
+static size_t chosen;
+
+#define PLANT_IF_CHOSEN(finder, fault)                                                             \
+    if (number++ == chosen) {                                                                      \
         fault;                                                                                     \
-        validate();                                                                                \
-        _exit(0);                                                                                  \
-    }                                                                                              \
-    passed &= is_found(output, #finder, #fault);
+    }
+
+static void plant_and_validate(void) {
+    size_t number = 0;
+    FAULTS(PLANT_IF_CHOSEN)
+    validate();
+}
 
 int main(void) {
-    int output;
     bool passed = true;
-    CHECK(setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0}) == 0);
     set_up();
     validate();
-    FAULTS(PLANT)
+    for (chosen = 0; chosen < COUNT_OF(faults); chosen++) {
+        const char *message = abort_message(plant_and_validate);
+        if (message == NULL || strstr(message, faults[chosen].finder) == NULL) {
+            fprintf(stderr, "%s missed `%s`: %s\n", faults[chosen].finder, faults[chosen].text,
+                    message != NULL ? message : "no abort");
+            passed = false;
+        }
+    }
     return passed ? 0 : 1;
 }

@@ -1,5 +1,6 @@
 /* Forks while threads allocate, with fork handlers that allocate too. */
 #include "ours.h"
+#include "support/child.h"
 #include "support/random.h"
 #include "support/threads.h"
 
@@ -8,8 +9,6 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 static atomic_bool stop;
 static uint64_t seed;
@@ -65,18 +64,26 @@ static void start_thread(void) {
     crew_run(1, expect_another_block, NULL);
 }
 
+static void do_nothing(void) {}
+
 /* A handler that runs before the drop-in's starts a thread, which gets a lost thread's stack. It
  * must not get that thread's magazines, which could be in any state. */
 static void fork_with_an_earlier_handler(void) {
     crew *lost = crew_start_and_park(1, cache_and_park, NULL);
     early_child_handler = start_thread;
-    if (fork() == 0) {
-        _exit(0);
-    }
-    int status;
-    CHECK(wait(&status) > 0 && status == 0);
+    CHECK(wait_for(start_child(do_nothing)) == 0);
     early_child_handler = NULL;
     crew_join(lost);
+}
+
+static char *inherited;
+
+static void live_as_a_child(void) {
+    work(7, NULL);
+    crew_run(2, work, NULL);
+    malloc_trim(0);
+    CHECK(strcmp(inherited, "inherited") == 0);
+    free(inherited);
 }
 
 int main(void) {
@@ -85,18 +92,9 @@ int main(void) {
     CHECK(pthread_atfork(handler, handler, handler) == 0);
     crew *threads = crew_start(3, churn, NULL);
     for (int i = 0; i < 20; i++) {
-        char *inherited = strdup("inherited");
+        inherited = strdup("inherited");
         CHECK(is_ours(inherited));
-        if (fork() == 0) {
-            work(7, NULL);
-            crew_run(2, work, NULL);
-            malloc_trim(0);
-            CHECK(strcmp(inherited, "inherited") == 0);
-            free(inherited);
-            _exit(0);
-        }
-        int status;
-        CHECK(wait(&status) > 0 && status == 0);
+        CHECK(wait_for(start_child(live_as_a_child)) == 0);
         free(inherited);
     }
     stop = true;

@@ -1,32 +1,23 @@
 /* The line that the default misuse handler writes, whatever the name. */
+#include "support/child.h"
+
 #include <criterion/criterion.h>
 #include <fbmt/error.h>
-#include <signal.h>
 #include <string.h>
-#include <sys/resource.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #define START "libfbmt: double free: 0x10 in "
 
+static const char *reported_name;
+
+static void report(void) {
+    fb_report_misuse(FB_DOUBLE_FREE, (void *)0x10, reported_name);
+}
+
 /* What follows START. */
 static const char *shown(const char *name) {
-    static char line[1024];
-    int ends[2], status;
-    cr_assert_eq(pipe(ends), 0);
-    pid_t child = fork();
-    if (child == 0) {
-        setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
-        dup2(ends[1], STDERR_FILENO);
-        fb_report_misuse(FB_DOUBLE_FREE, (void *)0x10, name);
-        _exit(0);
-    }
-    close(ends[1]);
-    cr_assert(waitpid(child, &status, 0) == child && WIFSIGNALED(status));
-    cr_assert_eq(WTERMSIG(status), SIGABRT);
-    memset(line, 0, sizeof line);
-    cr_assert_gt(read(ends[0], line, sizeof line - 1), 0);
-    close(ends[0]);
+    reported_name = name;
+    const char *line = abort_message(report);
+    cr_assert_not_null(line);
     cr_assert_arr_eq(line, START, strlen(START));
     return line + strlen(START);
 }

@@ -4,7 +4,6 @@
 #include <signal.h>
 #include <stdio.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -81,29 +80,6 @@ size_t blocks_free(fb_shm *view) {
     }
     CHECK(chain == NULL);
     return count;
-}
-
-pid_t start_child(void (*work)(void)) {
-    pid_t child = fork();
-    CHECK(child >= 0);
-    if (child == 0) {
-        prctl(PR_SET_PDEATHSIG, SIGKILL);
-        work();
-        _exit(0);
-    }
-    return child;
-}
-
-int wait_for(pid_t child) {
-    int status;
-    CHECK(waitpid(child, &status, WUNTRACED) == child);
-    return status;
-}
-
-void kill_child(pid_t child) {
-    CHECK(kill(child, SIGKILL) == 0);
-    int status = wait_for(child);
-    CHECK(WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL);
 }
 
 pid_t start_stopped(void (*work)(void)) {

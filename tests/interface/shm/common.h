@@ -3,9 +3,9 @@
 #define TESTS_SHM_COMMON_H
 
 #include "support/check.h"
+#include "support/child.h"
 
 #include <fbmt/shm.h>
-#include <sys/types.h>
 
 /* Set by choose_name, as is the file that the name stands for. */
 extern char pool_name[64], pool_path[80];
@@ -26,11 +26,6 @@ fb_shm_handle layout_1_handle(size_t index);
 
 /* Takes all the blocks that can be had, checks that they differ, frees them, and says how many. */
 size_t blocks_free(fb_shm *view);
-
-/* A child that dies with this process. The second waits for one, and gives its status. */
-pid_t start_child(void (*work)(void));
-int wait_for(pid_t child);
-void kill_child(pid_t child);
 
 /* Runs a child until it calls stop_here. */
 pid_t start_stopped(void (*work)(void));
