@@ -1,5 +1,5 @@
 # What every test links. It does not call the library, so drop-in tests can use it too.
-add_library(test_support STATIC check.c child.c random.c stamp.c threads.c usage.c)
+add_library(test_support STATIC check.c child.c confine.c random.c stamp.c threads.c usage.c)
 target_include_directories(test_support PUBLIC ${PROJECT_SOURCE_DIR}/tests
                                                ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(test_support PUBLIC $<$<COMPILE_LANGUAGE:C>:_GNU_SOURCE=>)

@@ -1,12 +1,11 @@
 /* A process that holds 2 MiB can lock all its memory under the usual limit of 8 MiB. */
 #include "ours.h"
+#include "support/confine.h"
 #include "support/usage.h"
 
-#include <linux/capability.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -20,10 +19,8 @@ static void hold_and_lock(size_t size, bool locks_first) {
 
 int main(void) {
     static const size_t sizes[] = {100, 4000, 100000, 2 * MIB};
-    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct none[2] = {0}; /* root may lock any amount */
     CHECK(setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){8 * MIB, 8 * MIB}) == 0);
-    CHECK(syscall(SYS_capset, &header, none) == 0);
+    drop_capabilities(); /* root may lock any amount */
     for (size_t way = 0; way < 2 * sizeof sizes / sizeof *sizes; way++) {
         int status;
         if (fork() == 0) {

@@ -1,6 +1,7 @@
 /* What a thread caches of fb_malloc's classes, and what large and aligned blocks cost. */
 #include "blocks.h"
 #include "support/check.h"
+#include "support/confine.h"
 #include "support/random.h"
 #include "support/stamp.h"
 #include "support/subject.h"
@@ -9,7 +10,6 @@
 #include <criterion/criterion.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 
 typedef struct tally {
     size_t bytes;
@@ -146,11 +146,9 @@ Test(caches, what_large_classes_have_learned_to_keep_serves_other_sizes) {
 
 Test(caches, a_large_block_is_served_where_only_it_fits_under_a_limit) {
     fb_free(fb_malloc(1));
-    struct rlimit limit = {mapped_bytes() + 1500 * KIB, RLIM_INFINITY};
-    CHECK(setrlimit(RLIMIT_AS, &limit) == 0);
+    leave_room(1500 * KIB);
     void *block = fb_malloc(MIB);
-    limit.rlim_cur = RLIM_INFINITY;
-    CHECK(setrlimit(RLIMIT_AS, &limit) == 0);
+    leave_room(SIZE_MAX);
     cr_assert_not_null(block);
     fb_free(block);
 }

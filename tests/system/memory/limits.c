@@ -1,5 +1,6 @@
 /* The OS says no: limits on the address space, and on locked memory. */
 #include "support/check.h"
+#include "support/confine.h"
 #include "support/random.h"
 #include "support/subject.h"
 #include "support/threads.h"
@@ -7,27 +8,11 @@
 
 #include <criterion/criterion.h>
 #include <errno.h>
-#include <linux/capability.h>
 #include <setjmp.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
-#include <sys/syscall.h>
 #include <ucontext.h>
-#include <unistd.h>
 
 static const subject heap;
-
-static void set_limit(int resource, rlim_t bytes) {
-    struct rlimit limit;
-    CHECK(getrlimit(resource, &limit) == 0);
-    limit.rlim_cur = bytes < limit.rlim_max ? bytes : limit.rlim_max;
-    CHECK(setrlimit(resource, &limit) == 0);
-}
-
-/* Criterion allocates when it reports, so tests lift the limit before they assert. */
-static void leave_room(size_t bytes) {
-    set_limit(RLIMIT_AS, bytes == SIZE_MAX ? RLIM_INFINITY : mapped_bytes() + bytes);
-}
 
 static void most_of_the_room_serves_each_size_in_turn(size_t room) {
     static const size_t sizes[] = {200, 5000, 100000, 3 * MIB, 64, 20 * MIB, 30000};
@@ -181,13 +166,6 @@ Test(limits, a_handler_may_jump_out_on_a_fiber_that_then_ends) {
     cr_assert_eq(escapes, 2);
 }
 
-static void allow_locking(rlim_t bytes) {
-    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct none[2] = {0};
-    cr_assert_eq(syscall(SYS_capset, &header, none), 0);
-    set_limit(RLIMIT_MEMLOCK, bytes);
-}
-
 static void mixed_sizes_under_the_usual_lock_limit(size_t largest) {
     static void *blocks[40000];
     uint64_t random = random_seed();
@@ -233,7 +211,6 @@ Test(limits, pages_are_locked_until_destroy) {
     cr_assert(fb_pool_alloc(locks_itself) != NULL && locked_bytes() >= 16 * KIB);
 }
 
-/* Root may lock any amount, so the test's process gives up its capabilities first. */
 Test(limits, a_refused_lock_is_named_and_loses_nothing) {
     allow_locking(0);
 

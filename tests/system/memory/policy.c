@@ -1,6 +1,7 @@
 /* Growing classes and pools have no cliff: what one use leaves behind serves the next, in order. */
 #include "blocks.h"
 #include "support/check.h"
+#include "support/confine.h"
 #include "support/random.h"
 #include "support/subject.h"
 #include "support/threads.h"
@@ -9,7 +10,6 @@
 #include <criterion/criterion.h>
 #include <semaphore.h>
 #include <string.h>
-#include <sys/resource.h>
 
 #define FROM_THE_OS(X, s, b) X(s, b, growing_pool) X(s, b, growing_xalloc) X(s, b, builtin_heap)
 #define WITH_CLASSES(X, s, b) X(s, b, growing_xalloc) X(s, b, builtin_heap)
@@ -228,8 +228,7 @@ Test(policy, every_size_in_turn_is_served_under_an_address_limit) {
     enum { SIZES = 90 };
     static const subject heap;
     void **blocks = table_for(64 * MIB / 16);
-    struct rlimit limit = {mapped_bytes() + 64 * MIB, RLIM_INFINITY};
-    CHECK(setrlimit(RLIMIT_AS, &limit) == 0);
+    leave_room(64 * MIB);
     size_t count = 0;
     while ((blocks[count] = fb_malloc(1000)) != NULL) {
         count++;
@@ -242,8 +241,7 @@ Test(policy, every_size_in_turn_is_served_under_an_address_limit) {
         size_t size = 24 + i % SIZES * (i % SIZES) * 4;
         served += blocks_to_be_had(&heap, size, 32 * MIB / (size + 16)) == 32 * MIB / (size + 16);
     }
-    limit.rlim_cur = RLIM_INFINITY;
-    CHECK(setrlimit(RLIMIT_AS, &limit) == 0);
+    leave_room(SIZE_MAX);
     cr_expect_eq(served, (size_t)3 * SIZES, "%zu", served);
 }
 

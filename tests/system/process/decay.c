@@ -1,6 +1,7 @@
 /* Usage: FBMT_DECAY=50ms decay CASE. The library's thread does its work, and is in nobody's way.
  * The test's time limit fails a wait that never ends. */
 #include "support/check.h"
+#include "support/confine.h"
 #include "support/usage.h"
 
 #include <dirent.h>
@@ -100,9 +101,8 @@ static void gives_up_what_the_program_does(void) {
     cpu_set_t set;
     CPU_ZERO(&set);
     CPU_SET(sched_getcpu(), &set);
-    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
-    struct __user_cap_data_struct none[2] = {{0}};
-    CHECK(sched_setaffinity(0, sizeof set, &set) == 0 && syscall(SYS_capset, &header, none) == 0);
+    CHECK(sched_setaffinity(0, sizeof set, &set) == 0);
+    drop_capabilities();
     pid_t thread = other_thread();
     CHECK(thread != 0);
     do {

@@ -1,13 +1,10 @@
 /* Static pools and xallocs with FB_LOCK_PAGES, in a process that may lock nothing. */
 #include "support/check.h"
+#include "support/confine.h"
 
 #include <criterion/criterion.h>
 #include <fbmt/fbmt.h>
-#include <linux/capability.h>
 #include <signal.h>
-#include <sys/resource.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #define CLASSES(X) X(64, 100)
 FB_POOL_DEFINE_FULL(FB_STATIC, pool, 64, 100, 0, 0, FB_LOCK_PAGES, FB_IN_BSS);
@@ -23,12 +20,8 @@ static void hear(fb_status what, const void *block, const char *name, void *unus
     last_name = name;
 }
 
-/* Root may lock any amount, so it gives up its capabilities first. */
 static void forbid_locks(void) {
-    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct none[2] = {0};
-    CHECK(syscall(SYS_capset, &header, none) == 0);
-    CHECK(setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){0, 0}) == 0);
+    allow_locking(0);
     fb_set_misuse_handler(hear, NULL);
 }
 
