@@ -8,8 +8,8 @@ target_compile_options(test_support PUBLIC $<$<C_COMPILER_ID:GNU>:-Wno-alloc-siz
 target_link_libraries(test_support PUBLIC Threads::Threads)
 set_target_properties(test_support PROPERTIES POSITION_INDEPENDENT_CODE ON)
 
-# Makes the library's allocators for a test; link it in place of fbmt::fbmt.
-add_library(test_subjects STATIC EXCLUDE_FROM_ALL subject.c)
+# The helpers that do call the library; link it in place of fbmt::fbmt.
+add_library(test_subjects STATIC EXCLUDE_FROM_ALL misuse.c subject.c)
 target_link_libraries(test_subjects PUBLIC test_support fbmt::fbmt)
 
 add_library(test_criterion INTERFACE)

@@ -1,4 +1,5 @@
 /* Xallocs where a size, a spill or a destroy meets an edge of their metadata. */
+#include "support/misuse.h"
 #include "support/stamp.h"
 #include "support/subject.h"
 #include "support/usage.h"
@@ -58,19 +59,13 @@ Test(corners, empty_blocks_that_spill_lie_inside_the_memory) {
 #define ONE_CLASS(X) X(32, 4)
 FB_XALLOC_DEFINE(reborn, ONE_CLASS);
 
-static void count_report(fb_status what, const void *block, const char *name, void *count) {
-    (void)what, (void)block, (void)name;
-    ++*(int *)count;
-}
-
 Test(corners, a_block_from_before_a_destroy_is_refused) {
-    int reports = 0;
-    fb_set_misuse_handler(count_report, &reports);
+    record_misuse();
     void *first = fb_xalloc_malloc(reborn, 32);
     void *stale = fb_xalloc_malloc(reborn, 32);
     cr_assert_eq(fb_xalloc_destroy(reborn), 2);
     cr_assert_eq(fb_xalloc_malloc(reborn, 32), first);
     fb_free(stale);
-    cr_assert_eq(reports, 1);
+    cr_assert_eq(misuses.count, 1);
     cr_assert_eq(fb_xalloc_destroy(reborn), 1);
 }

@@ -1,4 +1,5 @@
 /* P7: misuse is named at the call that commits it, and damages nothing. */
+#include "support/misuse.h"
 #include "support/check.h"
 #include "support/child.h"
 #include "support/random.h"
@@ -14,35 +15,19 @@
 
 enum { SIZE = 96, COUNT = 200 };
 
-static struct report {
-    size_t count;
-    fb_status what;
-    const void *block;
-    const char *name;
-} seen;
-
-static void record(fb_status what, const void *block, const char *name, void *context) {
-    struct report *report = context;
-    *report = (struct report){report->count + 1, what, block, name};
-}
-
-static void start_recording(void) {
-    fb_set_misuse_handler(record, &seen);
-}
-
-TestSuite(misuse, .init = start_recording);
+TestSuite(misuse, .init = record_misuse);
 
 static void assert_reported(fb_status what, const void *block, int line) {
-    cr_assert_eq(seen.count, 1, "line %d: %zu reports", line, seen.count);
-    cr_assert_eq(seen.what, what, "line %d: %s", line, fb_status_text(seen.what));
-    cr_assert(seen.block == block && seen.name != NULL, "line %d", line);
-    seen.count = 0;
+    cr_assert_eq(misuses.count, 1, "line %d: %zu reports", line, misuses.count);
+    cr_assert_eq(misuses.what, what, "line %d: %s", line, fb_status_text(misuses.what));
+    cr_assert(misuses.block == block && misuses.name != NULL, "line %d", line);
+    misuses.count = 0;
 }
 #define REPORTS(what, block, call) ((call), assert_reported(what, block, __LINE__))
 
 static void assert_whole(subject *from) {
     cr_assert_eq(blocks_to_be_had(from, SIZE, COUNT), COUNT);
-    cr_assert(subject_destroy(from) == 0 && seen.count == 0);
+    cr_assert(subject_destroy(from) == 0 && misuses.count == 0);
 }
 
 static void *blocks[COUNT];
@@ -51,8 +36,8 @@ static void free_all_twice(size_t index, void *from) {
     (void)index;
     for (size_t i = 0; i < COUNT; i++) {
         subject_free(from, blocks[i]);
-        CHECK(seen.count == 1 && seen.what == FB_DOUBLE_FREE);
-        seen.count = 0;
+        CHECK(misuses.count == 1 && misuses.what == FB_DOUBLE_FREE);
+        misuses.count = 0;
     }
 }
 
@@ -66,7 +51,7 @@ static void a_double_free_is_named_wherever_the_block_lies(kind which) {
         REPORTS(FB_DOUBLE_FREE, blocks[i], subject_free(&from, blocks[i]));
     }
     if (from.pool != NULL) {
-        cr_assert_str_eq(seen.name, "subject");
+        cr_assert_str_eq(misuses.name, "subject");
     }
     free_all_twice(0, &from);
     crew_run(1, free_all_twice, &from);
@@ -103,11 +88,11 @@ Test(misuse, interior_pointers_into_random_data_are_all_named) {
         }
         for (size_t i = 2; i < WORDS; i += 2) {
             fb_free(&words[i]);
-            CHECK(seen.count-- == 1 && seen.block == &words[i]);
+            CHECK(misuses.count-- == 1 && misuses.block == &words[i]);
         }
     }
     fb_free(words);
-    cr_assert_eq(seen.count, 0);
+    cr_assert_eq(misuses.count, 0);
 }
 
 /* What lies before a foreign pointer is anything at all, and is often a small number or a pointer.
@@ -215,7 +200,7 @@ FB_POOL_DEFINE(unused, SIZE, COUNT);
 
 Test(misuse, a_static_pool_checks_even_its_first_call) {
     REPORTS(FB_FOREIGN_POINTER, blocks, fb_pool_free(unused, blocks));
-    cr_assert_str_eq(seen.name, "unused");
+    cr_assert_str_eq(misuses.name, "unused");
 }
 
 static void free_a_block_twice(void) {

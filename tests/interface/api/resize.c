@@ -1,5 +1,6 @@
 /* fb_aligned_realloc, and resizing in a region. */
 #include "support/check.h"
+#include "support/misuse.h"
 #include "support/random.h"
 #include "support/stamp.h"
 #include "support/subject.h"
@@ -81,18 +82,12 @@ static void a_block_changes_where_it_lies_if_it_can(kind which) {
 #define REGIONS(X, s, b) X(s, b, plain_region) X(s, b, buffer_region)
 TEST_KINDS(REGIONS, resize, a_block_changes_where_it_lies_if_it_can);
 
-static void count_report(fb_status what, const void *block, const char *name, void *count) {
-    (void)block, (void)name;
-    *(size_t *)count += what == FB_DOUBLE_FREE;
-}
-
 Test(resize, a_region_names_a_block_that_was_freed) {
-    size_t reports = 0;
     subject from = subject_make(buffer_region, 100, 1);
     void *block = subject_alloc(&from, 100);
     subject_free(&from, block);
-    fb_set_misuse_handler(count_report, &reports);
+    record_only(FB_DOUBLE_FREE);
     cr_assert(fb_region_realloc(from.region, block, 10) == NULL &&
-              fb_region_usable_size(from.region, block) == 0 && reports == 2);
+              fb_region_usable_size(from.region, block) == 0 && misuses.count == 2);
     cr_assert_eq(subject_destroy(&from), 0);
 }

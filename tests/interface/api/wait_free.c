@@ -1,5 +1,6 @@
 /* Bounded pools and classes with magazines: their storage, and the bound on their steps. */
 #include "support/check.h"
+#include "support/misuse.h"
 #include "support/stamp.h"
 #include "support/subject.h"
 #include "support/threads.h"
@@ -105,25 +106,17 @@ Test(wait_free, a_class_has_all_its_blocks_whatever_the_buffer_has_to_spare) {
 
 /* The first and the last block of a magazine on a stack have notes, which must not pass for marks.
  */
-static size_t double_frees;
-
-static void count_double_free(fb_status status, const void *block, const char *name,
-                              void *context) {
-    (void)block, (void)name, (void)context;
-    double_frees += status == FB_DOUBLE_FREE;
-}
-
 static void a_second_free_is_named_all_over_the_stacks(kind which) {
     static void *blocks[CAPACITY];
     subject from = subject_make(which, SIZE, CAPACITY);
-    fb_set_misuse_handler(count_double_free, NULL);
+    record_only(FB_DOUBLE_FREE);
     for (size_t i = 0; i < CAPACITY; i++) {
         blocks[i] = subject_alloc(&from, SIZE);
     }
     for (size_t i = 0; i < 2 * (size_t)CAPACITY; i++) {
         subject_free(&from, blocks[i % CAPACITY]);
     }
-    cr_assert_eq(double_frees, CAPACITY);
+    cr_assert_eq(misuses.count, CAPACITY);
     cr_assert_eq(blocks_to_be_had(&from, SIZE, CAPACITY), CAPACITY);
     cr_assert_eq(subject_destroy(&from), 0);
 }

@@ -56,7 +56,7 @@ if(NOT FBMT_SANITIZER)
   target_link_options(stacks PRIVATE LINKER:-z,now)
 
   fbmt_test_program(guarded_data SOURCES guarded_data.c LIBRARIES fbmt::static)
-  fbmt_criterion_test(process_misuse BY_SUITE SOURCES second_free.c)
+  fbmt_criterion_test(process_misuse BY_SUITE LIBRARIES test_subjects SOURCES second_free.c)
   fbmt_test_program(wrappers SOURCES wrappers.c LIBRARIES fbmt::preload ${CMAKE_DL_LIBS})
   set_target_properties(wrappers PROPERTIES ENABLE_EXPORTS ON)
 

@@ -1,5 +1,6 @@
 /* A second free is named even when the block's pages have been unmapped. */
 #include "support/check.h"
+#include "support/misuse.h"
 #include "support/usage.h"
 
 #include <criterion/criterion.h>
@@ -7,16 +8,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-static size_t reports;
-
-static void count_double_free(fb_status what, const void *block, const char *name, void *unused) {
-    (void)block, (void)name, (void)unused;
-    CHECK(what == FB_DOUBLE_FREE);
-    reports++;
-}
-
 static void listen_for_misuse(void) {
-    fb_set_misuse_handler(count_double_free, NULL);
+    record_only(FB_DOUBLE_FREE);
 }
 
 TestSuite(second_free, .init = listen_for_misuse);
@@ -28,9 +21,9 @@ static char *page_of(void *address) {
 static void expect_named(void *block) {
     unsigned char resident;
     CHECK(block != NULL && mincore(page_of(block), 1, &resident) != 0);
-    reports = 0;
+    misuses.count = 0;
     fb_free(block);
-    CHECK(fb_usable_size(block) == 0 && fb_realloc(block, 100) == NULL && reports == 3);
+    CHECK(fb_usable_size(block) == 0 && fb_realloc(block, 100) == NULL && misuses.count == 3);
 }
 
 static void free_twice_around_a_trim(void *block) {
@@ -84,7 +77,7 @@ Test(second_free, is_not_seen_in_a_buffer_that_took_the_address) {
     for (size_t size = 1; size < 200 * KIB; size *= 3) {
         fb_free(fb_realloc(fb_xalloc_malloc(xalloc, size), 2 * size));
     }
-    CHECK(fb_xalloc_destroy(xalloc) == 0 && reports == 0);
+    CHECK(fb_xalloc_destroy(xalloc) == 0 && misuses.count == 0);
 }
 
 Test(second_free, of_a_class_s_block_after_a_trim) {

@@ -1,6 +1,7 @@
 // Objects are made in one module and deleted in another: the program, a library that it links, and
 // the plugin that its argument names.
 #include "classes.hpp"
+#include "interface/cxx/probes.hpp"
 #include "support/check.h"
 
 #ifdef _WIN32
@@ -19,14 +20,6 @@ IMPLEMENT_ALLOCATOR(declared, capacity, nullptr)
 
 extern "C" void get_calls(module_calls *calls);
 
-static size_t blocks_out() {
-    size_t total = 0;
-    fb_stats_visit(
-        [](const fb_stats *stats, void *sum) { *static_cast<size_t *>(sum) += stats->in_use; },
-        &total);
-    return total;
-}
-
 // The second round finds the maker's pool full, unless the first gave every block back to it.
 static void trade(const module_calls &maker, const module_calls &deleter) {
     CHECK(maker.growing_pool() != deleter.growing_pool());
@@ -44,16 +37,12 @@ static void trade(const module_calls &maker, const module_calls &deleter) {
 }
 
 static void a_second_delete_is_named(const module_calls &maker, const module_calls &deleter) {
-    fb_status seen = FB_OK;
-    fb_set_misuse_handler([](fb_status what, const void * /*block*/, const char * /*name*/,
-                             void *status) { *static_cast<fb_status *>(status) = what; },
-                          &seen);
+    misuse_probe misuse;
     void *object = maker.routes[0].make();
     deleter.routes[0].unmake(object);
-    CHECK(seen == FB_OK);
+    CHECK(misuse.calls == 0);
     deleter.routes[0].unmake(object);
-    CHECK(seen == FB_DOUBLE_FREE);
-    fb_set_misuse_handler(nullptr, nullptr);
+    CHECK(misuse.last == FB_DOUBLE_FREE);
 }
 
 // Were the plugin's copy of the pool set up by that, the count would read its unmapped memory.
