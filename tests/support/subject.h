@@ -73,6 +73,8 @@ fb_stats stats_of(const fb_pool *pool);
 #define GROWING_XALLOCS(X, s, b) X(s, b, growing_xalloc) X(s, b, buffer_xalloc) X(s, b, builtin_heap)
 #define XALLOCS(X, s, b) BOUNDED_XALLOCS(X, s, b) GROWING_XALLOCS(X, s, b)
 #define BOUNDED(X, s, b) BOUNDED_POOLS(X, s, b) BOUNDED_XALLOCS(X, s, b)
+#define FROM_THE_OS(X, s, b) X(s, b, growing_pool) X(s, b, growing_xalloc) X(s, b, builtin_heap) \
+    X(s, b, aligned_heap)
 #define POOLS_AND_XALLOCS(X, s, b) POOLS(X, s, b) XALLOCS(X, s, b)
 #define ALL_KINDS(X, s, b) POOLS_AND_XALLOCS(X, s, b) X(s, b, aligned_heap) \
     X(s, b, plain_region) X(s, b, buffer_region)

@@ -1,8 +1,10 @@
 /* The out-of-memory handler. */
+#include "support/check.h"
 #include "support/subject.h"
 #include "support/usage.h"
 
 #include <criterion/criterion.h>
+#include <setjmp.h>
 
 typedef struct rescue {
     const subject *from;
@@ -67,3 +69,33 @@ Test(exhaustion, the_handler_is_spared_where_it_is_not_wanted) {
     cr_assert(blocks_to_be_had(&spilling, 8, 2) == 2 && state.calls == 10);
     cr_assert(blocks_to_be_had(&spilling, 8, 3) == 2 && state.calls == 11);
 }
+
+static subject full;
+static size_t handler_runs;
+static jmp_buf escape;
+
+static bool log_and_give_up(const char *name, size_t size, void *escapes) {
+    (void)name, (void)size;
+    handler_runs++;
+    CHECK(subject_alloc(&full, 100) == NULL && subject_alloc(&full, 100) == NULL);
+    if (escapes != NULL) {
+        longjmp(escape, 1);
+    }
+    return false;
+}
+
+static void a_handler_that_allocates_is_not_run_again(kind which) {
+    size_t count;
+    full = subject_make(which, 100, 10);
+    chain_take(&full, 100, SIZE_MAX, &count);
+    fb_set_oom_handler(log_and_give_up, NULL);
+    cr_assert(subject_alloc(&full, 100) == NULL && handler_runs == 1);
+    fb_set_oom_handler(log_and_give_up, &escape);
+    if (setjmp(escape) == 0) {
+        subject_alloc(&full, 100);
+    }
+    fb_set_oom_handler(log_and_give_up, NULL);
+    cr_assert(blocks_to_be_had(&full, 100, 1) == 0 && handler_runs == 3); /* from deeper down */
+    cr_assert_eq(subject_destroy(&full), count);
+}
+TEST_KINDS(FINITE, exhaustion, a_handler_that_allocates_is_not_run_again);

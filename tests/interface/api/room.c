@@ -1,11 +1,9 @@
-/* An xalloc in a buffer serves what it has room for; and a handler that allocates. */
-#include "support/check.h"
+/* An xalloc in a buffer serves what it has room for. */
 #include "support/random.h"
 #include "support/subject.h"
 #include "support/usage.h"
 
 #include <criterion/criterion.h>
-#include <setjmp.h>
 
 static _Alignas(64) char buffer[4 * MIB];
 
@@ -106,34 +104,3 @@ Test(room, reserved_blocks_stay_with_their_class) {
     cr_assert(others > 1000 && blocks_to_be_had(&from, 100, 3000) == 3000);
     cr_assert_eq(subject_destroy(&from), others);
 }
-
-static subject full;
-static size_t handler_runs;
-static jmp_buf escape;
-
-static bool log_and_give_up(const char *name, size_t size, void *escapes) {
-    (void)name, (void)size;
-    handler_runs++;
-    CHECK(subject_alloc(&full, 100) == NULL && subject_alloc(&full, 100) == NULL);
-    if (escapes != NULL) {
-        longjmp(escape, 1);
-    }
-    return false;
-}
-
-static void a_handler_that_allocates_is_not_run_again(kind which) {
-    size_t count;
-    full = subject_make(which, 100, 10);
-    chain_take(&full, 100, SIZE_MAX, &count);
-    fb_set_oom_handler(log_and_give_up, NULL);
-    cr_assert(subject_alloc(&full, 100) == NULL && handler_runs == 1);
-    fb_set_oom_handler(log_and_give_up, &escape);
-    if (setjmp(escape) == 0) {
-        subject_alloc(&full, 100);
-    }
-    fb_set_oom_handler(log_and_give_up, NULL);
-    cr_assert(blocks_to_be_had(&full, 100, 1) == 0 && handler_runs == 3); /* from deeper down */
-    cr_assert_eq(subject_destroy(&full), count);
-}
-#define LIMITED(X, s, b) BOUNDED(X, s, b) X(s, b, buffer_xalloc) X(s, b, buffer_region)
-TEST_KINDS(LIMITED, room, a_handler_that_allocates_is_not_run_again);

@@ -1,6 +1,7 @@
 /* mallinfo and its kin describe our heap, and leave glibc's asleep. */
 #include "ours.h"
 #include "support/threads.h"
+#include "support/usage.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -11,8 +12,6 @@
 #include <string.h>
 
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations" /* mallinfo */
-
-#define MIB ((size_t)1 << 20)
 
 static struct mallinfo2 measure(void) {
     struct mallinfo2 now = mallinfo2();

@@ -20,11 +20,15 @@ void *written(size_t size) {
     return memset(block, 1, size);
 }
 
-void **all_written(size_t size, size_t count) {
-    void **blocks = table_for(count);
+void fill(void **blocks, size_t size, size_t count) {
     for (size_t i = 0; i < count; i++) {
         blocks[i] = written(size);
     }
+}
+
+void **all_written(size_t size, size_t count) {
+    void **blocks = table_for(count);
+    fill(blocks, size, count);
     return blocks;
 }
 

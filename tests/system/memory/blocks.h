@@ -7,8 +7,9 @@
 /* A table for that many pointers, resident already, so that it is no part of what is measured. */
 void **table_for(size_t count);
 
-/* A block with a 1 in every byte; and a new table of such blocks. */
+/* A block with a 1 in every byte; such blocks in a table; and the same in a new table. */
 void *written(size_t size);
+void fill(void **blocks, size_t size, size_t count);
 void **all_written(size_t size, size_t count);
 
 void free_all(void **blocks, size_t count, bool shuffled);

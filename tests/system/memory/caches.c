@@ -132,15 +132,11 @@ Test(caches, what_large_classes_have_learned_to_keep_serves_other_sizes) {
     size_t start = resident_bytes();
     for (size_t size = 36 * KIB; size <= MIB; size += size / 11) {
         for (size_t round = 0; round < 3; round++) {
-            for (size_t i = 0; i < 3 * MIB / size; i++) {
-                blocks[i] = written(size);
-            }
+            fill(blocks, size, 3 * MIB / size);
             free_all(blocks, 3 * MIB / size, false);
         }
     }
-    for (size_t i = 0; i < COUNT; i++) {
-        blocks[i] = written(SMALL);
-    }
+    fill(blocks, SMALL, COUNT);
     cr_expect_lt(resident_since(start), (size_t)SMALL * COUNT / 100 * 120);
 }
 

@@ -70,9 +70,7 @@ Test(cycles, a_buffer_that_doubles_by_realloc) {
 static void **table;
 
 static void fill_and_empty(size_t size) {
-    for (size_t i = 0; i < 48 * MIB / size; i++) {
-        table[i] = written(size);
-    }
+    fill(table, size, 48 * MIB / size);
     free_all(table, 48 * MIB / size, false);
 }
 

@@ -1,19 +1,11 @@
 /* A growing cache has room only while it is of use. The pools' own counts show that exactly. */
 #include "support/check.h"
+#include "support/subject.h"
 
 #include <criterion/criterion.h>
-#include <fbmt/fbmt.h>
 
 static fb_pool *growing_pool_of(size_t size) {
-    fb_pool *pool;
-    CHECK(fb_pool_create(&(fb_pool_config){.block_size = size}, &pool) == FB_OK);
-    return pool;
-}
-
-static fb_stats stats_of(const fb_pool *pool) {
-    fb_stats stats;
-    fb_pool_stats(pool, &stats);
-    return stats;
+    return make_pool((fb_pool_config){.block_size = size});
 }
 
 static void cycle(fb_pool *pool, size_t count) {

@@ -20,12 +20,6 @@ static size_t start;
 #define EXPECT_RESIDENT_UNDER(most)                                                                \
     cr_expect_lt(resident_since(start), most, "%zu KiB", resident_since(start) / KIB)
 
-static void fill(void **blocks, size_t size, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        blocks[i] = written(size);
-    }
-}
-
 static void an_idle_pool_makes_way(size_t size) {
     for (size_t i = 0; i < 40; i++) {
         CHECK(fb_pool_alloc(make_pool((fb_pool_config){.block_size = 64})) != NULL);

@@ -83,9 +83,7 @@ Test(large, a_cycle_of_small_and_large_blocks_settles) {
     for (size_t round = 0; round < 6; round++) {
         faults = thread_page_faults();
         for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-            for (size_t j = 0; j < 16 * MIB / sizes[i]; j++) {
-                blocks[j] = written(sizes[i]);
-            }
+            fill(blocks, sizes[i], 16 * MIB / sizes[i]);
             free_all(blocks, 16 * MIB / sizes[i], false);
         }
         faults = thread_page_faults() - faults;

@@ -100,8 +100,6 @@ static void frees_work_with_no_memory_left(kind which) {
     cr_assert(count > 100000 && again == count, "%zu, then %zu", count, again);
     cr_assert_eq(subject_destroy(&from), 0);
 }
-#define FROM_THE_OS(X, s, b)                                                                       \
-    X(s, b, growing_pool) X(s, b, growing_xalloc) X(s, b, builtin_heap) X(s, b, aligned_heap)
 TEST_KINDS(FROM_THE_OS, limits, frees_work_with_no_memory_left);
 
 static bool lift_the_limit(const char *name, size_t size, void *asked_for) {

@@ -48,9 +48,7 @@ Test(locked, many_blocks_lock_about_what_is_held) {
     void **blocks = table_for(64 * MIB / sizes[0]);
     start = locked_bytes();
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-        for (size_t j = 0; j < 64 * MIB / sizes[i]; j++) {
-            blocks[j] = written(sizes[i]);
-        }
+        fill(blocks, sizes[i], 64 * MIB / sizes[i]);
         EXPECT_LOCKED_UNDER(80 * MIB + 64 * page_size());
         free_all(blocks, 64 * MIB / sizes[i], true);
         fb_trim();

@@ -11,7 +11,7 @@
 #include <semaphore.h>
 #include <string.h>
 
-#define FROM_THE_OS(X, s, b) X(s, b, growing_pool) X(s, b, growing_xalloc) X(s, b, builtin_heap)
+#define UNALIGNED(X, s, b) X(s, b, growing_pool) X(s, b, growing_xalloc) X(s, b, builtin_heap)
 #define WITH_CLASSES(X, s, b) X(s, b, growing_xalloc) X(s, b, builtin_heap)
 
 static size_t start, peak;
@@ -62,13 +62,13 @@ static void expect_order(kind which, size_t count, size_t most_changes) {
 static void blocks_come_in_order_after_frees_at_random(kind which) {
     expect_order(which, 300000, 300000 / 40);
 }
-TEST_KINDS(FROM_THE_OS, policy, blocks_come_in_order_after_frees_at_random);
+TEST_KINDS(UNALIGNED, policy, blocks_come_in_order_after_frees_at_random);
 
 /* All depots together could store these, so only the bound for one class puts them in order. */
 static void blocks_come_in_order_past_a_stripes_share(kind which) {
     expect_order(which, 45000, 45000 / 2);
 }
-TEST_KINDS(FROM_THE_OS, policy, blocks_come_in_order_past_a_stripes_share);
+TEST_KINDS(UNALIGNED, policy, blocks_come_in_order_past_a_stripes_share);
 
 /* The smaller amount fits a depot, so only the eviction of idle caches lets it go. */
 static void sizes_drift(kind which) {
@@ -98,7 +98,7 @@ static void a_cycle_stops_and_another_size_is_taken(kind which) {
     cycle(&second, blocks, 400, 60 * MIB);
     EXPECT_PEAK_UNDER(72 * MIB);
 }
-TEST_KINDS(FROM_THE_OS, policy, a_cycle_stops_and_another_size_is_taken);
+TEST_KINDS(UNALIGNED, policy, a_cycle_stops_and_another_size_is_taken);
 
 static void serve_and_sleep(size_t index, void *requests) {
     uint64_t random = random_seed() + index;
@@ -246,8 +246,7 @@ Test(policy, every_size_in_turn_is_served_under_an_address_limit) {
 }
 
 static void shuffled_cycle(void **blocks, size_t size, size_t bytes) {
-    static const subject heap;
-    fill_from(&heap, blocks, size, bytes / size);
+    fill(blocks, size, bytes / size);
     free_all(blocks, bytes / size, true);
 }
 

@@ -19,9 +19,7 @@ static void phases(bool shuffled) {
     size_t start = resident_bytes();
     for (size_t phase = 0; phase < COUNT_OF(sizes); phase++) {
         size_t count = held / sizes[phase];
-        for (size_t i = 0; i < count; i++) {
-            blocks[i] = written(sizes[phase]);
-        }
+        fill(blocks, sizes[phase], count);
         size_t resident = resident_since(start);
         cr_expect_leq(resident, held + held / 4, "%zu MiB at size %zu", resident / MIB,
                       sizes[phase]);
@@ -76,8 +74,6 @@ static void trim_returns_all_but_the_blocks_in_use(kind which) {
         chain_free(&from, 1000, kept[i]);
     }
 }
-#define FROM_THE_OS(X, s, b)                                                                       \
-    X(s, b, growing_pool) X(s, b, growing_xalloc) X(s, b, builtin_heap) X(s, b, aligned_heap)
 TEST_KINDS(FROM_THE_OS, reuse, trim_returns_all_but_the_blocks_in_use);
 
 Test(reuse, trim_returns_large_blocks_and_spares_their_neighbours) {

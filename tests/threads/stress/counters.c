@@ -24,8 +24,7 @@ static void only_allocate(size_t index, void *pool) {
 }
 
 Test(counters, frees_do_not_wrap_while_a_thread_allocates) {
-    fb_pool *pool;
-    cr_assert_eq(fb_pool_create(&(fb_pool_config){.block_size = 8}, &pool), FB_OK);
+    fb_pool *pool = make_pool((fb_pool_config){.block_size = 8});
     crew *thread = crew_start(1, only_allocate, pool);
     fb_stats seen;
     do {
@@ -50,9 +49,8 @@ static void count_pairs(fb_pool *pool, uint64_t *pairs, size_t more) {
  * sooner that of its frees wraps. */
 Test(counters, a_pool_without_magazines_counts_past_its_bits) {
     fb_pool_config config = {.block_size = 1, .alignment = 1, .capacity = 1 << 23};
-    fb_pool *pool;
+    fb_pool *pool = make_pool(config);
     uint64_t pairs = 0;
-    cr_assert_eq(fb_pool_create(&config, &pool), FB_OK);
     void *kept = fb_pool_alloc(pool);
     count_pairs(pool, &pairs, 1000);
     for (size_t round = 0; round < 5; round++) { /* as if after a billion more, less these */
