@@ -6,6 +6,8 @@
 extern "C" {
 #endif
 
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+
 /* Prints the place and the condition, and aborts. NDEBUG does not turn it off. */
 #define CHECK(condition) ((condition) ? (void)0 : check_failed(__FILE__, __LINE__, #condition))
 

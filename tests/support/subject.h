@@ -2,6 +2,8 @@
 #ifndef TESTS_SUPPORT_SUBJECT_H
 #define TESTS_SUPPORT_SUBJECT_H
 
+#include "support/check.h"
+
 #include <fbmt/fbmt.h>
 
 typedef enum kind {
@@ -79,7 +81,5 @@ fb_stats stats_of(const fb_pool *pool);
 #define ALL_KINDS(X, s, b) POOLS_AND_XALLOCS(X, s, b) X(s, b, aligned_heap) \
     X(s, b, plain_region) X(s, b, buffer_region)
 /* clang-format on */
-
-#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
 #endif

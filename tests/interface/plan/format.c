@@ -70,10 +70,10 @@ Test(format, an_edited_plan_is_one_and_a_source_file_is_not) {
     static const char *const others[] = {
         "/* notes */\n", "/* " LIST,          "/*/",           "int x;\n" LIST,
         LIST "\nint x;", LIST " // \nint x;", "#define N 1\n", "/* FB_PLAN_CLASSES */ int x;"};
-    for (size_t i = 0; i < sizeof plans / sizeof *plans; i++) {
+    for (size_t i = 0; i < COUNT_OF(plans); i++) {
         cr_assert(fb_is_plan(plans[i], &(uint64_t){0}), "%s", plans[i]);
     }
-    for (size_t i = 0; i < sizeof others / sizeof *others; i++) {
+    for (size_t i = 0; i < COUNT_OF(others); i++) {
         cr_assert_not(fb_is_plan(others[i], &(uint64_t){0}), "%s", others[i]);
     }
 }

@@ -26,8 +26,8 @@ static void nothing(void) {
     void *blocks[] = {malloc(0),        calloc(0, 5),         calloc(5, 0),
                       realloc(NULL, 0), memalign(64, 0),      valloc(0),
                       pvalloc(0),       aligned_alloc(64, 0), reallocarray(NULL, 0, 0)};
-    for (size_t i = 0; i < sizeof blocks / sizeof *blocks; i++) {
-        for (size_t j = i + 1; j < sizeof blocks / sizeof *blocks; j++) {
+    for (size_t i = 0; i < COUNT_OF(blocks); i++) {
+        for (size_t j = i + 1; j < COUNT_OF(blocks); j++) {
             CHECK(blocks[i] != blocks[j]);
         }
         check_and_free(blocks[i], _Alignof(max_align_t), 0);
@@ -41,7 +41,7 @@ static void nothing(void) {
 static void too_much(void) {
     char *volatile kept = strdup("kept");
     const size_t sizes[] = {most, most - 8, most - 4095, most - 65536, most / 2 + 1, most / 2};
-    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         FAILS(malloc(sizes[i]), ENOMEM);
         FAILS(calloc(1, sizes[i]), ENOMEM);
         FAILS(calloc(sizes[i], 2), ENOMEM);
@@ -81,7 +81,7 @@ static void alignments(void) {
     FAILS(aligned_alloc(zero, 48), EINVAL);
     FAILS(aligned_alloc(zero + 24, 48), EINVAL);
     const size_t bad[] = {0, 1, sizeof(void *) / 2, 3 * sizeof(void *), most};
-    for (size_t i = 0; i < sizeof bad / sizeof *bad; i++) {
+    for (size_t i = 0; i < COUNT_OF(bad); i++) {
         void *out = &page;
         errno = EDOM;
         CHECK(posix_memalign(&out, bad[i], 8) == EINVAL && out == &page && errno == EDOM);

@@ -32,7 +32,7 @@ static void names(void) {
                                           {"__libc_mallopt", "mallopt"},
                                           {"__libc_valloc", "valloc"},
                                           {"__libc_pvalloc", "pvalloc"}};
-    for (size_t i = 0; i < sizeof same / sizeof *same; i++) {
+    for (size_t i = 0; i < COUNT_OF(same); i++) {
         CHECK(find(same[i][0]) == find(same[i][1]));
     }
     find("posix_memalign");

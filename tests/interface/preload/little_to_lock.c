@@ -21,7 +21,7 @@ int main(void) {
     static const size_t sizes[] = {100, 4000, 100000, 2 * MIB};
     CHECK(setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){8 * MIB, 8 * MIB}) == 0);
     drop_capabilities(); /* root may lock any amount */
-    for (size_t way = 0; way < 2 * sizeof sizes / sizeof *sizes; way++) {
+    for (size_t way = 0; way < 2 * COUNT_OF(sizes); way++) {
         int status;
         if (fork() == 0) {
             hold_and_lock(sizes[way / 2], way % 2 != 0);

@@ -37,7 +37,7 @@ int main(void) {
 
     size_t before = thread_page_faults();
     static const size_t sizes[] = {100, 3000, 50000, MIB, 12 * MIB, 200, 7 * MIB};
-    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         cycle(sizes[i], 24 * MIB / sizes[i]);
     }
     size_t faults = thread_page_faults() - before;

@@ -1,4 +1,6 @@
 /* fb_stats_print, byte for byte. environment.py gives the JSON to a real parser. */
+#include "support/check.h"
+
 #include <criterion/criterion.h>
 #include <fbmt/fbmt.h>
 #include <pthread.h>
@@ -57,7 +59,7 @@ Test(print, names_stay_text) {
         {"\xe2\x82", " \\xe2\\x82\n", "\"\\ufffd\\ufffd\""},                 /* cut short */
         {"\xf4\x90\x80\x80", " \\xf4\\x90\\x80\\x80\n", "\"\\ufffd\\ufffd\\ufffd\\ufffd\""},
         {"", " (no name)\n", "\"name\":\"\""}};
-    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
         fb_pool *pool = pool_named(cases[i][0]);
         cr_assert_not_null(strstr(printed(FB_STATS_TABLE), cases[i][1]), "case %zu", i);
         cr_assert_not_null(strstr(printed(FB_STATS_JSON), cases[i][2]), "case %zu", i);

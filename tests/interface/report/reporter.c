@@ -108,8 +108,7 @@ static void step(const char *name) {
     } else if (strcmp(name, "fill") == 0) {
         static void *volatile blocks[1000];
         size_t count = 0;
-        while (count < sizeof blocks / sizeof *blocks &&
-               (blocks[count] = fb_malloc(10000)) != NULL) {
+        while (count < COUNT_OF(blocks) && (blocks[count] = fb_malloc(10000)) != NULL) {
             count++;
         }
         printf("%zu", count * 10000);

@@ -120,7 +120,7 @@ Test(costs, a_reclaim_asks_once_about_each_other_view) {
     static const size_t cases[][2] = {{3, 256}, {3, 1024}, {256, 1},
                                       {257, 1}, {258, 2},  {VIEWS, 1}};
     fb_shm *view = open_view();
-    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
         owners = cases[i][0];
         apart = cases[i][1];
         cr_assert_eq(count_calls(share_the_blocks, reclaim_nothing), owners - 1);

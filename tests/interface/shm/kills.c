@@ -82,8 +82,7 @@ static void run_for(pid_t victim, size_t steps) {
     for (; last < steps; last++) {
         step(victim);
     }
-    CHECK(steps < sizeof trace / sizeof *trace &&
-          ptrace(PTRACE_GETREGS, victim, NULL, &registers) == 0);
+    CHECK(steps < COUNT_OF(trace) && ptrace(PTRACE_GETREGS, victim, NULL, &registers) == 0);
     CHECK(steps >= known || trace[steps] == registers.rip);
     trace[steps] = registers.rip;
     known = steps + 1;

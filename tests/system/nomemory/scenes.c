@@ -99,7 +99,7 @@ static void resizing(void) {
     static const size_t sizes[] = {100, 5000, 100 * KIB, 3 * MIB, 5 * MIB, 2 * MIB, 50 * KIB, 20};
     hold_from_xalloc(NULL, 50, 1);
     size_t size = 50;
-    for (size_t i = 0; holding != 0 && i < sizeof sizes / sizeof *sizes; i++) {
+    for (size_t i = 0; holding != 0 && i < COUNT_OF(sizes); i++) {
         errno = 0;
         void *moved = fb_realloc(held[0].block, sizes[i]);
         if (moved != NULL) {

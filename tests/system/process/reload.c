@@ -13,7 +13,7 @@
 
 enum { THREADS = 20, LOADS = 40 };
 static const size_t sizes[] = {24, 64, 256, 1000, 100000, 4 * MIB, 40 * MIB};
-#define SIZES (sizeof sizes / sizeof *sizes)
+#define SIZES COUNT_OF(sizes)
 
 static const char *path;
 static void *plugin;

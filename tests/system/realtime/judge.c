@@ -25,7 +25,7 @@ static void trap_system_calls(void) {
     CHECK(signal(SIGSYS, on_system_call) != SIG_ERR);
     scmp_filter_ctx filter = seccomp_init(SCMP_ACT_TRAP);
     CHECK(filter != NULL);
-    for (size_t i = 0; i < sizeof allowed / sizeof allowed[0]; i++) {
+    for (size_t i = 0; i < COUNT_OF(allowed); i++) {
         CHECK(seccomp_rule_add(filter, SCMP_ACT_ALLOW, allowed[i], 0) == 0);
     }
     CHECK(seccomp_load(filter) == 0);
