@@ -60,7 +60,7 @@ Test(statics, blocks_lie_in_bss) {
     }
 }
 
-Test(statics, a_full_pool_has_its_alignment_and_a_section_that_may_be_dirty) {
+Test(statics, a_pool_with_every_option_has_its_alignment_and_a_section_that_may_be_dirty) {
     memset(__start_test_blocks, 0xff, 8 * 256);
     for (size_t i = 0; i < 8; i++) {
         char *block = fb_pool_calloc(shared_pool);
@@ -70,7 +70,7 @@ Test(statics, a_full_pool_has_its_alignment_and_a_section_that_may_be_dirty) {
     cr_assert_null(fb_pool_alloc(shared_pool));
 }
 
-Test(statics, a_full_xalloc_spills_grows_and_serves_large_sizes_from_its_extra) {
+Test(statics, an_xalloc_with_every_option_spills_grows_and_serves_large_sizes_from_its_extra) {
     fb_set_default(shared_xalloc);
     size_t sizes[] = {40, 300, 20 * KIB, 200 * KIB};
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {

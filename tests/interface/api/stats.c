@@ -174,8 +174,8 @@ Test(stats, a_busy_thread_caches_at_most_four_mib) {
     cr_assert(bytes > 0 && bytes <= 4 * MIB, "%zu bytes", bytes);
 }
 
-/* Each class changes magazines often enough to widen twice, if the allowance lets it. */
-Test(stats, widened_magazines_stay_within_a_threads_bound) {
+/* Each class misses often enough to earn all the room that the thread has left. */
+Test(stats, caches_that_have_earned_room_stay_within_a_threads_bound) {
     static void *blocks[4096];
     size_t most = 0;
     for (size_t size = 200; size <= 32 * KIB; size = fb_usable_size(blocks[0]) + 1) {
@@ -191,7 +191,7 @@ Test(stats, widened_magazines_stay_within_a_threads_bound) {
         blocks[0] = fb_malloc(size);
         size_t bytes = 0;
         fb_stats_visit(add_cached_bytes, &bytes);
-        cr_assert(size != 200 || bytes > 64 * KIB, "%zu bytes: it did not widen", bytes);
+        cr_assert(size != 200 || bytes > 64 * KIB, "%zu bytes: it earned too little", bytes);
         most = bytes > most ? bytes : most;
     }
     cr_assert_leq(most, 4 * MIB);

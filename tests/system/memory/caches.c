@@ -28,7 +28,7 @@ static tally cached(size_t size) {
     return sum;
 }
 
-/* Enough to fill both magazines, and often enough to widen them. */
+/* Enough to fill both magazines, and often enough to earn them room. */
 static void fill_cache(size_t alignment, size_t size, size_t rounds) {
     static void *blocks[4200];
     size_t count = 300 * KIB / size < COUNT_OF(blocks) ? 300 * KIB / size + 4 : COUNT_OF(blocks);

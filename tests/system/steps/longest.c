@@ -11,7 +11,7 @@
 #include <string.h>
 #include <sys/prctl.h>
 
-static uint64_t bound = 4500;
+enum { BOUND = 4500 };
 
 static struct worst {
     const char *name;
@@ -107,7 +107,7 @@ static void blocks_are_aligned_and_resized_among_holes(void) {
 static bool is_within_bound(const struct worst *worst) {
     printf("The longest %s takes %" PRIu64 " instructions, at index %" PRIu64 " of %" PRIu64 ".\n",
            worst->name, worst->instructions, worst->index, worst->calls);
-    return worst->instructions < bound;
+    return worst->instructions < BOUND;
 }
 
 int main(int argc, char **argv) {
