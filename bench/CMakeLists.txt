@@ -13,26 +13,18 @@ target_compile_options(bench_harness PUBLIC -fno-builtin -falign-functions=64 -f
 target_compile_definitions(bench_harness PUBLIC _GNU_SOURCE)
 target_link_libraries(bench_harness PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
 
-add_library(bench_preloaded STATIC sources/preloaded.c)
-target_compile_definitions(bench_preloaded PUBLIC SOURCE="sources/preloaded.h")
-target_link_libraries(bench_preloaded PUBLIC bench_harness)
-
-add_library(bench_workloads STATIC
-  speed/all.c speed/mixed.c speed/one_size.c speed/shapes.c speed/team.c)
-target_link_libraries(bench_workloads PUBLIC bench_preloaded)
-
 add_library(bench_timer OBJECT speed/main.cpp)
 target_link_libraries(bench_timer PUBLIC bench_harness benchmark::benchmark)
 
-add_executable(bench_speed)
-target_link_libraries(bench_speed PRIVATE bench_timer bench_workloads)
+add_executable(bench_speed speed/all.c speed/mixed.c speed/one_size.c speed/shapes.c speed/team.c)
+target_link_libraries(bench_speed PRIVATE bench_timer bench_subject_preloaded)
 
 foreach(probe frozen latency memory regions returns sweep)
   add_executable(bench_${probe} probes/${probe}.c)
   target_link_libraries(bench_${probe} PRIVATE bench_harness)
 endforeach()
 target_sources(bench_regions PRIVATE probes/half_full.c)
-target_link_libraries(bench_latency PRIVATE bench_preloaded m)
+target_link_libraries(bench_latency PRIVATE m)
 
 include(sources/pools.cmake)
 
@@ -77,14 +69,16 @@ function(bench_suite suite)
 endfunction()
 bench_suite(speed bench_speed)
 bench_suite(uses bench_uses_preloaded bench_uses_pool bench_uses_classes)
-bench_suite(pools bench_latency) # and bench_source_NAME for each that is chosen
+bench_suite(pools) # and bench_speed_NAME for each that is chosen
 bench_suite(memory bench_memory bench_returns bench_kept_preloaded bench_kept_pool
             bench_kept_classes)
 bench_suite(sweep bench_sweep)
 bench_suite(regions bench_regions ${stepping})
-if(BOOST_LOCKFREE_DIR)
+find_path(BOOST_INTERPROCESS_DIR boost/interprocess/managed_shared_memory.hpp)
+if(BOOST_INTERPROCESS_DIR)
   add_executable(bench_messages probes/messages.cpp)
-  target_link_libraries(bench_messages PRIVATE bench_harness bench_boost fbmt)
+  target_include_directories(bench_messages SYSTEM PRIVATE ${BOOST_INTERPROCESS_DIR})
+  target_link_libraries(bench_messages PRIVATE bench_harness fbmt)
   bench_suite(shared bench_messages)
 endif()
 bench_suite(calls ${stepping})

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 from .allocators import DROP_IN
-from .contenders import CONTENDERS, SOURCE_PACKAGES
+from .contenders import CONTENDERS
 from .options import ROOT, Options, parse
 from .runner import CORES, Failure, Runner
 
@@ -29,7 +29,7 @@ def packages(options: Options) -> list[str]:
             + (PROGRAMS if "programs" in options.suites else [])
             + (["libboost-dev"] if "shared" in options.suites else [])
             + (["valgrind"] if {"calls", "regions"} & {*options.suites} else [])
-            + [name for source in sources(options) for name in SOURCE_PACKAGES.get(source, [])])
+            + (["libdpdk-dev", "pkgconf"] if "dpdk" in sources(options) else []))
 
 
 def build(runner: Runner) -> None:
@@ -39,7 +39,7 @@ def build(runner: Runner) -> None:
     runner.execute(["cmake", "-S", str(ROOT), "-B", tree, "-DCMAKE_BUILD_TYPE=Release",
                     "-DFBMT_BUILD_BENCH=ON"], {})
     targets = [f"bench_suite_{suite}" for suite in runner.options.suites]
-    targets += [f"bench_source_{source}" for source in sources(runner.options)]
+    targets += [f"bench_speed_{source}" for source in sources(runner.options)]
     targets += ["fbmt_preload"] if DROP_IN in runner.options.allocators else []
     runner.execute(["cmake", "--build", tree, "-j", str(CORES), "--target", *targets], {}, 900)
 

@@ -8,9 +8,7 @@ thread.
   new, typed  through FB_NEW_FROM_POOL, and through object_pool
   classes     the middle one of three bounded classes
   dpdk        rte_mempool, with a cache of 512 for each thread: inline, and with no checks
-  boost       Boost.Lockfree's stack, holding the free blocks' addresses
   mutex       a free-list behind a pthread mutex
-  unchecked   an inline list for each thread, as the limit
   -bulk       by bulk calls of 32
 """
 
@@ -50,9 +48,7 @@ SINGLE = [
     Contender("typed-growing", "typed", "growing"),
     Contender("fb_malloc", "preloaded"),
     Contender("dpdk", "dpdk"),
-    Contender("boost", "boost"),
     Contender("mutex", "mutex"),
-    Contender("unchecked", "unchecked"),
 ]
 BULK = [replace(each, name=f"{each.name}-bulk", face="bulk") for each in SINGLE
         if each.name in ("bounded", "growing", "dpdk")]
@@ -65,8 +61,5 @@ COMPARISONS = [
     ("new", "bounded"), ("typed", "bounded"),
     ("new-growing", "growing"), ("typed-growing", "growing"),
     ("bounded", "fb_malloc"), ("growing", "fb_malloc"), ("classes", "fb_malloc"),
-    ("bounded", "boost"), ("bounded", "mutex"), ("bounded", "unchecked"),
-    ("uncached", "boost"), ("uncached", "mutex"),
+    ("bounded", "mutex"), ("uncached", "mutex"),
 ]
-
-SOURCE_PACKAGES = {"boost": ["libboost-dev"], "dpdk": ["libdpdk-dev", "pkgconf"]}

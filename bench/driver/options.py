@@ -17,7 +17,7 @@ T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[2]
 SUITES = ["speed", "uses", "sweep", "pools", "regions", "shared", "memory", "calls", "latency",
           "frozen", "programs", "threads"]
-PARTS = {"pools": ["speed", "turns", "latency"], "memory": ["peaks", "returns", "kept"],
+PARTS = {"pools": ["speed", "turns"], "memory": ["peaks", "returns", "kept"],
          "calls": ["warm", "pools", "bounded", "rivals", "cold"]}
 
 

@@ -2,8 +2,7 @@
 
 import importlib
 import itertools
-import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,7 @@ from .options import Options
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = {OURS: "#0072b2", DROP_IN: "#56b4e9", "glibc": "#999999", "jemalloc": "#e69f00",
-           "mimalloc": "#009e73", "tcmalloc": "#cc79a7",
-           "bounded": "#0072b2", "growing": "#56b4e9", "classes": "#009e73", "uncached": "#f0e442",
-           "fb_malloc": "#7fa8c9", "dpdk": "#e69f00", "boost": "#cc79a7", "mutex": "#d55e00",
-           "unchecked": "#999999"}
+           "mimalloc": "#009e73", "tcmalloc": "#cc79a7"}
 SPARE_COLOURS = ["black", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"]  # on dotted lines
 Lines = Mapping[str, Mapping[float, float]]  # y by x, for each allocator
 
@@ -86,39 +82,14 @@ def sweep(options: Options, found: Mapping[tuple[str, str], Lines]) -> Path:
     return save(options, figure, "sweep", "Sizes, alignments and counts (lower is better)")
 
 
-def pools(options: Options, samples: Mapping[str, Mapping[str, Sequence[float]]]) -> Path:
-    """Every sample is a dot, so that two groups show. The peers lie too far apart for bars."""
-    names = list(next(iter(samples.values())))
-    figure, every = panels(len(samples), 4, 2.9, 1.4 + 0.26 * len(names))
-    for index, (axes, (workload, row)) in enumerate(zip(every, samples.items())):
-        for place, name in enumerate(names):
-            colour = COLOURS.get(name.partition("-")[0], "black")
-            axes.plot(row[name], [place] * len(row[name]), "o", color=colour, alpha=0.6,
-                      markersize=5)
-            axes.annotate(figures.number(statistics.median(row[name])), (max(row[name]), place),
-                          xytext=(6, 0), textcoords="offset points", va="center", fontsize=9)
-        times = [time for each in row.values() for time in each]
-        axes.set(title=workload, xscale="log", xlim=(min(times) / 1.5, max(times) * 3),
-                 ylim=(len(names) - 0.5, -0.5))
-        axes.set_yticks(range(len(names)), names)
-        axes.set_xticks([tick for tick in (1, 3, 10, 30, 100, 300, 1000)
-                         if min(times) / 1.5 <= tick <= max(times) * 3])
-        axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
-        axes.minorticks_off()
-        axes.tick_params(left=False, labelleft=index % 4 == 0)
-        axes.grid(True, axis="x")
-    return save(options, figure, "pools",
-                "Nanoseconds per block taken and given back: each run, and the median")
-
-
-def latency(options: Options, lines: Lines, name: str, calls: str) -> Path:
+def latency(options: Options, lines: Lines) -> Path:
     """A line's x is the number of nines in the percentile: 2 is p99."""
     figure, (axes,) = panels(1, 1, 8, 4.5)
     draw_lines(axes, lines, "")
     axes.set_xticks([0.30103, 1, 2, 3, 4, 5], ["50", "90", "99", "99.9", "99.99", "99.999"])
     axes.set(xlabel="percentile", ylabel="ns, with one reading of the clock")
     axes.legend()
-    return save(options, figure, name, f"Time of one {calls} (lower is better)")
+    return save(options, figure, "latency", "Time of one malloc or free (lower is better)")
 
 
 def resident(options: Options, lines: Lines) -> Path:

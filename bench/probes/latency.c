@@ -1,8 +1,7 @@
-/* Percentiles of one call's time. Two warm threads each fill count= slots with blocks of size=,
- * or with size=mixed of 16 to 4095, trade a quarter of them, and free all in random order. */
+/* Percentiles of one call's time. Two warm threads each fill count= slots with blocks of 16 to 4095
+ * bytes, trade a quarter of them, and free all in random order. */
 #include "harness/heap.h"
 #include "harness/random.h"
-#include "sources/source.h"
 
 #include <math.h>
 #include <stdatomic.h>
@@ -12,7 +11,6 @@ enum { THREADS = 2, QUARTERS = 4, WARM_ROUNDS = 20 };
 
 static size_t quarter;
 static size_t rounds;
-static size_t one_size; /* 0: mixed */
 static uint32_t *times;
 static pthread_barrier_t warm;
 static struct APART { _Atomic(void **) blocks; } on_offer;
@@ -25,7 +23,7 @@ struct trader {
 };
 
 static size_t next_size(uint64_t *random) {
-    return one_size ? one_size : random_size(random_draw(random), SMALLEST, WIDE_OCTAVES);
+    return random_size(random_draw(random), SMALLEST, WIDE_OCTAVES);
 }
 
 static void trade(struct trader *trader) {
@@ -45,7 +43,7 @@ static void one_round(struct trader *trader, uint32_t *time) {
     for (size_t i = 0; i < count; i++) {
         size_t size = next_size(&trader->random);
         uint64_t began = now_ns();
-        void *block = source_take(size);
+        void *block = heap.malloc(size);
         *time++ = ns_since(began);
         trader->blocks[i] = stamped(block);
     }
@@ -54,7 +52,7 @@ static void one_round(struct trader *trader, uint32_t *time) {
     for (size_t i = 0; i < count; i++) {
         void *block = checked(trader->blocks[i]);
         uint64_t began = now_ns();
-        source_give(block);
+        heap.free(block);
         *time++ = ns_since(began);
     }
 }
@@ -74,11 +72,6 @@ static void *run(void *context) {
     return NULL;
 }
 
-static void *join_and_run(void *context) {
-    source_join();
-    return run(context);
-}
-
 /* The clock's own share: the same loop around calls that do nothing. */
 static void *no_malloc(size_t size) {
     static _Thread_local unsigned char byte;
@@ -93,8 +86,7 @@ static void no_free(void *block) {
 /* Keys are nines: 2 stands for p99, and 4 for p99.99. */
 static void report(size_t count) {
     sort_times(times, count);
-    printf("{\"calls\": %zu, \"max\": %u, \"nines\": {\"0.30103\": %u", count, times[count - 1],
-           times[count / 2]);
+    printf("{\"calls\": %zu, \"nines\": {\"0.30103\": %u", count, times[count / 2]);
     for (int quarters = 2; quarters <= 20; quarters++) {
         double nines = quarters / 4.0;
         size_t above = (size_t)((double)count * pow(10, -nines));
@@ -107,12 +99,10 @@ int main(int argc, char **argv) {
     (void)argc;
     arguments_keep(argv);
     quarter = (argument_number("count") + QUARTERS - 1) / QUARTERS;
-    one_size = argument_is("size", "mixed") ? 0 : argument_number("size");
     if (argument_is("calls", "empty")) {
         heap = (struct heap){.malloc = no_malloc, .free = no_free};
     } else {
-        source_open(demand_of(one_size, (THREADS * QUARTERS + 1) * quarter, THREADS));
-        source_join();
+        heap_bind();
     }
     rounds = argument_number("rounds");
     size_t samples = quarter * QUARTERS * 2 * rounds * THREADS;
@@ -121,7 +111,7 @@ int main(int argc, char **argv) {
     uint64_t random = random_seed(THREADS);
     void **first_offer = scratch(quarter, sizeof(void *));
     for (size_t i = 0; i < quarter; i++) {
-        first_offer[i] = stamped(source_take(next_size(&random)));
+        first_offer[i] = heap_take(next_size(&random));
     }
     on_offer.blocks = first_offer;
 
@@ -131,7 +121,7 @@ int main(int argc, char **argv) {
                                      scratch(quarter, sizeof(void *))};
     }
     pthread_barrier_init(&warm, NULL, THREADS);
-    pthread_t other = thread_start(join_and_run, &traders[1]);
+    pthread_t other = thread_start(run, &traders[1]);
     run(&traders[0]);
     pthread_join(other, NULL);
     report(samples);

@@ -1,24 +1,16 @@
 # The programs of the pools suite. A peer that is not installed is left out.
 
-# bench_source(NAME HEADER FILE [LIBRARY]...): bench_speed_NAME and bench_latency_NAME, which are
-# built by the target bench_source_NAME.
+# bench_source(NAME HEADER FILE [LIBRARY]...) makes bench_speed_NAME.
 function(bench_source name header file)
   add_executable(bench_speed_${name} ${file} speed/for_pools.c speed/one_size.c speed/team.c)
-  target_link_libraries(bench_speed_${name} PRIVATE bench_timer)
-  add_executable(bench_latency_${name} ${file} probes/latency.c)
-  add_custom_target(bench_source_${name})
-  foreach(program bench_speed_${name} bench_latency_${name})
-    target_compile_definitions(${program} PRIVATE SOURCE="${header}")
-    target_link_libraries(${program} PRIVATE bench_harness m ${ARGN})
-    add_dependencies(bench_source_${name} ${program})
-  endforeach()
+  target_compile_definitions(bench_speed_${name} PRIVATE SOURCE="${header}")
+  target_link_libraries(bench_speed_${name} PRIVATE bench_timer bench_harness ${ARGN})
 endfunction()
 
 bench_source(pool sources/pool.h sources/pool.c fbmt)
 bench_source(classes sources/classes.h sources/classes.c fbmt)
 bench_source(preloaded sources/preloaded.h sources/preloaded.c)
 bench_source(mutex sources/called.h sources/mutex.c)
-bench_source(unchecked sources/unchecked.h sources/unchecked.c)
 
 add_library(bench_inline INTERFACE)
 target_compile_definitions(bench_inline INTERFACE FB_INLINE_POOLS)
@@ -28,16 +20,8 @@ foreach(name IN ITEMS new typed)
   add_library(bench_${name} INTERFACE)
   target_compile_definitions(bench_${name} INTERFACE TYPED=$<STREQUAL:${name},typed>)
   bench_source(${name} sources/called.h sources/objects.cpp fbmt bench_${name})
-  set_target_properties(bench_speed_${name} bench_latency_${name}
-                        PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
+  set_target_properties(bench_speed_${name} PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
 endforeach()
-
-find_path(BOOST_LOCKFREE_DIR boost/lockfree/stack.hpp)
-if(BOOST_LOCKFREE_DIR)
-  add_library(bench_boost INTERFACE)
-  target_include_directories(bench_boost SYSTEM INTERFACE ${BOOST_LOCKFREE_DIR})
-  bench_source(boost sources/called.h sources/boost.cpp bench_boost)
-endif()
 
 find_package(PkgConfig QUIET)
 if(PKG_CONFIG_FOUND)

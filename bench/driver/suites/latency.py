@@ -10,21 +10,11 @@ from dataclasses import replace
 from typing import Any
 
 from .. import allocators, figures, plots
-from ..allocators import Allocator
 from ..runner import Runner, ours_among
 
 FLOOR = "empty call"
 # The probe's keys, which count a percentile's nines.
 PERCENTILES = {"0.30103": "p50", "2": "p99", "3": "p99.9", "4": "p99.99", "5": "p99.999"}
-
-
-def floor_of(runner: Runner) -> Allocator:
-    return replace(allocators.named("glibc", runner.options.build), name=FLOOR, is_peer=False)
-
-
-def arguments(runner: Runner, name: str, size: int | str) -> dict[str, object]:
-    return {"calls": "empty" if name == FLOOR else "real", "size": size, "count": 4000,
-            "rounds": 2 if runner.options.smoke else 100}
 
 
 def print_percentiles(runner: Runner, runs: dict[str, list[Any]]) -> plots.Lines:
@@ -43,14 +33,16 @@ def print_percentiles(runner: Runner, runs: dict[str, list[Any]]) -> plots.Lines
 
 
 def run(runner: Runner) -> None:
-    entrants = [*runner.without_drop_in(), floor_of(runner)]
+    floor = replace(allocators.named("glibc", runner.options.build), name=FLOOR, is_peer=False)
+    entrants = [*runner.without_drop_in(), floor]
     runs: dict[str, list[Any]] = {each.name: [] for each in entrants}
     total = runner.repetitions(9)
     for repetition in range(total):
         runner.progress(f"repetition {repetition + 1} of {total}")
         for each in runner.shuffled(entrants):
-            runs[each.name].append(
-                runner.measure("latency", each, arguments(runner, each.name, "mixed")))
+            runs[each.name].append(runner.measure("latency", each, {
+                "calls": "empty" if each is floor else "real", "count": 4000,
+                "rounds": 2 if runner.options.smoke else 100}))
     runner.keep(runs)
 
     lines = print_percentiles(runner, runs)
@@ -63,4 +55,4 @@ def run(runner: Runner) -> None:
                    f"{', '.join(map(figures.ratio, leads))}.")
         runner.note_absent_peers()
     if runner.options.plots:
-        runner.show(plots.latency(runner.options, lines, "latency", "malloc or free"))
+        runner.show(plots.latency(runner.options, lines))

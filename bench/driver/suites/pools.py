@@ -1,19 +1,15 @@
-"""libfbmt's pools and size classes beside other pools: their speed, and single calls' latency."""
+"""libfbmt's pools and size classes beside other pools."""
 
 import itertools
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-from .. import allocators, figures, plots, timing
+from .. import allocators, figures, timing
 from ..allocators import Allocator
 from ..contenders import COMPARISONS, CONTENDERS, Contender
 from ..runner import Runner
 from ..workloads import GROUP, POOL_WORKLOADS, TURNS, Workload
-from . import latency
-
-LATENCY_SIZE = 64
 
 
 @dataclass(frozen=True)
@@ -97,8 +93,6 @@ def speed(runner: Runner, entrants: Sequence[Entrant]) -> timing.Samples:
                  [[each.name, *(figures.with_spread(row[each.name]) for row in samples.values())]
                   for each in entrants])
     print_ratios(runner, samples, entrants)
-    if runner.options.plots:
-        runner.show(plots.pools(runner.options, samples))
     return samples
 
 
@@ -113,28 +107,8 @@ def turns(runner: Runner, entrants: Sequence[Entrant]) -> timing.Samples:
     return samples
 
 
-def percentiles(runner: Runner, entrants: Sequence[Entrant]) -> dict[str, list[Any]]:
-    programs = [(f"latency_{each.contender.source}", each.library, each.contender.pool)
-                for each in entrants if each.contender.face == "single"]
-    if not programs:
-        runner.say("Skipped: latency is measured only for single calls.")
-        return {}
-    programs.append(("latency", latency.floor_of(runner), ""))
-    runs: dict[str, list[Any]] = {library.name: [] for _, library, _ in programs}
-    total = runner.repetitions(5)
-    for repetition in range(total):
-        runner.progress(f"latency, repetition {repetition + 1} of {total}")
-        for program, library, pool in runner.shuffled(programs):
-            runs[library.name].append(runner.measure(program, library, {
-                **latency.arguments(runner, library.name, LATENCY_SIZE), "pool": pool}))
-    lines = latency.print_percentiles(runner, runs)
-    if runner.options.plots:
-        runner.show(plots.latency(runner.options, lines, "pools-latency", "call of a pool"))
-    return runs
-
-
 def run(runner: Runner) -> None:
     entrants = entrants_of(runner)
-    parts = {"speed": speed, "turns": turns, "latency": percentiles}
+    parts = {"speed": speed, "turns": turns}
     runner.keep({name: part(runner, entrants) for name, part in parts.items()
                  if runner.options.wants(name)})

@@ -47,18 +47,14 @@ class SmokeRun(unittest.TestCase):
             self.assertEqual(ran(name), [*ran("fbmt classes"), "frames"])
 
     def test_pools_run_every_workload_beside_their_peers(self) -> None:
-        single = {"bounded", "inline", "growing", "uncached", "classes", "fb_malloc", "boost",
-                  "mutex", "unchecked", "new", "new-growing", "typed", "typed-growing"}
+        single = {"bounded", "inline", "growing", "uncached", "classes", "fb_malloc", "mutex",
+                  "new", "new-growing", "typed", "typed-growing"}
         bulk = {"bounded-bulk", "growing-bulk"}
         found = results("pools")
         self.assertEqual({workload: set(row) for workload, row in found["speed"].items()},
                          dict.fromkeys(["pair", "burst", "handoff", "churn"], single | bulk))
         self.assertEqual(set(found["turns"]["turns"]),
                          {"bounded", "inline", "growing", "uncached", "classes"})
-        self.assertEqual(set(found["latency"]), single | {"empty call"})
-        for plot in ("pools", "pools-latency"):
-            self.assertLessEqual(
-                single, set(ElementTree.parse(SMOKE / f"{plot}.svg").getroot().itertext()))
 
     @unittest.skipUnless((BUILD / "bench/bench_calls").exists(), "stepping needs x86-64")
     def test_every_kind_of_bounded_call_is_stepped(self) -> None:
@@ -175,7 +171,7 @@ class Driver(unittest.TestCase):
 
         self.assertTrue(installs("-s", "pools"))
         self.assertFalse(installs() or installs("--smoke"))
-        self.assertFalse(installs("-s", "pools", "-p", "bounded,boost"))
+        self.assertFalse(installs("-s", "pools", "-p", "bounded,mutex"))
 
     def test_some_pools_run_alone_and_beside_another_build(self) -> None:
         copy = shutil.copy(BUILD / "src/libfbmt.so", self.folder)
