@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[2]
 SUITES = ["speed", "uses", "sweep", "pools", "regions", "shared", "memory", "calls", "latency",
           "frozen", "programs", "threads"]
 PARTS = {"pools": ["speed", "turns"], "memory": ["peaks", "returns", "kept"],
-         "calls": ["warm", "pools", "bounded", "rivals", "cold"]}
+         "calls": ["warm", "bounded", "rivals", "cold"]}
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("-r", "--repetitions", type=whole, metavar="N", help="runs behind each median")
     add("--seconds", type=positive, metavar="S", help="the least timed length of one run")
     add("--steps", type=whole, metavar="N",
-        help="calls: the single steps after which one core gives up on a measurement")
+        help="calls: the instructions after which a call against rivals counts as endless")
     add("--seed", type=whole, default=os.environ.get("FBMT_SEED", "1"), metavar="N",
         help="for every random choice (default: FBMT_SEED, or 1)")
     add("--plots", choices=["svg", "png"], help="draw plots too, in this format")

@@ -1,11 +1,9 @@
 /*
- * The longest call of a scene, in time and in instructions, and the scene's system calls.
+ * A scene's system calls, the time of its slowest call, and its instructions by single steps.
  *
- * One single step can cost as much as a thousand calls, so the scene is replayed in forked
- * children, all from the same untouched heap: under ptrace to count system calls, then to time
- * each call, then to step the calls, slowest first. Those are dealt out to lanes=
- * children that run side by side, and each lane gives up after steps= steps. until= names the
- * last pass to make: trace, time or step.
+ * The scene is replayed in forked children, all from the same untouched heap: under ptrace to count
+ * system calls, then to time each call, then to step each. until= names the last pass to make:
+ * trace, time or step.
  */
 #include "harness/heap.h"
 #include "probes/scenes.h"
@@ -13,7 +11,6 @@
 
 #include <signal.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
@@ -21,29 +18,19 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { TIMINGS = 5, MOST_LANES = 16 };
-
-struct call {
-    uint32_t times[TIMINGS];
-    uint32_t rank; /* 0 for the slowest */
-};
-
-struct tally {
-    uint64_t stepped, steps, longest;
-    uint64_t unfinished; /* the steps of a call in which the lane gave up */
-};
+enum { TIMINGS = 5, MOST_STEPS = 1000000 };
 
 /* What the children write. */
 static struct findings {
     size_t count;
-    struct tally lanes[MOST_LANES];
-    struct call calls[];
+    uint64_t steps, longest;
+    uint32_t longest_ns;
+    uint32_t times[][TIMINGS]; /* of each call */
 } * found;
 
 /* What the next child is to do. */
-static enum { TIME, TRACE, STEP } pass;
-static size_t timing, first_rank, end_rank, lane, lanes;
-static uint64_t budget;
+static enum { TRACE, TIME, STEP } pass;
+static size_t timing;
 
 static size_t next_call;
 
@@ -63,30 +50,14 @@ void watch_end(void) {
     _exit(0);
 }
 
-static uint64_t larger(uint64_t a, uint64_t b) {
-    return a > b ? a : b;
-}
-
-static bool is_to_step(const struct call *call) {
-    return pass == STEP && call->rank >= first_rank && call->rank < end_rank &&
-           call->rank % lanes == lane;
-}
-
 static void *step(routine function, uintptr_t argument) {
-    struct tally *tally = &found->lanes[lane];
-    if (tally->steps == budget) {
-        _exit(0);
-    }
     uint64_t steps = 0;
-    void *result =
-        stepper_call((struct stepped_call){function, {argument}}, budget - tally->steps, &steps);
-    tally->steps += steps;
-    if (tally->steps == budget) {
-        tally->unfinished = steps;
-        _exit(0);
+    void *result = stepper_call((struct stepped_call){function, {argument}}, MOST_STEPS, &steps);
+    if (steps == MOST_STEPS) {
+        die("a call was still running after %d instructions", MOST_STEPS);
     }
-    tally->longest = larger(tally->longest, steps);
-    tally->stepped++;
+    found->steps += steps;
+    found->longest = steps > found->longest ? steps : found->longest;
     return result;
 }
 
@@ -95,15 +66,15 @@ static uint64_t start_clock(void) {
     return pass == TIME ? now_ns() : 0;
 }
 
-static void stop_clock(struct call *call, uint64_t began) {
+static void stop_clock(size_t call, uint64_t began) {
     if (pass == TIME) {
-        call->times[timing] = ns_since(began);
+        found->times[call][timing] = ns_since(began);
     }
 }
 
 void *watch_malloc(size_t size) {
-    struct call *call = &found->calls[next_call++];
-    if (is_to_step(call)) {
+    size_t call = next_call++;
+    if (pass == STEP) {
         return step((routine)heap.malloc, size);
     }
     uint64_t began = start_clock();
@@ -113,8 +84,8 @@ void *watch_malloc(size_t size) {
 }
 
 void watch_free(void *block) {
-    struct call *call = &found->calls[next_call++];
-    if (is_to_step(call)) {
+    size_t call = next_call++;
+    if (pass == STEP) {
         step((routine)heap.free, (uintptr_t)block);
         return;
     }
@@ -159,68 +130,13 @@ static size_t in_child(void (*work)(void)) {
     return await_children();
 }
 
-static uint32_t median_time(size_t index) {
-    return found->calls[index].times[TIMINGS / 2];
-}
-
-static int slower_first(const void *left, const void *right) {
-    uint32_t a = median_time(*(const uint32_t *)left);
-    uint32_t b = median_time(*(const uint32_t *)right);
-    return (a < b) - (a > b);
-}
-
-/* These two run in children too, since qsort calls malloc. */
-static void sort_timings(void) {
+/* This runs in a child too, since qsort calls malloc. A call's time is the median of its replays.
+ */
+static void find_slowest(void) {
     for (size_t i = 0; i < found->count; i++) {
-        sort_times(found->calls[i].times, TIMINGS);
-    }
-}
-
-static void rank_calls(void) {
-    uint32_t *order = scratch(found->count, sizeof *order);
-    for (uint32_t i = 0; i < found->count; i++) {
-        order[i] = i;
-    }
-    qsort(order, found->count, sizeof *order, slower_first);
-    for (uint32_t rank = 0; rank < found->count; rank++) {
-        found->calls[order[rank]].rank = rank;
-    }
-}
-
-static void report(size_t system_calls) {
-    double total_ns = 0;
-    uint32_t longest_ns = 0;
-    for (size_t i = 0; i < found->count; i++) {
-        total_ns += median_time(i);
-        longest_ns = median_time(i) > longest_ns ? median_time(i) : longest_ns;
-    }
-    struct tally all = {0};
-    for (size_t i = 0; i < lanes; i++) {
-        all.stepped += found->lanes[i].stepped;
-        all.steps += found->lanes[i].steps;
-        all.longest = larger(all.longest, found->lanes[i].longest);
-        all.unfinished = larger(all.unfinished, found->lanes[i].unfinished);
-    }
-    printf(
-        "{\"calls\": %zu, \"stepped\": %lu, \"steps\": %lu, \"longest\": %lu, \"unfinished\": %lu, "
-        "\"system_calls\": %zu, \"longest_ns\": %u, \"mean_ns\": %.1f}\n",
-        found->count, all.stepped, all.steps, all.longest, all.unfinished, system_calls, longest_ns,
-        total_ns / (double)found->count);
-}
-
-static void step_slowest(void) {
-    budget = argument_number("steps");
-    lanes = argument_number("lanes");
-    lanes = lanes < MOST_LANES ? lanes : MOST_LANES;
-    in_child(rank_calls);
-    for (pass = STEP; first_rank < found->count; first_rank = end_rank) {
-        end_rank = first_rank ? 4 * first_rank : lanes;
-        for (lane = 0; lane < lanes; lane++) {
-            if (found->lanes[lane].steps < budget) {
-                start_child(scene_play);
-            }
-        }
-        await_children();
+        sort_times(found->times[i], TIMINGS);
+        uint32_t median = found->times[i][TIMINGS / 2];
+        found->longest_ns = median > found->longest_ns ? median : found->longest_ns;
     }
 }
 
@@ -229,8 +145,9 @@ int main(int argc, char **argv) {
     arguments_keep(argv);
     heap_bind();
     stepper_start();
-    found = mmap(NULL, sizeof *found + SCENE_CALLS * argument_number("count") * sizeof(struct call),
-                 PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    found =
+        mmap(NULL, sizeof *found + SCENE_CALLS * argument_number("count") * sizeof found->times[0],
+             PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (found == MAP_FAILED) {
         die("no memory for the findings");
     }
@@ -244,9 +161,12 @@ int main(int argc, char **argv) {
     for (pass = TIME; timing < TIMINGS; timing++) {
         in_child(scene_play);
     }
-    in_child(sort_timings);
+    in_child(find_slowest);
     if (argument_is("until", "step")) {
-        step_slowest();
+        pass = STEP;
+        in_child(scene_play);
     }
-    report(system_calls);
+    printf("{\"system_calls\": %zu, \"longest_ns\": %u, \"calls\": %zu, \"steps\": %lu, "
+           "\"longest\": %lu}\n",
+           system_calls, found->longest_ns, found->count, found->steps, found->longest);
 }

@@ -7,7 +7,6 @@
 
 #include <dlfcn.h>
 #include <fbmt/malloc.h>
-#include <fbmt/pool.h>
 #include <sys/prctl.h>
 
 enum { WARM_ROUNDS = 3, FIRST_SIZE = 64, IDLE_SIZE = 100, NEXT_SIZE = 1600 };
@@ -99,45 +98,6 @@ static void reserved(void) {
         reserve_cycle(reserve);
     }
     warm();
-}
-
-static fb_pool *pool;
-static __typeof__(fb_pool_alloc) *pool_alloc;
-static __typeof__(fb_pool_free) *pool_free;
-
-static void *take_from_pool(size_t unused) {
-    (void)unused;
-    return pool_alloc(pool);
-}
-
-static void give_to_pool(void *block) {
-    pool_free(pool, block);
-}
-
-static void warm_pool(size_t capacity, unsigned threads) {
-    __typeof__(fb_pool_create) *create = NULL;
-    HEAP_BIND(create, "pool_create");
-    HEAP_BIND(pool_alloc, "pool_alloc");
-    HEAP_BIND(pool_free, "pool_free");
-    fb_pool_config config = {.block_size = FIRST_SIZE, .capacity = capacity, .threads = threads};
-    if (create(&config, &pool) != FB_OK) {
-        die("cannot create the pool");
-    }
-    heap.malloc = take_from_pool;
-    heap.free = give_to_pool;
-    warm();
-}
-
-static void growing_pool(void) {
-    warm_pool(0, 0);
-}
-
-static void bounded_pool(void) {
-    warm_pool(count, 2);
-}
-
-static void uncached_pool(void) {
-    warm_pool(count, 0);
 }
 
 static void first_call(void) {
@@ -248,10 +208,7 @@ void scene_play(void) {
                   {"switch", switch_size},
                   {"large", replace_large},
                   {"half-full", half_full},
-                  {"known", known_answer},
-                  {"growing", growing_pool},
-                  {"bounded", bounded_pool},
-                  {"uncached", uncached_pool}};
+                  {"known", known_answer}};
     count = argument_number("count");
     blocks = scratch(count, sizeof *blocks);
     random_state = random_seed(0);

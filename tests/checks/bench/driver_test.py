@@ -71,7 +71,7 @@ class SmokeRun(unittest.TestCase):
     @unittest.skipUnless((BUILD / "bench/bench_calls").exists(), "stepping needs x86-64")
     def test_counting_agrees_with_stepping(self) -> None:
         found = results("calls")
-        stepped = found["warm 200"]["fbmt"]
+        stepped = found["warm"]
         counted = found["cold"]["warm 200"]["fbmt"]["kinds"].values()
         self.assertEqual((sum(each["calls"] for each in counted),
                           sum(each["instructions"] for each in counted),
