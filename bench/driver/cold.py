@@ -61,7 +61,7 @@ def examine(runner: Runner, allocator: Allocator, scene: str, blocks: int, timed
         kinds = count(runner, allocator, scene, blocks)
     except Failure:
         # It has just run without Valgrind, which has room for only so many mappings and addresses.
-        if not allocator.is_peer and allocator.name not in dict(runner.options.beside):
+        if not allocator.is_peer:
             raise
         kinds = {}
     return Seen(kinds, native["system_calls"], native["longest_ns"] if timed else None)

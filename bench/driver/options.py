@@ -45,7 +45,6 @@ class Options(argparse.Namespace):
     scales: list[int]
     compare: list[tuple[str, Path]]
     peer: list[tuple[str, Path]]
-    beside: list[tuple[str, Path]]
     threads: list[int]
     sizes: list[Amount]
     counts: list[Amount]
@@ -151,8 +150,6 @@ def make_parser() -> argparse.ArgumentParser:
         help="another build of libfbmt.so or of the drop-in, as a further column")
     add("--peer", type=preloadable, action="append", default=[], metavar="NAME=FILE",
         help="a further peer: any shared library that replaces malloc")
-    add("--beside", type=preloadable, action="append", default=[], metavar="NAME=FILE",
-        help="the same as a further column, which never counts as the fastest peer")
     add("-t", "--threads", type=list_of(whole), default=[], metavar="LIST",
         help="thread counts, in place of each workload's own")
     for word in ("sizes", "counts"):
@@ -195,9 +192,9 @@ def parse() -> Options:
             parser.error(f"--workloads names none of {suite}, which has {', '.join(timed[suite])}")
     options.allocators_given = bool(options.allocators)
     options.allocators = [name for name in options.allocators or allocators.NAMES if name != "none"]
-    by_file = options.compare + options.peer + options.beside
+    by_file = options.compare + options.peer
     if not options.allocators and not by_file:
-        parser.error("--allocators none needs --compare, --peer or --beside")
+        parser.error("--allocators none needs --compare or --peer")
     # DPDK is some 200 packages, too many for a run that only shows that the suites work.
     options.pools = options.pools or [name for name, each in CONTENDERS.items()
                                       if not (options.smoke and each.source == "dpdk")]
@@ -207,6 +204,6 @@ def parse() -> Options:
     options.output = options.output or options.build / ("smoke" if options.smoke else "results")
     names = [*allocators.NAMES, *(name for name, _ in by_file)]
     if len(set(names)) != len(names):
-        parser.error("each --compare, --peer and --beside needs a name of its own, and none of "
+        parser.error("each --compare and --peer needs a name of its own, and none of "
                      f"{', '.join(allocators.NAMES)}: write NAME=FILE")
     return options

@@ -42,7 +42,6 @@ class Runner:
         self.options = options
         self.allocators = [allocators.named(name, options.build) for name in options.allocators]
         self.allocators[1:1] = [allocators.other_build(*each) for each in options.compare]
-        self.allocators += [Allocator(name, str(path)) for name, path in options.beside]
         self.allocators += [Allocator(name, str(path), is_peer=True) for name, path in options.peer]
         self.allocators.sort(key=lambda each: each.is_peer)
         self.started = time.monotonic()

@@ -144,19 +144,18 @@ class Driver(unittest.TestCase):
 
     def test_a_bad_library_is_named(self) -> None:
         drop_in = BUILD / "src/libfbmt_preload.so"
-        for option in ("--peer", "--beside"):
-            self.assert_refused("is not NAME=FILE", option, str(drop_in))
-            self.assert_refused("absent.so': No such file", option, f"x={self.folder}/absent.so")
-            self.assert_refused("Is a directory", option, f"x={self.folder}")
-            self.assert_refused("is not a shared library", option, f"x={__file__}")
-            self.assert_refused("a name of its own", option, f"glibc={drop_in}")
-            self.assert_refused("malloc is bound to", "-s", "uses", "-a", "none",
-                                option, f"x={BUILD}/src/libfbmt.so")
+        self.assert_refused("is not NAME=FILE", "--peer", str(drop_in))
+        self.assert_refused("absent.so': No such file", "--peer", f"x={self.folder}/absent.so")
+        self.assert_refused("Is a directory", "--peer", f"x={self.folder}")
+        self.assert_refused("is not a shared library", "--peer", f"x={__file__}")
+        self.assert_refused("a name of its own", "--peer", f"glibc={drop_in}")
+        self.assert_refused("malloc is bound to", "-s", "uses", "-a", "none",
+                            "--peer", f"x={BUILD}/src/libfbmt.so")
 
-    def test_a_peer_by_file_counts_toward_the_lead_and_a_build_beside_does_not(self) -> None:
-        copy = shutil.copy(BUILD / "src/libfbmt_preload.so", self.folder / "other.so")
+    def test_a_peer_by_file_counts_toward_the_lead_and_another_build_does_not(self) -> None:
+        copy = shutil.copy(BUILD / "src/libfbmt_preload.so", self.folder / "other_preload.so")
         done = self.bench("-s", "uses", "-w", "trees", "-a", "fbmt-preload",
-                          "--peer", f"rival={copy}", "--beside", f"old={copy}")
+                          "--peer", f"rival={copy}", "--compare", f"old={copy}")
         self.assertEqual(done.returncode, 0, done.stderr)
         times = {name: row[0] for name, row in results("uses", self.folder)["trees"].items()}
         leads = [f"{times['rival'] / times[name]:.2f}" for name in ("fbmt-preload", "old")]
