@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 
 NOTHING = "-"
+MIB = 1 << 20
 
 
 def spread(samples: Sequence[float]) -> float:

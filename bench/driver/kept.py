@@ -12,9 +12,9 @@ A figure is the whole process's resident memory less the harness's arrays.
 """
 
 from . import figures, subjects
+from .figures import MIB
 from .runner import Runner
 
-MIB = 1 << 20
 CASES = {
     "drift": "4 MiB held while the size drifts: peak MiB",
     "pipeline": "4 MiB in flight while the size drifts: peak MiB",

@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import Any
 
 from . import figures, plots
+from .figures import MIB
 from .runner import Runner
 
-MIB = 1 << 20
 DECAYING = "FBMT_DECAY=1"
 CASES = [
     ("sleepers", "six threads freed it and sleep; trim"),

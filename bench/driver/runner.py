@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -69,8 +69,12 @@ class Runner:
         if absent and any(each.is_peer for each in self.allocators):
             self.say(f"Not run: {', '.join(absent)}. One of them may be the fastest peer.")
 
-    def repetitions(self, usual: int) -> int:
-        return self.options.repetitions or (1 if self.options.smoke else usual)
+    def repeat(self, usual: int) -> Iterator[int]:
+        """Counts the repetitions from 0, and shows the progress."""
+        total = self.options.repetitions or (1 if self.options.smoke else usual)
+        for repetition in range(total):
+            self.progress(f"repetition {repetition + 1} of {total}")
+            yield repetition
 
     def shuffled(self, entrants: Sequence[T]) -> list[T]:
         """A new order at each call, so that nobody always follows the same neighbour."""

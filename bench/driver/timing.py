@@ -77,9 +77,7 @@ def race(runner: Runner, heats: Sequence[Heat], repetitions: int,
     for table in (samples, peaks):
         table.update({workload.name: {each.name: [] for each in entrants}
                       for workload, entrants in heats})
-    total = runner.repetitions(repetitions)
-    for repetition in range(total):
-        runner.progress(f"repetition {repetition + 1} of {total}")
+    for _ in runner.repeat(repetitions):
         for workload, entrants in heats:
             for each in runner.shuffled(entrants):
                 time, peak = once(runner, workload, each, seconds)

@@ -116,6 +116,10 @@ size_t read_kib_field(const char *path, const char *name) {
     return strtoul(field + strlen(name), NULL, 10) << 10;
 }
 
+size_t anonymous_bytes(void) {
+    return read_kib_field("/proc/self/smaps_rollup", "Anonymous:");
+}
+
 pthread_t thread_start(void *(*run)(void *), void *context) {
     pthread_t thread;
     int error = pthread_create(&thread, NULL, run, context);
@@ -137,6 +141,11 @@ void thread_pin(size_t index, size_t threads) {
             sched_setaffinity(0, sizeof one, &one);
             return;
         }
+    }
+}
+
+void wait_for(sem_t *semaphore) {
+    while (sem_wait(semaphore) != 0) {
     }
 }
 

@@ -3,6 +3,7 @@
 #define BENCH_SUPPORT_H
 
 #include <pthread.h>
+#include <semaphore.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -39,11 +40,17 @@ void read_text(const char *path, char *text, size_t size);
 /* The bytes in a field, such as "VmHWM:", of a file in /proc that gives KiB. */
 size_t read_kib_field(const char *path, const char *name);
 
+/* Resident anonymous memory, which leaves the libraries' code out. */
+size_t anonymous_bytes(void);
+
 pthread_t thread_start(void *(*run)(void *), void *context);
 
 /* Gives the calling thread, the index-th of `threads`, a processor of its own if there are enough.
  * Otherwise two threads that wake each other can share one for a whole run. */
 void thread_pin(size_t index, size_t threads);
+
+/* Goes on waiting after a signal. */
+void wait_for(sem_t *semaphore);
 
 /* One step of a wait: a short spin, then yields, so that it works with more threads than cores.
  * Start `tries` at 0. */

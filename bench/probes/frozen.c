@@ -22,11 +22,6 @@ static atomic_bool thawed;
 static atomic_int helper_id;
 static sem_t parked, resumed, ordered, finished;
 
-static void wait_for(sem_t *semaphore) {
-    while (sem_wait(semaphore) != 0) {
-    }
-}
-
 static void sleep_us(long microseconds) {
     nanosleep(&(struct timespec){.tv_nsec = microseconds * 1000}, NULL);
 }

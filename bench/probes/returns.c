@@ -15,9 +15,8 @@ static size_t held;
 static void **blocks;
 static size_t start;
 
-/* Anonymous memory, which leaves the libraries' code out. */
 static size_t resident(void) {
-    size_t bytes = read_kib_field("/proc/self/smaps_rollup", "Anonymous:");
+    size_t bytes = anonymous_bytes();
     return bytes > start ? bytes - start : 0;
 }
 

@@ -157,11 +157,6 @@ void thread_init(void) {
     }
 }
 
-static void wait_for(sem_t *semaphore) {
-    while (sem_wait(semaphore) != 0) {
-    }
-}
-
 static void *serve(void *context) {
     struct rival *self = context;
     thread_init();

@@ -42,18 +42,14 @@ static double pair_ns(uint64_t length) {
     return best;
 }
 
-static size_t resident(void) {
-    return read_kib_field("/proc/self/smaps_rollup", "Anonymous:");
-}
-
 static double resident_over_held(void) {
     heap_give(heap_take(1));
-    size_t before = resident();
+    size_t before = anonymous_bytes();
     fill();
     for (size_t i = 0; i < count; i++) {
         memset(blocks[i], STAMP, size);
     }
-    return (double)(resident() - before) / (double)(count * size);
+    return (double)(anonymous_bytes() - before) / (double)(count * size);
 }
 
 int main(int argc, char **argv) {

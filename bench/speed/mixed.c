@@ -7,10 +7,6 @@
 
 enum { BIG_PASSES = 4 };
 
-static void make_set(struct worker *worker) {
-    worker->blocks = scratch(job.count, sizeof(void *));
-}
-
 static void fill(struct worker *worker) {
     for (size_t i = 0; i < job.count; i++) {
         worker->blocks[i] =
@@ -19,7 +15,7 @@ static void fill(struct worker *worker) {
 }
 
 static void make_full_set(struct worker *worker) {
-    make_set(worker);
+    make_table(worker);
     fill(worker);
 }
 
@@ -60,7 +56,7 @@ static void churn_big(struct worker *worker) {
 }
 
 const struct workload churn_big_workload = {
-    .name = "churn-big", .prepare = make_set, .round = {churn_big}, .pairs = 1 + BIG_PASSES};
+    .name = "churn-big", .prepare = make_table, .round = {churn_big}, .pairs = 1 + BIG_PASSES};
 
 /* migrate: churn, then swap the set for the one that no thread holds. */
 

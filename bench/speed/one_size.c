@@ -51,10 +51,6 @@ static void check_count(void) {
     need_whole_groups(job.face == FACE_BULK);
 }
 
-static void make_room(struct worker *worker) {
-    worker->blocks = scratch(job.count, sizeof(void *));
-}
-
 #define DEFINE_ROUND(round, face)                                                                  \
     static void round##_##face(struct worker *worker) {                                            \
         round(FACE_##face, worker);                                                                \
@@ -81,7 +77,7 @@ DEFINE_ROUND(pair, BULK)
 
 const struct workload pair_workload = {.name = "pair",
                                        .share = check_count,
-                                       .prepare = make_room,
+                                       .prepare = make_table,
                                        .round = {pair_SINGLE, pair_BULK},
                                        .pairs = 1,
                                        .held = 1,
@@ -99,7 +95,7 @@ DEFINE_ROUND(burst, BULK)
 
 const struct workload burst_workload = {.name = "burst",
                                         .share = check_count,
-                                        .prepare = make_room,
+                                        .prepare = make_table,
                                         .round = {burst_SINGLE, burst_BULK},
                                         .pairs = 1,
                                         .held = 1,
@@ -112,7 +108,7 @@ static void groups_share(void) {
 }
 
 static void groups_prepare(struct worker *worker) {
-    make_room(worker);
+    make_table(worker);
     take_all(FACE_SINGLE, worker->blocks, job.count);
     random_shuffle(&worker->random, worker->blocks, job.count);
 }
@@ -208,7 +204,7 @@ static void turns(struct worker *worker) {
 
 const struct workload turns_workload = {.name = "turns",
                                         .share = turns_share,
-                                        .prepare = make_room,
+                                        .prepare = make_table,
                                         .round = {turns},
                                         .pairs = 1,
                                         .warm_rounds = 1024};

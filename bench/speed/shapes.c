@@ -79,7 +79,7 @@ INLINE void *replace_buffers(void *old, uint64_t draw) {
 }
 
 INLINE void fill(struct worker *worker, replacer *replace) {
-    worker->blocks = scratch(job.count, sizeof(void *));
+    make_table(worker);
     for (size_t i = 0; i < job.count; i++) {
         worker->blocks[i] = replace(NULL, random_draw(&worker->random));
     }

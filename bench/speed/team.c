@@ -16,6 +16,10 @@ static struct member *members;
 static pthread_barrier_t barrier; /* it sleeps, so idle threads take no core from busy ones */
 static uint64_t ordered_rounds;   /* 0: stop */
 
+void make_table(struct worker *worker) {
+    worker->blocks = scratch(job.count, sizeof(void *));
+}
+
 static void choose_workload(void) {
     static const char *const faces[FACES] = {"single", "bulk"};
     for (const struct workload *const *each = workloads; *each; each++) {

@@ -91,10 +91,6 @@ static void lists_share(void) {
     need_size(sizeof(struct link));
 }
 
-static void make_table(struct worker *worker) {
-    worker->blocks = scratch(job.count, sizeof(void *));
-}
-
 static void give_all(void **blocks, size_t count) {
     for (size_t i = 0; i < count; i++) {
         source_give(checked(blocks[i]));

@@ -20,6 +20,9 @@ struct APART worker {
     uint64_t untimed_ns; /* a round adds what it spent on setting the scene */
 };
 
+/* Gives a worker its table of `count` blocks. */
+void make_table(struct worker *worker);
+
 struct workload {
     const char *name;
     void (*share)(void);                   /* optional, untimed: once, before the threads start */

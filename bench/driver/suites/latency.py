@@ -36,9 +36,7 @@ def run(runner: Runner) -> None:
     floor = replace(allocators.named("glibc", runner.options.build), name=FLOOR, is_peer=False)
     entrants = [*runner.without_drop_in(), floor]
     runs: dict[str, list[Any]] = {each.name: [] for each in entrants}
-    total = runner.repetitions(9)
-    for repetition in range(total):
-        runner.progress(f"repetition {repetition + 1} of {total}")
+    for _ in runner.repeat(9):
         for each in runner.shuffled(entrants):
             runs[each.name].append(runner.measure("latency", each, {
                 "calls": "empty" if each is floor else "real", "count": 4000,

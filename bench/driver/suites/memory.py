@@ -14,9 +14,9 @@ from dataclasses import asdict, dataclass
 
 from .. import figures, kept, returns
 from ..allocators import Allocator
+from ..figures import MIB
 from ..runner import Runner, TooSlow
 
-MIB = 1 << 20
 SECONDS = 8  # the limit on one case at the smaller size
 # Each case's name in the probe, and its label.
 CASES = [

@@ -53,9 +53,7 @@ def race(runner: Runner, workloads: Sequence[Workload],
     seconds = timing.run_length(runner, 0.1)
     samples: timing.Samples = {workload.name: {each.name: [] for each in entrants}
                                for workload in workloads}
-    total = runner.repetitions(9)
-    for repetition in range(total):
-        runner.progress(f"repetition {repetition + 1} of {total}")
+    for _ in runner.repeat(9):
         for workload in workloads:
             for each in runner.shuffled(entrants):
                 arguments = workload.arguments(each.contender.face) | {"pool": each.contender.pool}

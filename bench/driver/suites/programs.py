@@ -55,9 +55,7 @@ def measure(runner: Runner, entrants: list[Allocator]) -> dict[str, dict[str, Ru
         runner.progress("making the inputs")
         every = jobs.prepare(runner, folder)
         found = {job.name: {each.name: Runs() for each in entrants} for job in every}
-        total = runner.repetitions(5)
-        for repetition in range(total):
-            runner.progress(f"repetition {repetition + 1} of {total}")
+        for repetition in runner.repeat(5):
             for job in every:
                 for each in runner.shuffled(entrants):
                     if repetition == 0:

@@ -28,7 +28,7 @@ def run(runner: Runner) -> None:
     cases = [(kib, kind) for kib in sizes for kind in KINDS
              if kind != "plain" or kib <= MOST_SCANNED]
     times: dict[tuple[int, str], list[float]] = {case: [] for case in cases}
-    for _ in range(runner.repetitions(5)):
+    for _ in runner.repeat(5):
         for kib, kind in runner.shuffled(cases):
             times[kib, kind].append(
                 runner.measure("regions", entrant(runner, kind), arguments(runner, kind, kib)))

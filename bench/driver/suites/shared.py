@@ -22,7 +22,7 @@ def run(runner: Runner) -> None:
     times: dict[str, dict[str, list[float]]] = {
         f"{size:,} bytes, capacity {capacity:,}": {pool: [] for pool in POOLS}
         for size, capacity in shapes}
-    for _ in range(runner.repetitions(9)):
+    for _ in runner.repeat(9):
         for (size, capacity), row in zip(shapes, times.values()):
             for pool in runner.shuffled(list(POOLS)):
                 row[pool].append(runner.measure("messages", plain, {

@@ -6,10 +6,9 @@ from dataclasses import replace
 
 from .. import allocators, figures, plots, timing
 from ..allocators import DROP_IN, OURS, Allocator
+from ..figures import MIB
 from ..runner import Runner, ours_among
 from ..workloads import SHAPES, WORKLOADS, Workload
-
-MIB = 1 << 20
 
 
 def columns(runner: Runner, shapes: bool) -> list[Allocator]:

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .. import figures, plots
+from ..figures import MIB
 from ..runner import Runner, ours_among
 
-MIB = 1 << 20
 HELD = 32 * MIB  # for memory; or less, in MOST_BLOCKS
 MOST_BLOCKS = 1 << 18
 CYCLE = 4  # blocks, for time

@@ -22,9 +22,7 @@ def once(runner: Runner, workload: Workload, subject: Subject) -> float:
 def race(runner: Runner, workloads: Sequence[Workload],
          entrants: Sequence[Subject]) -> timing.Samples:
     samples: timing.Samples = {workload.name: {} for workload in workloads}
-    total = runner.repetitions(5)
-    for repetition in range(total):
-        runner.progress(f"repetition {repetition + 1} of {total}")
+    for _ in runner.repeat(5):
         for workload in workloads:
             for each in runner.shuffled(entrants):
                 if workload.code in RUNS[each.source]:
