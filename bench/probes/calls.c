@@ -94,21 +94,9 @@ void watch_free(void *block) {
     stop_clock(call, began);
 }
 
-static void start_child(void (*work)(void)) {
-    pid_t child = fork();
-    if (child < 0) {
-        die("cannot fork");
-    }
-    if (child == 0) {
-        prctl(PR_SET_PDEATHSIG, SIGKILL);
-        work();
-        _exit(0);
-    }
-}
-
-/* Gives the system calls that they made while they were traced. Each stops its thread on entry
+/* Gives the system calls that it made while it was traced. Each stops its thread on entry
  * and on return, except for the final exit. */
-static size_t await_children(void) {
+static size_t await_child(void) {
     size_t stops = 0;
     int status = 0;
     for (pid_t thread; (thread = waitpid(-1, &status, __WALL)) > 0;) {
@@ -126,12 +114,19 @@ static size_t await_children(void) {
 }
 
 static size_t in_child(void (*work)(void)) {
-    start_child(work);
-    return await_children();
+    pid_t child = fork();
+    if (child < 0) {
+        die("cannot fork");
+    }
+    if (child == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        work();
+        _exit(0);
+    }
+    return await_child();
 }
 
-/* This runs in a child too, since qsort calls malloc. A call's time is the median of its replays.
- */
+/* It runs in a child, since qsort calls malloc. A call's time is the median of its replays. */
 static void find_slowest(void) {
     for (size_t i = 0; i < found->count; i++) {
         sort_times(found->times[i], TIMINGS);
