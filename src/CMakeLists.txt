@@ -1,7 +1,7 @@
 include(sources.cmake)
 
 if(UNIX)
-  set(sources ${core_sources} ${growing_sources} ${hosted_sources} ${validator_sources})
+  set(sources ${core_sources} ${hosted_sources} ${validator_sources})
   # Compiled into each library, but not among its SOURCES, which a test with a model OS builds.
   add_library(fbmt_posix_base INTERFACE)
   list(TRANSFORM posix_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
@@ -14,15 +14,13 @@ if(UNIX)
   set(THREADS_PREFER_PTHREAD_FLAG ON)
   find_package(Threads REQUIRED)
 elseif(MINGW)
-  set(sources ${core_sources} ${growing_sources} ${hosted_sources} ${validator_sources}
-              ${windows_sources})
+  set(sources ${core_sources} ${hosted_sources} ${validator_sources} ${windows_sources})
 elseif(CMAKE_SYSTEM_NAME MATCHES "^Generic")
   option(FBMT_BOUNDED_ONLY "Leave out growing classes and large sizes, to save flash" OFF)
   if(FBMT_BOUNDED_ONLY)
-    set(sources ${core_sources} ${bare_sources} ${bounded_sources})
-  else()
-    set(sources ${core_sources} ${bare_sources} ${growing_sources})
+    add_compile_definitions(FB_BOUNDED_ONLY)
   endif()
+  set(sources ${core_sources} ${bare_sources})
   # Only the optimiser removes the calls to the hosted parts, so a debug build gets it too.
   add_compile_options($<$<NOT:$<OR:$<CONFIG:Release>,$<CONFIG:RelWithDebInfo>>>:-Os>)
 else()

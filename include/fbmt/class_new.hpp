@@ -7,7 +7,7 @@
 //
 // What does not fit a pool's block, such as an array or a larger subclass, goes to fb_malloc.
 // Exhaustion calls the new-handler, then throws std::bad_alloc; new (std::nothrow) gives null.
-// A class's own pool is never destroyed, so static destructors may use it in any order.
+// A class's own pool lasts as long as its code, so static destructors may use it in any order.
 //
 // Alignment. A plain new is not told its class's, so a block must suit any type of that size. The
 // pool of an object_pool<T> does. Make a C pool with `alignment` 0, or objects may go to fb_malloc.
@@ -104,8 +104,18 @@ struct unloader {
 #endif
 };
 
-// A class's own pool needs no constructor and is never destroyed, so it serves static constructors
-// and destructors in any order. Name::get() gives its name.
+// For a class's pool that fb_pool_create made, and the pointer that holds it.
+inline void end_with_plugin(fb_pool *pool, void *holder) noexcept {
+#if FB_HAS_OS_
+    static_cast<void>(&unloader<void>::run);
+    fb_pool_tie_(pool, holder);
+#else
+    static_cast<void>(pool), static_cast<void>(holder);
+#endif
+}
+
+// A class's own pool needs no constructor or destructor, so it serves static constructors and
+// destructors in any order. Name::get() gives its name.
 template <class Name, size_t Size, size_t Alignment, size_t Capacity>
 struct own_pool {
     static fb_pool *get() noexcept {
@@ -138,6 +148,7 @@ private:
             return nullptr;
         }
         if (swap_if(shared, pool, made)) {
+            end_with_plugin(made, &shared);
             return made;
         }
         fb_pool_destroy(made);

@@ -49,6 +49,7 @@ FB_API void fb_set_oom_handler(fb_oom_handler handler, void *context);
 /* Runs on a double free, a foreign pointer or an inherited view. If it returns, the faulty call
  * does nothing. It also hears FB_CANNOT_LOCK, if the OS refuses a static pool's or xalloc's
  * FB_LOCK_PAGES at its first use; if it returns then, that call goes on with the pages unlocked.
+ * Under FB_REALTIME_REPORT it hears FB_NOT_REAL_TIME, with no block.
  * The default writes one line of up to 256 bytes to stderr, and aborts even if it could not. */
 typedef void (*fb_misuse_handler)(fb_status what, const void *block, const char *name,
                                   void *context);

@@ -2,7 +2,7 @@
  * The fast path of a bounded pool with magazines, which the library's own calls are made of.
  * Programs do not include this file: they define FB_INLINE_POOLS, as fbmt/pool.h describes.
  *
- * The structures are views of the library's, and src/pool/calls.c asserts that they agree. The
+ * The structures are views of the library's, and src/entry/calls.c asserts that they agree. The
  * layout in a front is written once. Only this thread writes its cache, but statistics read the
  * counters there, and a rival's pop may read any cell: so those stores are atomic.
  */

@@ -39,9 +39,11 @@ FB_API void *fb_aligned_realloc(void *block, size_t alignment, size_t size) FB_S
  * nothing, and anything else that is not a block that is out goes to the misuse handler. */
 FB_API void fb_free(void *block);
 
-/* The bytes that the block can hold, at constant cost. 0 for NULL, and after a misuse report. The
- * compiler knows only the size that was asked for, and _FORTIFY_SOURCE holds a program to that. To
- * use the rest, pass this size to fb_realloc, which then copies nothing but under a sanitizer. */
+/* The bytes that the block can hold, at constant cost; with no OS, a large block costs a step for
+ * each 256 bytes, and an aligned one for each 8 of its padding. 0 for NULL, and after a misuse
+ * report. The compiler knows only the size that was asked for, and _FORTIFY_SOURCE holds a program
+ * to that. To use the rest, pass this size to fb_realloc, which then copies nothing but under a
+ * sanitizer. */
 FB_API size_t fb_usable_size(const void *block);
 
 /* Whether the address lies in memory that any xalloc hands out. Safe for any address. The cost is

@@ -1,5 +1,6 @@
-// Typed pools, which construct and destroy objects. Every call but a pool's own constructor and
-// destructor is thread-safe, and costs that of fb_pool_alloc or fb_pool_free.
+// Typed pools, which construct and destroy objects. Unless it says otherwise, each call but a
+// pool's own constructor and destructor is thread-safe, and costs that of fb_pool_alloc or
+// fb_pool_free.
 #ifndef FBMT_OBJECT_POOL_HPP
 #define FBMT_OBJECT_POOL_HPP
 

@@ -134,8 +134,15 @@ FB_API bool fb_pool_is_out_(const fb_pool *pool, const void *block);
  * pool that has served that call, and then by a walk over all. */
 FB_API fb_pool *fb_pool_find_(const void *block);
 
-/* For the classic Allocator, with an OS: fb_trim's work on one pool that fb_pool_create made. */
-FB_API void fb_pool_trim_(fb_pool *pool);
+/* For the classic Allocator, with an OS. A growing pool whose blocks must outlive it is trimmed and
+ * left for the next of that name, size and alignment, which gets it or NULL from the second call.
+ */
+FB_API void fb_pool_bequeath_(fb_pool *pool);
+FB_API fb_pool *fb_pool_inherit_(const fb_pool_config *config);
+
+/* For a class's own pool, with an OS. If the plugin that has the pointer at `holder` is unloaded
+ * with no block out, the pool is destroyed and that pointer cleared. */
+FB_API void fb_pool_tie_(fb_pool *pool, void *holder);
 
 /* What the macros below emit. Programs do not touch it. */
 typedef struct fb_static_pool_ {
@@ -242,7 +249,7 @@ FB_END_
     (FB_POOL_COUNT_(block_size, capacity, threads) *                                               \
      FB_ROUND_(block_size, FB_ALIGNMENT_(alignment)))
 #if FB_BARE_
-#define FB_POOL_METADATA_(block_size, capacity, threads) (FB_WORDS_(10) + 4 * FB_SIZE_(capacity))
+#define FB_POOL_METADATA_(block_size, capacity, threads) (FB_WORDS_(12) + 4 * FB_SIZE_(capacity))
 #else
 #define FB_POOL_METADATA_(block_size, capacity, threads)                                           \
     (FB_WORDS_(72) + FB_CACHES_ROOM_(threads) +                                                    \

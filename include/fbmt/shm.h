@@ -89,7 +89,8 @@ FB_API size_t fb_shm_recall(fb_shm *pool);
 
 /* This view's row of fb_stats_visit. `in_use` counts the blocks that it owns, and `cached` those of
  * all others, closed senders too, so the rest of the capacity is free. `allocations` includes
- * adoptions, and `frees` the blocks that others adopted. The cost is in proportion to the capacity.
+ * adoptions, and `frees` the blocks that others adopted. A view keeps no `peak`, which is the
+ * lesser of `allocations` and the capacity. The cost is in proportion to the capacity.
  */
 FB_API void fb_shm_stats(const fb_shm *pool, fb_stats *stats);
 

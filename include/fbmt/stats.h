@@ -31,14 +31,9 @@ FB_API void fb_pool_stats(const fb_pool *pool, fb_stats *stats);
  * Nothing is held meanwhile, so `visit` may make any call, and may throw. */
 FB_API void fb_stats_visit(void (*visit)(const fb_stats *stats, void *context), void *context);
 
-/*
- * Each peak of every pool and xalloc starts again from now. A bounded pool or class only records
- * how many of its blocks were ever out. So its peak is then those out at the reset plus those taken
- * since, up to its old peak: too high if blocks come and go.
- *
- * With no OS that peak falls only as far as the last block that is out, and an allocation that
- * interrupts this call may be refused.
- */
+/* Each peak of every pool and xalloc starts again from now; a region's or a shared pool's does not.
+ * A bounded pool or class then counts, which makes a call without magazines about a third slower.
+ * One that has calls under way may miscount the blocks that those move, until the next reset. */
 FB_API void fb_reset_peaks(void);
 
 /* For the classic xallocator.h: where it counts the free blocks of a size class, which a block

@@ -47,7 +47,8 @@ FB_API fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xa
 /* The bytes that `memory` needs for the metadata and the bounded classes, or 0 for an invalid
  * configuration. Add to it for growing classes and large sizes, which share the rest as a region.
  * Its tables take under 4% of that, and the default classes a thirty-second at most. Under about
- * 600 KiB the larger of those are left out, and their blocks count as large ones. */
+ * 600 KiB, or less with no OS, the larger of those are left out, and their blocks count as large
+ * ones. */
 FB_API size_t fb_xalloc_memory_size(const fb_xalloc_config *config);
 
 /* Releases everything, and returns how many blocks were still out. Otherwise as fb_pool_destroy.
@@ -58,7 +59,7 @@ FB_API size_t fb_xalloc_destroy(fb_xalloc *xalloc);
 FB_API fb_status fb_xalloc_prefault(fb_xalloc *xalloc, unsigned flags);
 
 /* As fb_pool_attach, for each class. True if this thread has magazines in all of them. NULL is the
- * built-in xalloc. */
+ * built-in xalloc, for which a thread that has made no call does fb_thread_init. */
 FB_API bool fb_xalloc_attach(fb_xalloc *xalloc);
 
 /*
@@ -70,8 +71,8 @@ FB_API bool fb_xalloc_attach(fb_xalloc *xalloc);
 FB_API size_t fb_xalloc_set_limit(fb_xalloc *xalloc, size_t bytes);
 
 /* NULL is the built-in xalloc. The cost is in proportion to its classes, and to the live threads.
- * An aligned block counts as the one that it was cut from. A bounded class's free blocks, and those
- * that a class lists in a buffer, count towards the peak as if in magazines. */
+ * An aligned block counts as the one that it was cut from. The blocks that a class lists in a
+ * buffer count towards the peak as if in magazines. */
 FB_API void fb_xalloc_usage(const fb_xalloc *xalloc, fb_usage *usage);
 
 /* As fb_malloc, fb_calloc and fb_aligned_alloc. A block with more than the xalloc's alignment is
@@ -99,7 +100,16 @@ typedef struct fb_static_xalloc_ {
     void *blocks;
     size_t blocks_size;
     size_t extra_size;
+    const struct fb_growth_calls_ *growth;
 } fb_static_xalloc_;
+
+/* With no OS, only an xalloc that has extra bytes names the code for them, and so links it. */
+#if FB_BARE_
+extern const struct fb_growth_calls_ fb_growth_;
+#define FB_GROWTH_FOR_(extra) (FB_SIZE_(extra) != 0 ? &fb_growth_ : FB_NULL_)
+#else
+#define FB_GROWTH_FOR_(extra) FB_NULL_
+#endif
 
 FB_END_
 
@@ -149,7 +159,8 @@ FB_END_
          fb_books_of_##name, sizeof(fb_books_of_##name), (alignment)},                             \
         fb_blocks_of_##name,                                                                       \
         sizeof(fb_blocks_of_##name),                                                               \
-        (extra)};                                                                                  \
+        (extra),                                                                                   \
+        FB_GROWTH_FOR_(extra)};                                                                    \
     FB_AT_UNLOAD_(name, &fb_descriptor_of_##name)                                                  \
     FB_X_SECOND_(FB_X_NEEDS_##name, , )                                                            \
     linkage fb_xalloc *const name = FB_HANDLE_(fb_xalloc, &fb_descriptor_of_##name)

@@ -37,7 +37,7 @@
  * So at most 2 (N + 2) T + 2 N pops fail, at 10 steps each. A round is repeated only after a
  * counted push, so there are at most N + 2, at 2 T + 5 steps. The request, the pop that works and
  * giving back a second lot come to 2 T + 46. That makes (N + 2)(22 T + 25) + 2 T + 6 for a search.
- * A take has two searches at most, and 4 T + 44 other steps. A free takes 2 T + 36. Each is under
+ * A take has two searches at most, and 4 T + 56 other steps. A free takes 2 T + 37. Each is under
  * 48 (T + 2)(T + G + 1).
  *
  * A member that is lost in a fork stays in the crowd, so the child's calls look for requests.
@@ -110,6 +110,7 @@ static FB_NOINLINE fb_chain share(fb_depot *depot, fb_client *who, fb_chain chai
 /* ---- Push ---- */
 
 void fb_bounded_give(fb_depot *depot, fb_client *who, fb_chain chain) {
+    fb_bounded_count(depot, NULL, -(size_t)chain.count);
     uint32_t first = fb_stack_mark_first(depot, chain);
     if (has_crowd(depot) && hand_over(depot, chain, first)) {
         return;
@@ -247,6 +248,7 @@ static FB_NOINLINE fb_chain search(fb_depot *depot, fb_client *who, bool has_hel
         if (chain.count == 0) {
             return given;
         }
+        fb_bounded_count(depot, who, given.count);
         fb_bounded_give(depot, who, given);
     }
     return !fb_is_batch(chain) && !has_helped && has_crowd(depot) ? share(depot, who, chain)
@@ -310,6 +312,7 @@ fb_link fb_bounded_take_one(fb_depot *depot) {
     fb_stripe *common = fb_common_stripe(depot);
     fb_chain chain = has_blocks(common) ? try_stripe(depot, NULL, common, 0, false)
                                         : try_everywhere(depot, NULL);
+    fb_bounded_count(depot, NULL, chain.count);
     return chain.count != 0 && fb_is_batch(chain) ? fb_fresh_link(depot, chain.head - 1, FB_SPREADS)
                                                   : chain.head;
 }

@@ -24,14 +24,12 @@
 #ifndef FB_DEPOT_CELL_H
 #define FB_DEPOT_CELL_H
 
+#include "config/config.h"
 #include "port/atomic.h"
-#include "port/bits.h"
 
 #include <fbmt/inline.h>
 
 typedef _Atomic uintptr_t fb_header_word;
-
-#define FB_HEADER ((size_t)8)
 
 /* Makes a mark unlike any address, small number or text. */
 #define FB_MARK_KEY ((uintptr_t)(sizeof(void *) > 4 ? 0xFB5A3C96E1D2B400U : 0xFB5A3C00U))
@@ -59,9 +57,8 @@ typedef struct fb_layout {
     _Atomic uintptr_t mark;    /* for headers: the pool + FB_MARK_KEY. Otherwise 0. */
 } fb_layout;
 
-/* With no OS every layout is a class's, since public pools have none: see lean/pool.h. */
 FB_INLINE bool fb_uses_headers(const fb_layout *layout) {
-    return !FB_HOSTED || fb_get(layout->mark) != 0;
+    return fb_get(layout->mark) != 0;
 }
 
 /* Modulo the word size. The first guess is right in 3 bits, and each step of Newton's method
@@ -105,9 +102,7 @@ FB_INLINE char *fb_cell_at(const fb_layout *layout, uintptr_t origin, size_t ind
 /* What a cell is marked with while its block is out. */
 FB_INLINE uintptr_t fb_cell_mark(const fb_layout *layout) {
     uintptr_t mark = fb_get(layout->mark);
-    return !FB_HOSTED || mark != 0            ? mark
-           : fb_get(layout->origin_mask) != 0 ? FB_MARK_KEY
-                                              : FB_OUT_;
+    return mark != 0 ? mark : fb_get(layout->origin_mask) != 0 ? FB_MARK_KEY : FB_OUT_;
 }
 
 FB_INLINE fb_link fb_cell_next(const char *cell) {

@@ -3,9 +3,17 @@
  * each stripe. A thread pushes to its own stripe and pops from there first, so that blocks tend to
  * stay with the core that has them in its cache.
  *
- * A bounded depot stacks the blocks themselves, through their cells (bounded.c; and plain.h, where
- * there are no magazines). A growing one may give its memory back, cells and all, so it stacks
- * nodes that stand for magazines (growing.c), and keeps the other blocks in their slabs (slab.c).
+ *   bounded, no magazines   plain.h     one stack of cells --+
+ *   bounded                 bounded.c   stripes of stack.h --+--> fresh.h: blocks never used
+ *
+ *   growing                 growing.c   stripes of node.h, each node for a magazine
+ *                              |
+ *                           refill.c, return.c, shed.c --> slab.c --> the heap
+ *
+ *   growing, in a buffer    cut.h       a list --> a region
+ *
+ * A bounded depot stacks the blocks themselves, through the cells that cell.h draws. A growing one
+ * may give its memory back, cells and all, so it stacks nodes.
  */
 #ifndef FB_DEPOT_DEPOT_H
 #define FB_DEPOT_DEPOT_H
@@ -40,9 +48,19 @@ typedef union fb_stripe {
         union {
             _Atomic size_t turn;    /* on the common stripe */
             _Atomic size_t request; /* on the others */
+            _Atomic size_t peak;    /* with no magazines */
         };
     };
 } fb_stripe;
+
+/* The line of a bounded depot's stripe, where there are magazines. Its fresh blocks give its peak
+ * at no cost. But those only rise, so from the first reset on it counts the blocks that are away.
+ * Each stripe has its own peak, which keeps a raise wait-free. */
+typedef struct fb_stripe_line {
+    fb_stripe stripe;
+    _Atomic size_t peak; /* plus one. The common stripe's is 0 until the first reset. */
+    _Atomic size_t away; /* on the common stripe */
+} fb_stripe_line;
 
 typedef struct fb_depot {
     fb_layout layout;
@@ -54,12 +72,10 @@ typedef struct fb_depot {
         _Atomic uint32_t owned; /* bounded: stripes after the common one, each for one cache */
         _Atomic uint32_t number_mask; /* bounded, with no magazines: see plain.h */
     };
-#if FB_HOSTED
     /* A class's: how far off its xalloc's account lies, or 0; and the stride less the usable size.
      */
     _Atomic int32_t account;
     _Atomic uint32_t overhead;
-#endif
     _Atomic uintptr_t step, inverse; /* bounded: from cell to cell; and of that step's odd part */
 } fb_depot;
 
@@ -69,12 +85,11 @@ typedef struct fb_client {
 } fb_client;
 
 FB_INLINE bool fb_depot_grows(const fb_depot *depot) {
-    return FB_HOSTED && fb_get(depot->growth) != NULL;
+    return fb_get(depot->growth) != NULL;
 }
 
 /* A class is charged for blocks as they leave their slabs or are first used. A public pool has no
- * account, and with no OS the charges are made elsewhere: see lean/usage.c. */
-#if FB_HOSTED
+ * account. */
 FB_INLINE void fb_depot_set_account(fb_depot *depot, const fb_account *account, size_t size) {
     fb_set(depot->account, (int32_t)((intptr_t)account - (intptr_t)depot));
     fb_set(depot->overhead, (uint32_t)(fb_get(depot->layout.stride) - size));
@@ -84,10 +99,6 @@ FB_INLINE fb_account *fb_depot_account(const fb_depot *depot, size_t *size) {
     *size = fb_get(depot->layout.stride) - fb_get(depot->overhead);
     return offset != 0 ? (fb_account *)((intptr_t)depot + offset) : NULL;
 }
-#else
-#define fb_depot_set_account(depot, account, size) ((void)0)
-#define fb_depot_account(depot, size) ((void)(depot), *(size) = 0, (fb_account *)NULL)
-#endif
 
 /* As the calls of port/account.h, in blocks. */
 FB_INLINE size_t fb_depot_charge(const fb_depot *depot, size_t most) {
@@ -163,6 +174,20 @@ fb_link fb_bounded_take_one(fb_depot *depot);
 
 /* A guest passes NULL. */
 void fb_bounded_give(fb_depot *depot, fb_client *who, fb_chain chain);
+
+/* Follows each of the first two takes. `change` is the number of blocks. */
+FB_COLD void fb_bounded_count_away(fb_depot *depot, const fb_client *who, size_t change);
+
+FB_INLINE void fb_bounded_count(fb_depot *depot, const fb_client *who, size_t change) {
+    if (FB_UNLIKELY(fb_get(((fb_stripe_line *)fb_common_stripe(depot))->peak) != 0)) {
+        fb_bounded_count_away(depot, who, change);
+    }
+}
+
+/* The most that were away since the last reset, or SIZE_MAX if there was none; and a reset. Both
+ * are for any bounded depot. */
+size_t fb_bounded_peak(const fb_depot *depot);
+void fb_bounded_reset_peak(fb_depot *depot, size_t away);
 
 /* The most steps in a call on one block, where there are no guests. */
 size_t fb_bounded_steps(const fb_depot *depot);

@@ -13,7 +13,7 @@
 #include "port/atomic.h"
 
 #define FB_HINT_SHIFT 15
-#define FB_HINTS ((size_t)1 << (FB_HOSTED ? 32 - FB_HINT_SHIFT : 0))
+#define FB_HINTS ((size_t)1 << (32 - FB_HINT_SHIFT))
 
 /* A hint is a class less FB_HINT_BIAS if that has headers, and so negative. For one that has none
  * it is the class less FB_HINT_BIAS, plus two. 0 is no hint. The first entry is never negative,

@@ -2,7 +2,6 @@
 
 #define FIRST_NODES 511 /* so that a small program maps none */
 
-_Atomic bool fb_peaks_are_wanted;
 fb_array fb_nodes;
 fb_shelf fb_shelves[FB_MOST_STRIPES];
 static fb_node first_nodes[FIRST_NODES];

@@ -9,6 +9,7 @@
 #include "depot/depot.h"
 #include "heap/heap.h"
 #include "port/array.h"
+#include "survey/survey.h"
 
 typedef struct fb_node {
     _Atomic uint32_t next;
@@ -58,9 +59,8 @@ typedef struct fb_growth {
 
 /* While a plan is recorded, a user's pools and classes keep no magazines, so their peaks are exact.
  */
-FB_INTERNAL _Atomic bool fb_peaks_are_wanted;
 FB_INLINE bool fb_growth_keeps_nothing(const fb_growth *growth) {
-    return FB_UNLIKELY(fb_get(fb_peaks_are_wanted)) && fb_get(growth->hint) == 0;
+    return fb_surveys(FB_SURVEY_NAMED) && fb_get(growth->hint) == 0;
 }
 
 /* Otherwise its slabs are aligned to their size, which is FB_SLAB_SIZE unless room is short. */

@@ -30,6 +30,7 @@ FB_INLINE fb_table_entry *fb_entry_at(uintptr_t table, size_t number) {
 typedef struct fb_plain {
     fb_top *top;
     _Atomic size_t *fresh;
+    _Atomic size_t *peak; /* plus one; or until the first reset 0, and `fresh` stands for it */
     _Atomic fb_count *allocations, *frees; /* with no OS */
     uintptr_t cells;
     const fb_depot *depot; /* with one */
@@ -50,10 +51,42 @@ FB_INLINE void fb_plain_count_change(fb_plain stack, uint64_t seen) {
     fb_plain_count(stack, 0, (uint32_t)(seen >> 32), (uint32_t)(seen >> 32) + 1);
 }
 
+/* A whole count, from its half laps and the top `bits` of a later reading. */
+FB_INLINE uint64_t fb_plain_total(uint64_t half_laps, uint32_t reading, unsigned bits) {
+    uint32_t beyond = reading - (uint32_t)(half_laps << 31);
+    return (half_laps << (bits - 1)) + (beyond >> (32 - bits));
+}
+
+/* With an OS: adds the calls that a depot without magazines has had. */
+FB_INLINE void fb_plain_measure(const fb_depot *depot, fb_count *allocations, fb_count *frees) {
+    fb_stripe *stripe = fb_common_stripe(depot);
+    uint64_t of_changes = fb_load(&stripe->half_laps[0], acquire);
+    uint64_t of_pushes = fb_load(&stripe->half_laps[1], acquire);
+    uint64_t seen = fb_top_read(&stripe->back);
+    unsigned bits = 31 - fb_highest_bit(fb_get(depot->number_mask));
+    uint64_t pushes = fb_plain_total(of_pushes, (uint32_t)seen, bits);
+    uint64_t pops = fb_plain_total(of_changes, (uint32_t)(seen >> 32), 32) - pushes;
+    *allocations += (fb_count)(fb_bounded_created(depot) + pops);
+    *frees += (fb_count)pushes;
+}
+
+/* For a take, once the peak has been reset. Calls beside it can only make it too high. */
+FB_LOCAL FB_COLD_PATH void fb_plain_raise_peak(_Atomic size_t *peak, const fb_depot *depot,
+                                               _Atomic fb_count *allocations,
+                                               _Atomic fb_count *frees) {
+    fb_count freed = FB_HOSTED ? 0 : fb_load(frees, relaxed);
+    fb_count taken = FB_HOSTED ? 0 : fb_load(allocations, relaxed);
+    if (FB_HOSTED) {
+        fb_plain_measure(depot, &taken, &freed);
+    }
+    fb_raise(peak, (size_t)(taken - freed) + 1);
+}
+
 /* One of `count` cells, which lie `step` apart; or 0 if at some instant none was free. */
 FB_INLINE fb_link fb_plain_take(fb_plain stack, size_t count, size_t unit, size_t step,
                                 bool numbered, bool spread) {
     uint32_t mask = fb_plain_mask(stack);
+    bool charges = FB_HOSTED && !numbered;
     fb_link link;
     for (;;) {
         /* Fresh cells never come back. So if they were gone before the stack was seen empty, there
@@ -70,10 +103,10 @@ FB_INLINE fb_link fb_plain_take(fb_plain stack, size_t count, size_t unit, size_
                 fb_plain_count_change(stack, seen);
                 break;
             }
-        } else if (taken >= count || (!numbered && fb_depot_charge(stack.depot, 1) == 0)) {
+        } else if (taken >= count || (charges && fb_depot_charge(stack.depot, 1) == 0)) {
             return 0;
         } else if (!fb_cas(stack.fresh, &taken, taken + 1, relaxed)) {
-            fb_depot_refund(stack.depot, !numbered);
+            fb_depot_refund(stack.depot, charges);
         } else {
             link = numbered ? fb_fresh_number(spread ? &stack.depot->layout : NULL, taken, spread)
                    : FB_HOSTED ? fb_fresh_link(stack.depot, taken, spread)
@@ -83,6 +116,9 @@ FB_INLINE fb_link fb_plain_take(fb_plain stack, size_t count, size_t unit, size_
     }
     if (!FB_HOSTED) {
         fb_rmw(add, stack.allocations, 1, relaxed);
+    }
+    if (FB_UNLIKELY(fb_get(*stack.peak) != 0)) {
+        fb_plain_raise_peak(stack.peak, stack.depot, stack.allocations, stack.frees);
     }
     FB_ASSUME(link != 0);
     return link;
@@ -106,25 +142,6 @@ FB_INLINE void fb_plain_give(fb_plain stack, fb_link link, uint32_t number, bool
     } while (!fb_top_push(stack.top, seen, pushes | number));
     fb_plain_count_change(stack, seen);
     fb_plain_count(stack, 1, fb_tagged_index(seen), pushes);
-}
-
-/* A whole count, from its half laps and the top `bits` of a later reading. */
-FB_INLINE uint64_t fb_plain_total(uint64_t half_laps, uint32_t reading, unsigned bits) {
-    uint32_t beyond = reading - (uint32_t)(half_laps << 31);
-    return (half_laps << (bits - 1)) + (beyond >> (32 - bits));
-}
-
-/* With an OS: adds the calls that a depot without magazines has had. */
-FB_INLINE void fb_plain_measure(const fb_depot *depot, fb_count *allocations, fb_count *frees) {
-    fb_stripe *stripe = fb_common_stripe(depot);
-    uint64_t of_changes = fb_load(&stripe->half_laps[0], acquire);
-    uint64_t of_pushes = fb_load(&stripe->half_laps[1], acquire);
-    uint64_t seen = fb_top_read(&stripe->back);
-    unsigned bits = 31 - fb_highest_bit(fb_get(depot->number_mask));
-    uint64_t pushes = fb_plain_total(of_pushes, (uint32_t)seen, bits);
-    uint64_t pops = fb_plain_total(of_changes, (uint32_t)(seen >> 32), 32) - pushes;
-    *allocations += (fb_count)(fb_bounded_created(depot) + pops);
-    *frees += (fb_count)pushes;
 }
 
 #endif

@@ -169,7 +169,7 @@ uintptr_t fb_slab_at(const fb_depot *depot, const void *address);
 
 /* Whether one of a public pool's slabs holds an address. */
 FB_INLINE bool fb_slab_holds(const fb_depot *depot, const void *address) {
-    return FB_HOSTED && fb_map_owner(address) == depot;
+    return fb_map_owner(address) == depot;
 }
 
 /* Whether that cell of a pool is out, even as its slab is being given back. */

@@ -25,14 +25,12 @@
 /* Between a bounded depot's cells and their numbers, which count from 1. It is the same for a class
  * and for a pool. A word that is no cell's address gives a place past the count. */
 FB_INLINE fb_link fb_numbered_cell(const fb_depot *depot, size_t number) {
-    return fb_get(depot->layout.cells) +
-           (number - 1) * (FB_HOSTED ? fb_get(depot->step) : fb_get(depot->layout.stride));
+    return fb_get(depot->layout.cells) + (number - 1) * fb_get(depot->step);
 }
 
 FB_INLINE size_t fb_cell_place(const fb_depot *depot, fb_link cell) {
-    return FB_HOSTED ? fb_exact_quotient(cell - fb_get(depot->layout.cells), fb_get(depot->inverse),
-                                         fb_lowest_bit(fb_get(depot->step)))
-                     : fb_cell_index(&depot->layout, cell, true);
+    return fb_exact_quotient(cell - fb_get(depot->layout.cells), fb_get(depot->inverse),
+                             fb_lowest_bit(fb_get(depot->step)));
 }
 
 FB_INLINE uint32_t fb_cell_number(const fb_depot *depot, fb_link cell) {

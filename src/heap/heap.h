@@ -3,6 +3,12 @@
  * arenas, which it maps as it needs them. A very large block gets a direct mapping. A zeroed heap
  * is an empty one.
  *
+ *   heap.c --> idle.c --> arena.c, direct.c --> the OS        which pages to take, keep and map
+ *      |          |          |         |
+ *   parked.c --> area.c <----+       map.c                    which arena; whose an address is
+ *                  |
+ *               index.c --> span.c, tree.c                    which run of one bitmap
+ *
  * This is every allocation's and every free's one way to the OS. For a real-time thread it takes
  * only dirty pages, and leaves what it would give back to a later call.
  */

@@ -3,7 +3,6 @@
 #include "heap/direct.h"
 #include "heap/parked.h"
 
-_Atomic(fb_heap_watcher *) fb_idle_watcher;
 _Atomic bool fb_idle_purges_slabs;
 
 void fb_idle_set_base(fb_heap *heap, size_t bytes) {
@@ -55,11 +54,6 @@ void fb_idle_note_take(fb_heap *heap, size_t clean, bool direct) {
         size_t margin = clean > FB_LONG_RUN ? again : 0; /* long runs leave gaps that fit none */
         fb_set(heap->credit, credit - again);
         fb_set(heap->keep, fb_excess(fb_sum(fb_get(heap->keep), again + margin), clean - again));
-    }
-    /* Acquire pairs with the store that set it, and shows the watcher's own set-up. */
-    fb_heap_watcher *watcher = fb_load(&fb_idle_watcher, acquire);
-    if (watcher != NULL && !fb_is_real_time()) {
-        watcher(heap);
     }
 }
 

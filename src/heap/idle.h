@@ -16,11 +16,6 @@
 /* With SIZE_MAX, pages go back only in a trim or a decay. */
 void fb_idle_set_base(fb_heap *heap, size_t bytes);
 
-/* Hears of each run that is taken, if it is set: FBMT_DECAY starts its thread from there. It may
- * call into the library only by way of fb_thread_aside. */
-typedef void fb_heap_watcher(const fb_heap *heap);
-FB_INTERNAL _Atomic(fb_heap_watcher *) fb_idle_watcher;
-
 /* Hears of each run that is taken, and of its bytes that were not dirty. */
 void fb_idle_note_take(fb_heap *heap, size_t clean, bool direct);
 

@@ -1,27 +1,17 @@
 #include "lean/list.h"
-#include "port/atomic.h"
-#include "port/config.h"
+#include "config/config.h"
 #include "port/os.h"
 
-#include <string.h>
-
-#define ENTRIES 32
-#define CHANGING ((uintptr_t)1) /* a descriptor is coming or going */
-
-/* A walker raises `pins` and then reads `entry`; a destroy changes `entry` and then reads `pins`.
- * All four are sequentially consistent, so one of them sees the other. */
-static struct listing {
-    _Atomic uintptr_t entry;
-    _Atomic size_t pins;
-} listed[ENTRIES];
+fb_listed fb_lean_pools[FB_LEAN_ENTRIES];
+fb_listed fb_lean_xallocs[FB_LEAN_ENTRIES];
 
 /* A late walker may have pinned an empty slot, and must not hold up the next destroy there. Each
  * racing caller fills the slot that they agree on, so none depends on another. */
-void fb_lean_publish(void *descriptor, fb_lean_kind kind, void *state, _Atomic size_t *slot) {
+void fb_lean_publish(fb_listed *list, void *descriptor, void *state, _Atomic size_t *slot) {
     size_t held = 0;
-    for (size_t i = 0; i < ENTRIES && held == 0; i++) {
+    for (size_t i = 0; i < FB_LEAN_ENTRIES && held == 0; i++) {
         uintptr_t none = 0;
-        if (fb_get(listed[i].pins) == 0 && fb_cas(&listed[i].entry, &none, CHANGING, seq_cst)) {
+        if (fb_get(list[i].pins) == 0 && fb_cas(&list[i].entry, &none, FB_LEAN_CHANGING, seq_cst)) {
             held = i + 1;
         }
     }
@@ -29,18 +19,18 @@ void fb_lean_publish(void *descriptor, fb_lean_kind kind, void *state, _Atomic s
     if (fb_cas(slot, &agreed, held, seq_cst)) {
         agreed = held;
     } else if (held != 0) {
-        fb_store(&listed[held - 1].entry, 0, seq_cst);
+        fb_store(&list[held - 1].entry, 0, seq_cst);
     }
     if (agreed != 0) {
-        fb_store(&listed[agreed - 1].entry, (uintptr_t)descriptor + kind, seq_cst);
+        fb_store(&list[agreed - 1].entry, (uintptr_t)descriptor, seq_cst);
     }
     fb_store((_Atomic(void *) *)descriptor, state, release); /* pairs with each call's first load */
 }
 
-void fb_lean_withdraw(void *descriptor, size_t slot) {
+void fb_lean_withdraw(fb_listed *list, void *descriptor, size_t slot) {
     if (slot != 0) {
-        struct listing *at = &listed[slot - 1];
-        fb_store(&at->entry, CHANGING, seq_cst);
+        fb_listed *at = &list[slot - 1];
+        fb_store(&at->entry, FB_LEAN_CHANGING, seq_cst);
         while (fb_load(&at->pins, seq_cst) != 0) {
             fb_os_nap();
         }
@@ -49,54 +39,9 @@ void fb_lean_withdraw(void *descriptor, size_t slot) {
     fb_store((_Atomic(void *) *)descriptor, NULL, relaxed);
 }
 
-FB_INLINE bool is_of_kind(uintptr_t entry, fb_lean_kind kind) {
-    return entry > CHANGING && entry % 2 == kind;
-}
-
-FB_INLINE void visit_listing(struct listing *at, fb_lean_kind kind,
-                             void (*visit)(void *descriptor, void *context), void *context) {
-    /* Looking first keeps new walkers from holding a destroy up for ever. */
-    if (is_of_kind(fb_get(at->entry), kind)) {
-        fb_rmw(add, &at->pins, 1, seq_cst);
-        uintptr_t entry = fb_load(&at->entry, seq_cst);
-        if (is_of_kind(entry, kind)) {
-            visit((void *)(entry - kind), context);
-        }
-        fb_rmw(sub, &at->pins, 1, seq_cst);
-    }
-}
-
-void fb_lean_walk(fb_lean_kind kind, void (*visit)(void *descriptor, void *context),
-                  void *context) {
-    for (struct listing *at = listed; at != listed + ENTRIES; at++) {
-        visit_listing(at, kind, visit, context);
-    }
-}
-
-typedef struct lean_cursor {
-    fb_lean_rows *next;
-    size_t place;
-    bool found;
-    fb_stats row;
-} lean_cursor;
-
-static void copy_lean_row(void *descriptor, void *context) {
-    lean_cursor *cursor = context;
-    cursor->found = cursor->next(descriptor, &cursor->place, &cursor->row);
-}
-
-void fb_lean_show(fb_lean_kind kind, fb_lean_rows *next,
-                  void (*visit)(const fb_stats *stats, void *context), void *context) {
-    lean_cursor cursor = {.next = next};
-    for (struct listing *at = listed; at != listed + ENTRIES;) {
-        cursor.found = false;
-        visit_listing(at, kind, copy_lean_row, &cursor);
-        if (cursor.found) {
-            visit(&cursor.row, context);
-        } else {
-            at++;
-            cursor.place = 0;
-        }
+void fb_lean_walk(fb_listed *list, fb_lean_visitor *visit, void *context) {
+    for (fb_listed *at = list; at != list + FB_LEAN_ENTRIES; at++) {
+        fb_lean_visit(at, visit, context);
     }
 }
 

@@ -1,13 +1,10 @@
 /* The calls on the blocks of a lean xalloc. */
 #include "lean/classes.h"
-#include "lean/list.h"
 #include "port/fault.h"
 
 #include <errno.h>
 #include <fbmt/malloc.h>
 #include <string.h>
-
-_Atomic(fb_xalloc *) fb_lean_default;
 
 static void *no_block(int error) {
     errno = error;
@@ -18,26 +15,32 @@ FB_INLINE void set_header(char *block, const fb_lean_class *from, size_t number)
     fb_header_set_mark(block - FB_HEADER, (uintptr_t)from + number + FB_MARK_KEY);
 }
 
-static char *take_from(fb_lean_class *from) {
-    char *cell =
-        (char *)fb_plain_take(fb_lean_plain(&from->stack, fb_get(from->cells)), fb_get(from->count),
-                              FB_LEAN_UNIT, fb_get(from->stride), false, false);
-    if (cell == NULL) {
+FB_INLINE const struct fb_growth_calls_ *growth_of(const fb_lean_class *from) {
+    return fb_lean_growth(fb_get(from->handle));
+}
+
+static char *take_from(fb_lean_class *from, size_t size) {
+    fb_link cell =
+        fb_lean_grows(from)
+            ? growth_of(from)->take(from, size)
+            : fb_plain_take(fb_lean_plain(&from->stack, fb_get(from->cells)), fb_get(from->count),
+                            FB_LEAN_UNIT, fb_get(from->stride), false, false);
+    if (cell == 0) {
         return NULL;
     }
-    set_header(cell + FB_HEADER, from, 0);
-    return cell + FB_HEADER;
+    set_header((char *)cell + FB_HEADER, from, 0);
+    return (char *)cell + FB_HEADER;
 }
 
-FB_INLINE fb_lean_class *end_of_classes(const fb_xalloc *handle, fb_lean_xalloc *xalloc) {
-    return xalloc->classes + fb_lean_config(handle)->class_count;
-}
-
-/* The smallest that holds `size`, or the end. */
-FB_INLINE fb_lean_class *class_for(const fb_xalloc *handle, fb_lean_xalloc *xalloc, size_t size) {
+/* The smallest that holds `size`, or the end. Most firmware has too few for halving to pay. */
+FB_INLINE fb_lean_class *class_for(fb_lean_xalloc *xalloc, size_t size) {
+    enum { STRIDE = 8 };
     fb_lean_class *best = xalloc->classes;
-    for (const fb_lean_class *end = end_of_classes(handle, xalloc);
-         best != end && fb_get(best->size) < size; best++) {
+    const fb_lean_class *end = fb_get(xalloc->end);
+    while (fb_get(best->size) < size && ++best != end) {
+        while (end - best > STRIDE && fb_get(best[STRIDE - 1].size) < size) {
+            best += STRIDE;
+        }
     }
     return best;
 }
@@ -50,12 +53,13 @@ static FB_NOINLINE void *take_in_need(fb_xalloc *handle, size_t size, size_t nee
     if (xalloc == NULL) {
         return no_block(ENOMEM);
     }
-    fb_lean_class *best = class_for(handle, xalloc, needed);
-    const fb_lean_class *end = end_of_classes(handle, xalloc);
+    fb_lean_class *best = class_for(xalloc, needed);
+    const fb_lean_class *end = fb_get(xalloc->end);
     char *block = NULL;
     do {
         for (fb_lean_class *from = best; from != end && block == NULL; from++) {
-            block = from == best || (config->flags & FB_SPILL) != 0 ? take_from(from) : NULL;
+            block =
+                from == best || (config->flags & FB_SPILL) != 0 ? take_from(from, needed) : NULL;
             if (block != NULL && from == best) {
                 return block;
             }
@@ -69,8 +73,8 @@ static FB_NOINLINE void *take_in_need(fb_xalloc *handle, size_t size, size_t nee
 void *fb_xalloc_malloc(fb_xalloc *xalloc, size_t size) {
     fb_lean_xalloc *state = fb_lean_if_open(xalloc);
     if (state != NULL) {
-        fb_lean_class *best = class_for(xalloc, state, size);
-        char *block = best != end_of_classes(xalloc, state) ? take_from(best) : NULL;
+        fb_lean_class *best = class_for(state, size);
+        char *block = best != fb_get(state->end) ? take_from(best, size) : NULL;
         if (block != NULL) {
             return block;
         }
@@ -102,7 +106,7 @@ void *fb_xalloc_aligned_alloc(fb_xalloc *xalloc, size_t alignment, size_t size) 
 
 /* ---- From a pointer that a user hands in to its class ---- */
 
-/* How far an address lies past the start of a block. */
+/* How far an address lies past the start of a bounded class's block. */
 static size_t offset_in(const fb_lean_class *from, const void *address) {
     return ((uintptr_t)address - FB_HEADER - (uintptr_t)fb_get(from->cells)) % fb_get(from->stride);
 }
@@ -115,13 +119,15 @@ typedef struct culprit {
 static void name_fault(void *handle, void *context) {
     culprit *found = context;
     const fb_lean_class *from = fb_lean_class_at(handle, found->block);
+    fb_status what = FB_OK;
     if (from != NULL) {
+        what = offset_in(from, found->block) == 0 ? FB_DOUBLE_FREE : FB_FOREIGN_POINTER;
+    } else if (fb_lean_growth(handle) != NULL) {
+        what = fb_lean_growth(handle)->judge(handle, found->block);
+    }
+    if (what != FB_OK) {
         found->name = fb_lean_config(handle)->name;
-        if (offset_in(from, found->block) == 0 ||
-            ((uintptr_t)found->block % FB_HEADER == 0 &&
-             fb_header_owner(found->block - FB_HEADER) == (uintptr_t)from + FB_LEAN_FREED)) {
-            found->what = FB_DOUBLE_FREE;
-        }
+        found->what = what == FB_DOUBLE_FREE ? what : found->what;
     }
 }
 
@@ -134,19 +140,22 @@ FB_INLINE fb_lean_class *owner_of(const char *block, char **outer) {
     uintptr_t word = (uintptr_t)block % FB_HEADER == 0 ? fb_header_owner(block - FB_HEADER) : 0;
     fb_lean_class *from = (fb_lean_class *)(word & -FB_LINE);
     size_t number = word % FB_LINE;
+    fb_status what = FB_FOREIGN_POINTER;
     *outer = (char *)block;
     if ((uintptr_t)from - 1 < fb_get(fb_lean_limit) && fb_get(from->self) == from) {
         if (FB_LIKELY(number == 0)) {
             return from;
         }
-        *outer -= offset_in(from, block);
+        what = number == FB_LEAN_FREED ? FB_DOUBLE_FREE : what;
+        *outer -=
+            fb_lean_grows(from) ? growth_of(from)->offset(from, block) : offset_in(from, block);
         if (*outer != block && fb_header_owner(*outer - FB_HEADER) == word &&
             fb_align(*outer, (size_t)1 << number) == block) {
             return from;
         }
     }
-    culprit found = {block, "fb_malloc", FB_FOREIGN_POINTER};
-    fb_lean_walk(FB_LEAN_XALLOC, name_fault, &found);
+    culprit found = {block, "fb_malloc", what};
+    fb_lean_walk(fb_lean_xallocs, name_fault, &found);
     fb_report_misuse(found.what, block, found.name);
     return NULL;
 }
@@ -158,68 +167,71 @@ void fb_free(void *block) {
         if (outer != block) {
             set_header(block, from, FB_LEAN_FREED);
         }
+        if (fb_lean_grows(from)) {
+            growth_of(from)->give(from, outer);
+            return;
+        }
         fb_plain stack = fb_lean_plain(&from->stack, fb_get(from->cells));
         fb_link cell = (fb_link)outer - FB_HEADER;
         fb_plain_give(stack, cell, (uint32_t)((cell - stack.cells) / FB_LEAN_UNIT) + 1, false);
     }
 }
 
-static fb_lean_class *measure_block(const char *block, size_t *usable) {
+/* A large block is first made to fit `size` where it lies, unless that is 0. */
+static fb_lean_class *measure_block(const char *block, size_t size, size_t *usable) {
     char *outer;
     fb_lean_class *from = owner_of(block, &outer);
-    *usable = from != NULL ? fb_get(from->size) - (size_t)(block - outer) : 0;
+    *usable = 0;
+    if (from != NULL) {
+        size_t offset = (size_t)(block - outer);
+        size = size != 0 ? fb_sum(size, offset) : 0;
+        *usable =
+            fb_lean_grows(from) ? growth_of(from)->resize(from, outer, size) : fb_get(from->size);
+        *usable -= offset;
+    }
     return from;
 }
 
 size_t fb_usable_size(const void *block) {
     size_t usable;
-    measure_block(block, &usable);
+    measure_block(block, 0, &usable);
     return usable;
 }
 
 /* A class was sized for its own requests, so a block leaves it as soon as another fits better. One
- * that shrinks stays if that has no room. */
-void *fb_realloc(void *block, size_t size) {
-    if (block == NULL) {
-        return fb_malloc(size);
-    }
+ * that shrinks stays if that has no room, and so does one that keeps its size or an alignment. */
+static void *resize_block(char *block, size_t alignment, size_t size) {
     size_t usable;
-    fb_lean_class *from = measure_block(block, &usable);
+    size_t in_place = (uintptr_t)block % alignment == 0 ? size : 0;
+    fb_lean_class *from = measure_block(block, in_place, &usable);
     if (from == NULL || size == 0) {
         fb_free(from != NULL ? block : NULL);
         return NULL;
     }
     fb_xalloc *handle = fb_get(from->handle);
-    fb_lean_class *best = class_for(handle, fb_lean_if_open(handle), size);
-    char *moved = size > usable  ? fb_xalloc_malloc(handle, size)
-                  : best != from ? take_from(best)
-                                 : NULL;
-    if (moved == NULL) {
-        return size <= usable ? block : NULL;
+    fb_lean_class *best = class_for(fb_lean_state(handle), size);
+    char *moved = NULL;
+    if (in_place - 1 >= usable) {
+        moved = fb_xalloc_aligned_alloc(handle, alignment, size);
+    } else if (best != from && size != usable && alignment <= FB_MAX_ALIGN_) {
+        moved = take_from(best, size);
+    }
+    if (moved == NULL) { /* the handler may have freed its neighbour */
+        measure_block(block, in_place, &usable);
+        return in_place - 1 < usable ? block : NULL;
     }
     memcpy(moved, block, fb_min(size, usable));
     fb_free(block);
     return moved;
 }
 
+void *fb_realloc(void *block, size_t size) {
+    return block != NULL ? resize_block(block, 1, size) : fb_malloc(size);
+}
+
 void *fb_aligned_realloc(void *block, size_t alignment, size_t size) {
-    if (block == NULL || !fb_is_power(alignment)) {
-        return fb_aligned_alloc(alignment, size);
-    }
-    if (alignment <= FB_MAX_ALIGN_ || size == 0) {
-        return fb_realloc(block, size);
-    }
-    size_t usable;
-    const fb_lean_class *from = measure_block(block, &usable);
-    if (from == NULL || (size <= usable && (uintptr_t)block % alignment == 0)) {
-        return from != NULL ? block : NULL;
-    }
-    char *moved = fb_xalloc_aligned_alloc(fb_get(from->handle), alignment, size);
-    if (moved != NULL) {
-        memcpy(moved, block, fb_min(size, usable));
-        fb_free(block);
-    }
-    return moved;
+    return block != NULL && fb_is_power(alignment) ? resize_block(block, alignment, size)
+                                                   : fb_aligned_alloc(alignment, size);
 }
 
 /* ---- The default xalloc ---- */
@@ -250,25 +262,15 @@ fb_status fb_reserve(size_t size, size_t count) {
     if (xalloc == NULL) {
         return FB_NO_MEMORY;
     }
-    const fb_lean_class *best = class_for(handle, xalloc, size);
-    if (best == end_of_classes(handle, xalloc) ||
+    fb_lean_class *best = class_for(xalloc, size);
+    if (best == fb_get(xalloc->end) || fb_get(best->size) == FB_LEAN_LARGE ||
         fb_product(count, fb_get(best->stride)) > FB_LARGEST) {
         return FB_BAD_SIZE;
     }
-    return count <= fb_get(best->count) ? FB_OK : FB_NO_MEMORY;
-}
-
-/* No thread has anything of its own, and nothing can be given back. */
-fb_status fb_thread_init(void) {
-    return FB_OK;
-}
-
-void fb_thread_flush(void) {}
-
-size_t fb_trim(void) {
-    return 0;
-}
-
-size_t fb_decay(void) {
-    return 0;
+    if (!fb_lean_grows(best)) {
+        return count <= fb_get(best->count) ? FB_OK : FB_NO_MEMORY;
+    }
+    const fb_cutter of = fb_lean_cutter(best, fb_get(best->size));
+    fb_lean_gather(handle);
+    return fb_cut_reserve(&of, count) ? FB_OK : FB_NO_MEMORY;
 }

@@ -16,7 +16,7 @@ FB_NOINLINE bool fb_lean_open_pool(const fb_pool *handle) {
     fb_set(pool->stride, stride);
     fb_set(pool->twos, twos);
     fb_set(pool->inverse, fb_odd_inverse(stride >> twos));
-    fb_lean_publish((void *)handle, FB_LEAN_POOL, pool, &pool->slot);
+    fb_lean_publish(fb_lean_pools, (void *)handle, pool, &pool->slot);
     return true;
 }
 
@@ -49,17 +49,8 @@ fb_status fb_lean_create_pool(const fb_pool_config *config, size_t needed, fb_po
 size_t fb_lean_destroy_pool(fb_pool *pool) {
     fb_lean_pool *state = fb_lean_pool_of(pool);
     fb_stats stats;
-    fb_lean_measure(&state->stack, &stats);
-    fb_lean_withdraw(pool, fb_get(state->slot));
+    fb_lean_measure(&state->stack, NULL, &stats);
+    fb_lean_withdraw(fb_lean_pools, pool, fb_get(state->slot));
     memset(state, 0, size_with_entries(stats.created));
     return stats.in_use;
-}
-
-static bool next_pool_row(const void *pool, size_t *place, fb_stats *row) {
-    fb_pool_stats(pool, row);
-    return (*place)++ == 0;
-}
-
-void fb_lean_show_pools(void (*visit)(const fb_stats *stats, void *context), void *context) {
-    fb_lean_show(FB_LEAN_POOL, next_pool_row, visit, context);
 }

@@ -21,6 +21,14 @@ FB_INLINE fb_lean_pool *fb_lean_pool_of(const fb_pool *handle) {
     return fb_descriptor_config(handle)->memory;
 }
 
+/* A descriptor's row before any call. */
+FB_INLINE fb_stats fb_descriptor_row(const fb_pool *handle) {
+    const fb_pool_config *config = fb_descriptor_config(handle);
+    return (fb_stats){.name = config->name != NULL ? config->name : "",
+                      .block_size = config->block_size,
+                      .capacity = config->capacity};
+}
+
 /* Sets it up. False for an unknown flag: the macros have checked the rest. Several callers may do
  * this at once, and all write the same values. */
 bool fb_lean_open_pool(const fb_pool *handle);

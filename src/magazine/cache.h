@@ -2,7 +2,11 @@
  * A cache: one thread's two magazines for one pool, in one cache line. Calls use the loaded one.
  * When that is empty or full it changes places with the spare, and only if that does not help does
  * a whole magazine go to or come from the depot. A batch of blocks that nothing links yet may stand
- * in the spare's place. bounded.c and growing.c have the ways to each kind of depot.
+ * in the spare's place.
+ *
+ *   a thread's record (thread.h), for fb_malloc --+              +--> bounded.c --+
+ *                                                 +--> a cache --+                +--> the depot
+ *   a pool's table (table.h), for any other ------+              +--> growing.c --+
  *
  * Only its thread writes an open cache. The counters are atomic for statistics to read, and outlive
  * the thread. A zeroed cache is both empty and full, which sends any call down the slow path.
@@ -14,7 +18,7 @@
 #include "port/counter.h"
 
 typedef struct fb_cache {
-    _Alignas(FB_HOSTED ? FB_CACHE_LINE : sizeof(void *)) fb_link head;
+    _Alignas(FB_CACHE_LINE) fb_link head;
     _Atomic uint32_t room; /* the loaded magazine holds `limit` less this */
     _Atomic uint16_t limit, spare_count;
     /* `taken` counts allocations, and `imported` the blocks that were loaded, less those that were

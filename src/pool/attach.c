@@ -1,28 +1,23 @@
 /* A thread's caches in the pools: how it finds and takes them, and gives them up. */
 #include "depot/hint.h"
 #include "pool/pool.h"
-#include "pool/registry.h"
-#include "pool/trim.h"
 #include "port/os.h"
 
 #include <fbmt/malloc.h>
 
+_Atomic bool fb_has_real_time_threads;
+
 void fb_pool_leave(fb_pool *pool, fb_cache *cache, bool keeps_size) {
-    if (!FB_HOSTED) {
-        return;
-    }
     if (fb_depot_grows(&pool->depot)) {
         fb_cache_close_growing(cache, &pool->depot);
         cache->size = keeps_size ? cache->size : 0;
-    } else {
-        fb_cache_close_bounded(cache, &pool->depot);
-    }
-    /* So statistics need not read the caches of threads that have gone. */
-    if (fb_depot_grows(&pool->depot)) {
+        /* So statistics need not read the caches of threads that have gone. */
         fb_rmw(add, &pool->allocations, fb_get(cache->taken), relaxed);
         fb_rmw(add, &pool->frees, fb_cache_frees(cache, true), relaxed);
         fb_set(cache->taken, 0);
         fb_set(cache->imported, 0);
+    } else {
+        fb_cache_close_bounded(cache, &pool->depot);
     }
     if (fb_get(pool->built_in) == 0) {
         fb_caches_leave(fb_caches_next(&pool->tables), cache);
@@ -41,7 +36,7 @@ static void leave_group(fb_group *group, void *unused) {
 
 static void make_modest(fb_group *group, void *unused) {
     (void)unused;
-    for (size_t i = 0; FB_HOSTED && i < fb_get(group->count); i++) {
+    for (size_t i = 0; i < fb_get(group->count); i++) {
         fb_cache *cache = fb_group_own_cache(group, i);
         if (cache != NULL && fb_depot_grows(&fb_get(group->pools)[i].depot)) {
             fb_cache_make_modest(cache, &fb_get(group->pools)[i].depot);
@@ -59,23 +54,21 @@ FB_INLINE void visit_marked(fb_reach reach, fb_group_visitor *visit, bool keeps)
             marks[mark] = keeps;
             for (size_t slot = mark != 0 ? mark : FB_RECORD_MARKS; slot <= slots;
                  slot += FB_RECORD_MARKS) {
-                fb_registry_visit_slot_in(reach, slot, visit, NULL);
+                fb_registry_visit_slot(reach, slot, visit, NULL);
             }
         }
     }
 }
 
 FB_NOINLINE void fb_thread_flush_in(fb_reach reach) {
-    if (FB_HOSTED && fb_thread_is_attached()) {
+    if (fb_thread_is_attached()) {
         visit_marked(reach, leave_group, reach < FB_REACH_CACHED); /* some may be left */
         fb_thread_record()->tally = (fb_tally){0};
     }
 }
 
 FB_NOINLINE void fb_thread_flush(void) {
-    if (FB_HOSTED) {
-        fb_thread_flush_in(FB_REACH_CACHED);
-    }
+    fb_thread_flush_in(FB_REACH_CACHED);
 }
 
 static void exit_thread(void) {
@@ -84,9 +77,6 @@ static void exit_thread(void) {
 }
 
 FB_NOINLINE fb_status fb_thread_init(void) {
-    if (!FB_HOSTED) {
-        return FB_OK;
-    }
     FB_SET_UP_CALL;
     if (!fb_thread_is_attached() && !fb_thread_attach(exit_thread, FB_ON_REQUEST)) {
         return FB_NO_MEMORY;
@@ -101,7 +91,6 @@ FB_NOINLINE fb_status fb_thread_init(void) {
     return resident ? FB_OK : FB_NO_MEMORY;
 }
 
-#if FB_HOSTED
 /* The rest of a slab that this thread has begun would be of no use to it otherwise. */
 static void warm_slabs(fb_group *group, void *unused) {
     (void)unused;
@@ -131,7 +120,6 @@ fb_realtime fb_thread_realtime(fb_realtime mode) {
 uint64_t fb_thread_slow_calls(void) {
     return fb_this_caller.slow_calls;
 }
-#endif
 
 fb_cache *fb_pool_own_cache(fb_pool *pool) {
     if (!fb_pool_has_caches(pool) || !fb_thread_is_attached()) {
@@ -146,7 +134,7 @@ fb_cache *fb_pool_own_cache(fb_pool *pool) {
 }
 
 FB_NOINLINE fb_cache *fb_pool_find_cache(fb_pool *pool, fb_reason why) {
-    if (!FB_HOSTED || (!fb_thread_is_attached() && !fb_thread_attach(exit_thread, why))) {
+    if (!fb_thread_is_attached() && !fb_thread_attach(exit_thread, why)) {
         return NULL;
     }
     fb_pool_mark(pool);

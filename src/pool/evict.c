@@ -64,7 +64,7 @@ void fb_evict_step(size_t budget) {
         }
         it.budget = fb_excess(it.budget, 2);
         if (record->marks[(tally->slot + 1) % FB_RECORD_MARKS]) {
-            fb_registry_visit_slot_in(FB_REACH_MAPPED, tally->slot + 1, look_in, &it);
+            fb_registry_visit_slot(FB_REACH_MAPPED, tally->slot + 1, look_in, &it);
             if (it.unfinished) {
                 return;
             }

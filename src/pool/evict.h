@@ -17,7 +17,7 @@ FB_COLD void fb_evict_step(size_t budget);
 
 /* For an attached thread, with what a miss has left of its budget. A step has costs of its own. */
 FB_INLINE void fb_evict_if_due(size_t budget) {
-    if (FB_HOSTED && FB_UNLIKELY(fb_thread_record()->tally.clock >= FB_IDLE_AFTER) &&
+    if (FB_UNLIKELY(fb_thread_record()->tally.clock >= FB_IDLE_AFTER) &&
         budget > FB_CALL_BUDGET / 2) {
         fb_evict_step(budget - FB_CALL_BUDGET / 3);
     }

@@ -1,8 +1,7 @@
 #include "pool/group.h"
 #include "depot/growing.h"
 #include "pool/borrow.h"
-#include "pool/cut.h"
-#include "pool/registry.h"
+#include "pool/stats.h"
 #include "pool/trim.h"
 #include "pool/validate.h"
 #include "port/os.h"
@@ -20,9 +19,6 @@ fb_status fb_storage_get(void *memory, size_t memory_size, size_t needed, size_t
         fb_tool_show(memory, memory_size);
         memset(memory, 0, zeroed);
         return FB_OK;
-    }
-    if (!FB_HOSTED) {
-        return FB_NO_MEMORY;
     }
     if (FB_BORROWS &&
         FB_HAS_TOOL(FB_LSAN)) { /* which searches its own heap, but no other mapping */
@@ -53,7 +49,7 @@ void fb_group_open(fb_group *group, const fb_storage *storage, void *handle, con
 fb_status fb_group_prefault(fb_group *group, unsigned flags) {
     char *parts[] = {fb_get(group->metadata), fb_get(group->blocks), fb_get(group->handle)};
     size_t sizes[] = {fb_get(group->metadata_size), fb_get(group->blocks_size), sizeof(fb_front_)};
-    for (size_t i = 0; FB_HOSTED && i < 3; i++) {
+    for (size_t i = 0; i < 3; i++) {
         /* Locking comes first: it is refused at once, where prefaulting would take its time. */
         if ((flags & FB_LOCK_PAGES) != 0 && !fb_os_lock(parts[i], sizes[i])) {
             return FB_CANNOT_LOCK;
@@ -69,7 +65,7 @@ fb_status fb_group_prefault(fb_group *group, unsigned flags) {
 
 fb_status fb_group_start(fb_group *group, unsigned flags) {
     fb_status status = (flags & FB_PAGE_FLAGS) != 0 ? fb_group_prefault(group, flags) : FB_OK;
-    for (unsigned round = 0; status == FB_OK && !fb_registry_add(group) && FB_HOSTED;) {
+    for (unsigned round = 0; status == FB_OK && !fb_registry_add(group);) {
         status = fb_trim_for(NULL, &round) ? FB_OK : FB_NO_MEMORY;
     }
     if (status != FB_OK) {
@@ -84,7 +80,7 @@ bool fb_group_publish(fb_group *group, void *state, unsigned flags) {
     fb_registry_add(group);
     void *none = NULL;
     bool first = fb_cas((_Atomic(void *) *)fb_get(group->handle), &none, state, acq_rel);
-    if (first && FB_HOSTED && (flags & FB_PAGE_FLAGS) != 0 &&
+    if (first && (flags & FB_PAGE_FLAGS) != 0 &&
         fb_group_prefault(group, flags) == FB_CANNOT_LOCK) {
         fb_group_prefault(group, FB_PREFAULT);
         fb_report_misuse(FB_CANNOT_LOCK, fb_get(group->blocks), fb_get(group->name));
@@ -93,7 +89,7 @@ bool fb_group_publish(fb_group *group, void *state, unsigned flags) {
 }
 
 static size_t close_pools(fb_group *group) {
-    fb_heap *heap = fb_group_heap(group);
+    fb_heap *heap = fb_get(group->heap);
     size_t out = 0;
     for (size_t i = 0; i < fb_get(group->count); i++) {
         fb_pool *pool = fb_get(group->pools) + i;
@@ -103,14 +99,14 @@ static size_t close_pools(fb_group *group) {
         if (stats.in_use != 0 && stats.capacity != 0 && fb_uses_headers(&pool->depot.layout)) {
             fb_bounded_wipe(&pool->depot);
         }
-        if (FB_HOSTED && fb_depot_grows(&pool->depot)) {
+        if (fb_depot_grows(&pool->depot)) {
             fb_growing_close(&pool->depot, heap == &fb_shared_heap);
         }
-        if (FB_HOSTED && heap == &fb_shared_heap) {
+        if (heap == &fb_shared_heap) {
             fb_caches_close(fb_get(pool->tables), heap);
         }
     }
-    if (FB_HOSTED && heap != NULL && heap != &fb_shared_heap) {
+    if (heap != NULL && heap != &fb_shared_heap) {
         fb_heap_close(heap);
     }
     if (out != 0 && fb_get(group->region) != NULL) {
@@ -122,7 +118,7 @@ static size_t close_pools(fb_group *group) {
 /* It spares each of many pools a walk over all loans. */
 static bool may_have_loans(const fb_group *group) {
     const fb_pool *pool = fb_get(group->pools);
-    return fb_group_heap(group) != NULL &&
+    return fb_get(group->heap) != NULL &&
            (fb_group_is_xalloc(group) || fb_get(pool->allocations) != fb_get(pool->frees));
 }
 
@@ -140,12 +136,12 @@ size_t fb_group_destroy(fb_group *group) {
     if (source == FB_FROM_STATIC) {
         fb_store((_Atomic(void *) *)fb_get(group->handle), NULL, relaxed);
         memset(metadata, 0, size);
-    } else if (FB_HOSTED && source == FB_FROM_OS) {
+    } else if (source == FB_FROM_OS) {
         fb_os_unmap(metadata, size);
-    } else if (FB_HOSTED && source == FB_FROM_HEAP) {
+    } else if (source == FB_FROM_HEAP) {
         fb_tool_reclaim(metadata, size & -FB_HEADER);
         fb_heap_give(&fb_shared_heap, metadata, size);
-    } else if (FB_HOSTED && source == FB_FROM_TOOL) {
+    } else if (source == FB_FROM_TOOL) {
         fb_tool_free(metadata);
     }
     return out;

@@ -3,8 +3,8 @@
 #ifndef FB_POOL_GROUP_H
 #define FB_POOL_GROUP_H
 
+#include "config/config.h"
 #include "depot/node.h"
-#include "port/config.h"
 #include "port/fault.h"
 #include "region/region.h"
 
@@ -39,16 +39,37 @@ typedef struct fb_group {
     _Atomic(const char *) name;
     _Atomic(void *) handle; /* what the user holds */
     _Atomic size_t slot;    /* in the registry, or 0 */
-    _Atomic size_t source;
+    _Atomic uint32_t source;
+    _Atomic bool is_xalloc;
+    _Atomic bool serves_malloc; /* it is the built-in one, or has stood for that under a plan */
     _Atomic(char *) metadata, blocks;
     _Atomic size_t metadata_size, blocks_size;
-    _Atomic size_t tool_gate; /* see fb_tool_hide_once */
-    fb_account account;       /* an xalloc's. It is often written, so it lies far from `pools`. */
+    union {
+        _Atomic size_t tool_gate;   /* a static one's: see fb_tool_hide_once */
+        _Atomic(fb_pool **) holder; /* see fb_pool_tie_ */
+    };
+    fb_account account; /* an xalloc's. It is often written, so it lies far from `pools`. */
 } fb_group;
 
-/* Or NULL. */
-FB_INLINE fb_heap *fb_group_heap(const fb_group *group) {
-    return FB_HOSTED ? fb_get(group->heap) : NULL;
+/* What follows an xalloc's group: the counts of its large blocks. */
+typedef struct fb_large_counts {
+    _Atomic size_t out, peak;
+    _Atomic fb_count allocations, failures;
+    fb_account bytes; /* their share of the group's, with no limit */
+} fb_large_counts;
+
+FB_INLINE fb_large_counts *fb_group_large(const fb_group *group) {
+    return (fb_large_counts *)(group + 1);
+}
+
+FB_INLINE bool fb_group_is_xalloc(const fb_group *group) {
+    return fb_get(group->is_xalloc);
+}
+
+/* Whether a plan is being recorded that will size it under its own name. */
+FB_INLINE bool fb_group_is_planned(const fb_group *group) {
+    return fb_surveys(FB_SURVEY_NAMED) && !fb_get(group->serves_malloc) &&
+           *fb_get(group->name) != '\0';
 }
 
 /* Finds `needed` bytes in the caller's memory or, if there is none, from the OS. The first
@@ -78,11 +99,11 @@ FB_INLINE void *fb_handle_state(const void *handle) {
  */
 FB_INLINE bool fb_handle_ready(void *handle, void **state) {
     uintptr_t loaded = (uintptr_t)fb_handle_state(handle);
-    if (FB_HOSTED && FB_LIKELY(fb_opaque(loaded) == (uintptr_t)handle)) {
+    if (FB_LIKELY(fb_opaque(loaded) == (uintptr_t)handle)) {
         *state = handle;
         return true;
     }
-    *state = (void *)(FB_HOSTED ? fb_opaque(loaded) : loaded);
+    *state = (void *)fb_opaque(loaded);
     return FB_LIKELY(loaded != 0);
 }
 
@@ -96,7 +117,7 @@ FB_INLINE bool fb_group_may_publish(unsigned flags, const char *name, size_t siz
     name = name != NULL ? name : "";
     while ((flags & FB_PAGE_FLAGS) != 0 && fb_is_real_time()) {
         fb_fault_not_real_time(name, size);
-        if (!fb_fault_exhausted(name, size)) {
+        if ((flags & FB_NO_OOM_HANDLER) != 0 || !fb_fault_exhausted(name, size)) {
             *status = FB_NOT_REAL_TIME;
             return false;
         }

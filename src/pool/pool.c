@@ -1,12 +1,39 @@
 /* The general paths of every pool: through the thread's cache if it has one, else to the depot. */
 #include "pool/pool.h"
-#include "pool/cut.h"
+#include "pool/decay.h"
 #include "pool/growing.h"
 #include "pool/trim.h"
 
+/* ---- Cut from a region ---- */
+
+static FB_NOINLINE fb_link cut_anew(fb_pool *pool) {
+    const fb_cutter of = fb_pool_cutter(pool);
+    return fb_cut_take(&of);
+}
+
+static FB_NOINLINE fb_link take_cut(fb_pool *pool) {
+    fb_link cell = fb_cuts_pop(&pool->cuts);
+    if (FB_LIKELY(cell != 0) || (cell = cut_anew(pool)) != 0) {
+        fb_header_set_mark((char *)cell, fb_get(pool->depot.layout.mark) + FB_CUT_MARK);
+    }
+    return cell;
+}
+
+static FB_NOINLINE void return_cut(fb_pool *pool, fb_link cell) {
+    const fb_cutter of = fb_pool_cutter(pool);
+    fb_cut_return(&of, cell);
+}
+
+void fb_pool_give_cut(fb_pool *pool, fb_link cell) {
+    if (!fb_cuts_push(&pool->cuts, fb_get(fb_get(pool->group)->region),
+                      fb_get(pool->depot.layout.stride), cell)) {
+        return_cut(pool, cell);
+    }
+}
+
 /* ---- Growing ---- */
 
-static FB_SLOW_PATH fb_link take_one(fb_pool *pool, size_t budget) {
+static FB_NOINLINE fb_link take_one(fb_pool *pool, size_t budget) {
     fb_link link = fb_growing_take_one(&pool->depot, fb_this_thread.serial, &budget);
     if (link != 0) {
         fb_header_set_mark((char *)link, fb_cell_mark(&pool->depot.layout));
@@ -20,7 +47,7 @@ static FB_COLD fb_link take_at_any_cost(fb_pool *pool) {
     fb_link cell = 0;
     for (unsigned round = 0; cell == 0 && fb_trim_for(fb_get(pool->group), &round);) {
         cell = take_one(pool, SIZE_MAX);
-        cell = cell == 0 && fb_pool_cuts(pool) ? fb_cut_take(pool) : cell;
+        cell = cell == 0 && fb_pool_cuts(pool) ? take_cut(pool) : cell;
     }
     return cell;
 }
@@ -30,23 +57,24 @@ FB_INLINE fb_link take_early(fb_pool *pool) {
     const fb_growth *growth = fb_get(pool->depot.growth);
     return fb_pool_cuts(pool) && fb_get(growth->highest) == 0 &&
                    fb_get(pool->allocations) + fb_get(pool->cuts.reused) < FB_FIRST_CALLS
-               ? fb_cut_take(pool)
+               ? take_cut(pool)
                : 0;
 }
 
 FB_NOINLINE fb_link fb_pool_refill(fb_pool *pool, fb_cache *cache) {
     size_t budget = FB_CALL_BUDGET;
-    fb_link cell = FB_HOSTED ? fb_cache_refill(cache, &pool->depot, &budget) : 0;
+    fb_link cell = fb_cache_refill(cache, &pool->depot, &budget);
+    if (budget == 0) { /* as after a new slab */
+        fb_decay_notice(fb_get(fb_get(pool->group)->heap));
+    }
     fb_evict_if_due(budget);
-    return FB_LIKELY(cell != 0) || !FB_HOSTED ? cell : take_at_any_cost(pool);
+    return FB_LIKELY(cell != 0) ? cell : take_at_any_cost(pool);
 }
 
 FB_NOINLINE void fb_pool_give_slowly(fb_pool *pool, fb_link cell, fb_cache *cache) {
     size_t budget = FB_CALL_BUDGET;
-    if (FB_HOSTED) {
-        fb_cache_give_slowly(cache, &pool->depot, cell, &budget);
-        fb_evict_if_due(budget);
-    }
+    fb_cache_give_slowly(cache, &pool->depot, cell, &budget);
+    fb_evict_if_due(budget);
 }
 
 static FB_NOINLINE fb_link take_growing(fb_pool *pool, fb_cache *cache) {
@@ -75,7 +103,7 @@ static FB_NOINLINE void give_growing(fb_pool *pool, fb_link link, fb_cache *cach
 /* ---- Bounded ---- */
 
 FB_NOINLINE fb_link fb_pool_take_as_guest(fb_pool *pool) {
-    fb_link cell = FB_HOSTED ? fb_bounded_take_one(&pool->depot) : 0;
+    fb_link cell = fb_bounded_take_one(&pool->depot);
     if (cell != 0) {
         fb_header_set_mark((char *)cell, fb_cell_mark(&pool->depot.layout));
         fb_rmw(add, &pool->allocations, 1, relaxed);
@@ -113,17 +141,17 @@ FB_INLINE fb_link take_plain_of(fb_pool *pool, size_t count) {
     return cell;
 }
 
-static FB_SLOW_PATH fb_link take_plain_or_fresh(fb_pool *pool) {
+static FB_NOINLINE fb_link take_plain_or_fresh(fb_pool *pool) {
     return take_plain_of(pool, fb_get(pool->depot.layout.count));
 }
 
 /* The first try leaves out the fresh blocks, so that it need not prepare for their charge. */
-static FB_SLOW_PATH fb_link take_plain(fb_pool *pool) {
-    fb_link cell = FB_HOSTED ? take_plain_of(pool, 0) : 0;
+static FB_NOINLINE fb_link take_plain(fb_pool *pool) {
+    fb_link cell = take_plain_of(pool, 0);
     return cell != 0 ? cell : take_plain_or_fresh(pool);
 }
 
-static FB_SLOW_PATH void give_plain(fb_pool *pool, fb_link cell) {
+static FB_NOINLINE void give_plain(fb_pool *pool, fb_link cell) {
     fb_plain_give(fb_pool_plain(pool), cell, fb_cell_number(&pool->depot, cell), false);
 }
 
@@ -133,7 +161,7 @@ FB_NOINLINE fb_link fb_pool_take_by(fb_pool *pool, fb_cache *cache) {
     return fb_depot_grows(&pool->depot)  ? take_growing(pool, cache)
            : fb_pool_has_caches(pool)    ? take_bounded(pool, cache)
            : fb_get(pool->capacity) != 0 ? take_plain(pool)
-                                         : fb_cut_take(pool);
+                                         : take_cut(pool);
 }
 
 FB_NOINLINE void fb_pool_give(fb_pool *pool, fb_link link, fb_cache *cache) {

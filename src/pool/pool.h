@@ -1,24 +1,26 @@
-/* A pool: blocks of one size, in a depot, with caches in front of it. Public pools and size classes
- * are both this, and differ only in where their cells lie. */
+/*
+ * A pool: blocks of one size, in a depot, with caches in front of it. Public pools and size classes
+ * are both this, and differ only in where their cells lie. Each file calls only those below it:
+ *
+ *   pool.c     a block that is not on a fast path       group.c   pools made and destroyed together
+ *   decay.c    the thread of FBMT_DECAY                 rows.c    statistics of all groups
+ *   trim.c     all idle memory goes down                borrow.c  blocks under a tool
+ *   evict.c    idle caches give way                     visit.c   the blocks that are out
+ *   attach.c   a thread's caches                        spec.c    from a spec to a pool
+ *       |
+ *   registry.c every group --> stats.c    one group's counters
+ */
 #ifndef FB_POOL_POOL_H
 #define FB_POOL_POOL_H
 
+#include "depot/cut.h"
 #include "depot/plain.h"
 #include "magazine/table.h"
 #include "magazine/thread.h"
-#include "pool/group.h"
+#include "pool/registry.h"
 #include "port/tools.h"
 
 #include <fbmt/stats.h>
-
-/* What a class has of its xalloc's region: see cut.h. Only the list's holder writes the next two.
- */
-typedef struct fb_cuts {
-    _Atomic fb_link list;
-    _Atomic fb_count reused; /* blocks that were taken from it */
-    _Atomic uint32_t listed, reserved;
-    _Atomic size_t created, peak;
-} fb_cuts;
 
 struct fb_pool {
     _Atomic(fb_pool *) self; /* see fb_handle_state and fb_pool_is_open */
@@ -27,9 +29,7 @@ struct fb_pool {
     _Atomic uintptr_t base; /* see fbmt/inline.h */
     fb_depot depot;
     _Atomic size_t size, alignment, capacity;
-#if FB_HOSTED
     _Atomic fb_count frees_at_reset; /* see stats.c */
-#endif
     _Atomic uint32_t flags;
     _Atomic uint32_t built_in; /* its cache in the threads' records, plus one; or 0 */
     _Atomic(fb_group *) group;
@@ -43,25 +43,9 @@ struct fb_pool {
     };
 };
 
-/* Among a pool's flags: see find.c. */
+/* Among a pool's flags: see entry/find.c and entry/heir.c. */
 #define FB_NOTED ((uint32_t)1 << 31)
-
-/* What a pool is made from. */
-typedef struct fb_spec {
-    size_t size, alignment, capacity;
-    unsigned threads, flags;
-    bool headers;
-    bool aligned_class; /* it has none, yet is no public pool */
-    bool in_buffer;     /* if it grows, it has no slabs */
-    size_t guard;       /* bytes after each block */
-    size_t stripes;     /* growing: how many, a power of two */
-    /* Worked out by fb_spec_finish: */
-    size_t stride;
-    size_t limit, count; /* bounded: blocks in a magazine, and in all */
-} fb_spec;
-
-/* Checks a spec against the limits, and completes it. */
-fb_status fb_spec_finish(fb_spec *spec);
+#define FB_BEQUEATHED ((uint32_t)1 << 30)
 
 /* The bytes of metadata besides the fb_pool: a multiple of FB_LINE, and aligned to it. */
 size_t fb_spec_metadata(const fb_spec *spec);
@@ -74,36 +58,17 @@ size_t fb_spec_stripes(void);
 void fb_pool_open(fb_pool *pool, const fb_spec *spec, fb_group *group, char *metadata,
                   char *blocks);
 
-/* A growing pool then needs this too. It stands apart so that a bounded one links no heap. */
-void fb_pool_open_growth(fb_pool *pool, const fb_spec *spec, char *metadata);
-
-/* The pool behind a user's handle, which is set up if need be. NULL, and a status, for a static
- * descriptor that cannot be. */
-fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status);
-
 /* The general paths: a block, marked as out, or 0; and the return of one that was out. `cache` is
  * the thread's, or NULL if the caller has not found it. A public pool without caches never comes
- * here: see pool/entry.h. */
+ * here: see entry/entry.h. */
 fb_link fb_pool_take_by(fb_pool *pool, fb_cache *cache);
 void fb_pool_give(fb_pool *pool, fb_link link, fb_cache *cache);
-
-void fb_pool_measure(const fb_pool *pool, fb_stats *stats);
-#if FB_HOSTED
-void fb_pool_reset_peak(fb_pool *pool);
-#endif
 
 /* Whether a pool of a published group is set up. A built-in class is not until its first use, so
  * whoever walks a group's pools must skip those that are not, and read nothing else of them.
  * Acquire pairs with the release in fb_built_in_open_class. */
 FB_INLINE bool fb_pool_is_open(const fb_pool *pool) {
-    return !FB_HOSTED || fb_load(&pool->self, acquire) != NULL;
-}
-
-/* Otherwise it is an outsider, or a public pool, which is open at once and has no headers. */
-FB_INLINE bool fb_group_is_xalloc(const fb_group *group) {
-    const fb_pool *first = fb_get(group->pools);
-    return !FB_HOSTED ||
-           (first != NULL && (!fb_pool_is_open(first) || fb_uses_headers(&first->depot.layout)));
+    return fb_load(&pool->self, acquire) != NULL;
 }
 
 /* Whether some of its blocks, or with no slabs all, may be cut from a region. */
@@ -112,15 +77,29 @@ FB_INLINE bool fb_pool_cuts(const fb_pool *pool) {
            (!fb_depot_grows(&pool->depot) || fb_get(fb_get(pool->group)->region) != NULL);
 }
 
+FB_INLINE fb_cutter fb_pool_cutter(fb_pool *pool) {
+    fb_group *group = fb_get(pool->group);
+    return (fb_cutter){&pool->cuts,
+                       fb_get(group->region),
+                       &group->account,
+                       fb_get(pool->size),
+                       fb_get(pool->depot.layout.stride),
+                       &pool->allocations,
+                       &pool->frees};
+}
+
+/* Is added to the class's mark in a cut block's header, so that no magazine takes it. */
+#define FB_CUT_MARK 5
+
+/* fb_pool_give for such a block. */
+void fb_pool_give_cut(fb_pool *pool, fb_link cell);
+
 FB_INLINE bool fb_pool_has_caches(const fb_pool *pool) {
-    return FB_HOSTED && fb_get(pool->depot.limit) != 0;
+    return fb_get(pool->depot.limit) != 0;
 }
 
 /* The thread's cache, where that takes no search. Otherwise *cache is left alone. */
 FB_INLINE bool fb_pool_home(const fb_pool *pool, fb_cache **cache) {
-    if (!FB_HOSTED) {
-        return false;
-    }
     /* Acquire pairs with the release in fb_pool_find_cache: the table is at least this long. */
     size_t mask = fb_load(&pool->mask, acquire);
     return fb_caches_home(fb_caches_next(&pool->tables), mask, fb_this_thread.key, cache);
@@ -129,11 +108,8 @@ FB_INLINE bool fb_pool_home(const fb_pool *pool, fb_cache **cache) {
 /* All that there is of a bounded pool or class without caches. */
 FB_INLINE fb_plain fb_pool_plain(fb_pool *pool) {
     fb_stripe *stripe = &pool->only_stripe;
-    return (fb_plain){&stripe->back,
-                      &stripe->fresh,
-                      &pool->allocations,
-                      &pool->frees,
-                      fb_get(pool->depot.layout.cells),
+    return (fb_plain){&stripe->back,      &stripe->fresh, &stripe->peak,
+                      &pool->allocations, &pool->frees,   fb_get(pool->depot.layout.cells),
                       &pool->depot};
 }
 
@@ -169,6 +145,13 @@ FB_INLINE fb_cache *fb_group_own_cache(const fb_group *group, size_t index) {
 
 /* Closes that cache, and gives it up. Its next thread starts with its size, if it `keeps_size`. */
 void fb_pool_leave(fb_pool *pool, fb_cache *cache, bool keeps_size);
+
+/* From the first on, a trim spares the magazines of a reserve, as a decay does. While it moved one,
+ * those blocks could not be had. */
+FB_INTERNAL _Atomic bool fb_has_real_time_threads;
+
+/* fb_thread_flush for the groups within a reach. */
+void fb_thread_flush_in(fb_reach reach);
 
 /* An attached thread notes each group in which it may take a cache, by its slot in the registry. */
 FB_INLINE void fb_pool_mark(const fb_pool *pool) {
@@ -209,12 +192,15 @@ FB_INLINE fb_link fb_pool_take_bounded(fb_pool *pool, fb_cache *cache, bool spre
     if (FB_UNLIKELY(cache->head != 0)) {
         return fb_cache_pop(cache);
     }
+    if (cache->spare != 0) {
+        return fb_cache_load(cache, depot, fb_cache_next_spare(cache, depot), spread);
+    }
     /* A thread that is not at home is most often new here, and has no likely places. */
-    return fb_cache_load(cache, depot,
-                         cache->spare != 0 ? fb_cache_next_spare(cache, depot)
-                         : at_home         ? fb_bounded_take(depot, &cache->client)
-                                           : fb_bounded_take_anywhere(depot, &cache->client),
-                         spread);
+    fb_chain chain = at_home ? fb_bounded_take(depot, &cache->client)
+                             : fb_bounded_take_anywhere(depot, &cache->client);
+    fb_link cell = fb_cache_load(cache, depot, chain, spread);
+    fb_bounded_count(depot, &cache->client, chain.count);
+    return cell;
 }
 
 #endif

@@ -1,5 +1,6 @@
 #include "pool/registry.h"
 #include "pool/pool.h"
+#include "pool/stats.h"
 #include "port/array.h"
 #include "port/tools.h"
 
@@ -11,6 +12,9 @@
  * a count from before a fork belongs to threads that are gone, and stands for 0.
  */
 typedef struct fb_slot {
+    _Atomic uint32_t next;
+    _Atomic uint32_t reach; /* the least that takes its group in. The store of `group` shows it. */
+    _Atomic(const char *) name; /* see fb_registry_keep_name */
     _Atomic(fb_group *) group;
     _Atomic uintptr_t pins;
 } fb_slot;
@@ -18,30 +22,14 @@ typedef struct fb_slot {
 #define HELD ((fb_group *)1) /* by a group that is coming or going */
 #define COUNT_BITS (FB_WORD_BITS / 2 + 4)
 #define COUNT_MASK (((uintptr_t)1 << COUNT_BITS) - 1)
-#define FIRST_SLOTS (FB_HOSTED ? 255 : 32)
+#define FIRST_SLOTS 255
 
-/* Slots stay for good, so one can be pinned whatever becomes of its group. Without an OS there are
- * only the first, and a search of those takes the least code. */
-typedef struct linked_slot {
-    _Atomic uint32_t next;
-    _Atomic uint32_t reach; /* the least that takes its group in. The store of `group` shows it. */
-    _Atomic(const char *) name; /* see fb_registry_keep_name */
-    fb_slot slot;
-} linked_slot;
-
-_Atomic(fb_group_visitor *) fb_registry_farewell;
-_Atomic(fb_group_visitor *) fb_registry_peak_watcher;
-
+/* Slots stay for good, so one can be pinned whatever becomes of its group. */
 static fb_array registry_slots;
-static linked_slot first_slots[FIRST_SLOTS];
-static fb_slot only_slots[FIRST_SLOTS];
-
-static linked_slot *linked_at(size_t number) {
-    return fb_array_at(&registry_slots, sizeof(linked_slot), number);
-}
+static fb_slot first_slots[FIRST_SLOTS];
 
 static fb_slot *slot_at(size_t number) {
-    return FB_HOSTED ? &linked_at(number)->slot : &only_slots[number - 1];
+    return fb_array_at(&registry_slots, sizeof(fb_slot), number);
 }
 
 /* A name that is too long for one of these has a mapping to itself, and the number 0. */
@@ -85,9 +73,9 @@ static const char *make_copy(const char *name) {
 
 const char *fb_registry_keep_name(size_t number, const char *name) {
     /* Acquire pairs with the CAS, and shows the text. */
-    const char *kept = fb_load(&linked_at(number)->name, acquire);
-    const char *made = FB_HOSTED && kept == NULL ? make_copy(name) : NULL;
-    if (made != NULL && fb_cas(&linked_at(number)->name, &kept, made, acq_rel)) {
+    const char *kept = fb_load(&slot_at(number)->name, acquire);
+    const char *made = kept == NULL ? make_copy(name) : NULL;
+    if (made != NULL && fb_cas(&slot_at(number)->name, &kept, made, acq_rel)) {
         kept = made;
     } else {
         fb_registry_drop_name(made);
@@ -100,7 +88,7 @@ const char *fb_registry_keep_name(size_t number, const char *name) {
 }
 
 void fb_registry_drop_name(const char *copy) {
-    if (!FB_HOSTED || copy == NULL) {
+    if (copy == NULL) {
         return;
     }
     name_copy *whole = copy_with_text(copy);
@@ -118,7 +106,7 @@ void fb_registry_drop_name(const char *copy) {
 
 /* The pins as they count now. */
 static uintptr_t current(uintptr_t pins) {
-    uintptr_t epoch = FB_HOSTED ? (uintptr_t)fb_os_epoch() << COUNT_BITS : 0;
+    uintptr_t epoch = (uintptr_t)fb_os_epoch() << COUNT_BITS;
     return (pins & ~COUNT_MASK) == epoch ? pins : epoch;
 }
 
@@ -126,21 +114,9 @@ static bool is_pinned(fb_slot *slot) {
     return (current(fb_load(&slot->pins, seq_cst)) & COUNT_MASK) != 0;
 }
 
-static size_t hold_only_slot(void) {
-    for (size_t number = 1; number <= FIRST_SLOTS; number++) {
-        fb_group *none = NULL;
-        if (!is_pinned(slot_at(number)) && fb_cas(&slot_at(number)->group, &none, HELD, seq_cst)) {
-            return number;
-        }
-    }
-    return 0;
-}
-
 static void give_slot(size_t number) {
     fb_store(&slot_at(number)->group, NULL, seq_cst);
-    if (FB_HOSTED) {
-        fb_array_put(&registry_slots, sizeof(linked_slot), (uint32_t)number);
-    }
+    fb_array_put(&registry_slots, sizeof(fb_slot), (uint32_t)number);
 }
 
 /* A late walker may have pinned an empty slot. It must not hold up the next group's destroy, so
@@ -148,21 +124,21 @@ static void give_slot(size_t number) {
 static size_t hold_slot(void) {
     uint32_t aside = 0;
     uint32_t number;
-    fb_array_open(&registry_slots, sizeof(linked_slot), first_slots, FIRST_SLOTS);
-    while ((number = fb_array_take_or_grow(&registry_slots, sizeof(linked_slot))) != 0 &&
+    fb_array_open(&registry_slots, sizeof(fb_slot), first_slots, FIRST_SLOTS);
+    while ((number = fb_array_take_or_grow(&registry_slots, sizeof(fb_slot))) != 0 &&
            is_pinned(slot_at(number))) {
-        fb_store(&linked_at(number)->next, aside, relaxed);
+        fb_store(&slot_at(number)->next, aside, relaxed);
         aside = number;
     }
     for (uint32_t late; (late = aside) != 0; give_slot(late)) {
-        aside = fb_get(linked_at(late)->next);
+        aside = fb_get(slot_at(late)->next);
     }
     return number;
 }
 
 static fb_reach reach_of(const fb_group *group) {
     if (fb_get(group->source) != FB_FROM_CALLER) {
-        return fb_group_heap(group) != NULL ? FB_REACH_MAPPED : FB_REACH_OURS;
+        return fb_get(group->heap) != NULL ? FB_REACH_MAPPED : FB_REACH_OURS;
     }
     for (size_t i = 0; i < fb_get(group->count); i++) {
         if (fb_pool_has_caches(fb_get(group->pools) + i)) {
@@ -174,10 +150,8 @@ static fb_reach reach_of(const fb_group *group) {
 
 /* Racing callers agree on one slot, and each of them fills it, so none depends on another. */
 bool fb_registry_add(fb_group *group) {
-    if (FB_HOSTED) {
-        fb_report_start();
-    }
-    size_t held = FB_HOSTED ? hold_slot() : hold_only_slot();
+    fb_survey_start();
+    size_t held = hold_slot();
     size_t agreed = 0;
     /* Acq_rel hands the slot's memory, and the raised count of slots, to those who lose. */
     if (fb_cas(&group->slot, &agreed, held, acq_rel)) {
@@ -186,9 +160,7 @@ bool fb_registry_add(fb_group *group) {
         give_slot(held);
     }
     if (agreed != 0) {
-        if (FB_HOSTED) {
-            fb_set(linked_at(agreed)->reach, reach_of(group));
-        }
+        fb_set(slot_at(agreed)->reach, reach_of(group));
         fb_tool_send(&slot_at(agreed)->group);
         fb_store(&slot_at(agreed)->group, group, seq_cst);
     }
@@ -196,7 +168,7 @@ bool fb_registry_add(fb_group *group) {
 }
 
 void fb_registry_remove(fb_group *group) {
-    size_t number = FB_HOSTED ? fb_exchange(&group->slot, 0, relaxed) : fb_get(group->slot);
+    size_t number = fb_exchange(&group->slot, 0, relaxed);
     if (number != 0) {
         fb_slot *slot = slot_at(number);
         fb_store(&slot->group, HELD, seq_cst);
@@ -204,17 +176,13 @@ void fb_registry_remove(fb_group *group) {
             fb_os_nap();
         }
         fb_tool_receive(&slot->pins);
-        if (FB_HOSTED) {
-            fb_registry_drop_name(fb_exchange(&linked_at(number)->name, NULL, acquire));
-        }
+        fb_registry_drop_name(fb_exchange(&slot_at(number)->name, NULL, acquire));
         give_slot(number);
-        if (FB_HOSTED && fb_get(fb_registry_farewell) != NULL) {
-            fb_get(fb_registry_farewell)(group, NULL);
-        }
+        fb_group_remember(group);
     }
 }
 
-FB_INLINE void visit_pinned(fb_reach reach, size_t number, fb_group_visitor *visit, void *context) {
+void fb_registry_visit_slot(fb_reach reach, size_t number, fb_group_visitor *visit, void *context) {
     fb_slot *slot = slot_at(number);
     /* Looking first keeps new walkers from holding a remover up for ever. */
     if ((uintptr_t)fb_load(&slot->group, relaxed) <= (uintptr_t)HELD) {
@@ -227,8 +195,7 @@ FB_INLINE void visit_pinned(fb_reach reach, size_t number, fb_group_visitor *vis
     } while (!fb_cas(&slot->pins, &pins, valid + 1, seq_cst));
     uintptr_t epoch = valid & ~COUNT_MASK;
     fb_group *group = fb_load(&slot->group, seq_cst);
-    if ((uintptr_t)group > (uintptr_t)HELD &&
-        (!FB_HOSTED || fb_get(linked_at(number)->reach) <= reach)) {
+    if ((uintptr_t)group > (uintptr_t)HELD && fb_get(slot->reach) <= reach) {
         fb_tool_receive(&slot->group);
         visit(group, context);
         fb_tool_send(&slot->pins);
@@ -239,21 +206,12 @@ FB_INLINE void visit_pinned(fb_reach reach, size_t number, fb_group_visitor *vis
     }
 }
 
-void fb_registry_visit_slot_in(fb_reach reach, size_t number, fb_group_visitor *visit,
-                               void *context) {
-    visit_pinned(reach, number, visit, context);
-}
-
-void fb_registry_visit_slot(size_t number, fb_group_visitor *visit, void *context) {
-    visit_pinned(FB_REACH_ALL, number, visit, context);
-}
-
 size_t fb_registry_size(void) {
-    return FB_HOSTED ? fb_array_used(&registry_slots) : FIRST_SLOTS;
+    return fb_array_used(&registry_slots);
 }
 
-void fb_registry_visit(fb_group_visitor *visit, void *context) {
+void fb_registry_visit(fb_reach reach, fb_group_visitor *visit, void *context) {
     for (size_t number = 1; number <= fb_registry_size(); number++) {
-        fb_registry_visit_slot(number, visit, context);
+        fb_registry_visit_slot(reach, number, visit, context);
     }
 }

@@ -13,19 +13,6 @@ void fb_registry_remove(fb_group *group);
 
 typedef void fb_group_visitor(fb_group *group, void *context);
 
-/* Is shown each group that leaves, while that is still whole, if it is set: for FBMT_STATS. */
-FB_INTERNAL _Atomic(fb_group_visitor *) fb_registry_farewell;
-
-/* The same just before a group's peaks are reset: for FBMT_PLAN. */
-FB_INTERNAL _Atomic(fb_group_visitor *) fb_registry_peak_watcher;
-
-/* How many slots were ever used, which are numbered from 1; and a visit to the group in one of
- * them, if there is one. */
-size_t fb_registry_size(void);
-void fb_registry_visit_slot(size_t number, fb_group_visitor *visit, void *context);
-
-void fb_registry_visit(fb_group_visitor *visit, void *context);
-
 /* How far a walk goes. Each takes in those before it. The slot itself says where its group lies, so
  * a walk touches no other, not even one in a buffer that its caller has abandoned. */
 typedef enum fb_reach {
@@ -35,18 +22,11 @@ typedef enum fb_reach {
     FB_REACH_ALL
 } fb_reach;
 
-/* The two visits above, to groups within that reach. With no OS, all are. */
-void fb_registry_visit_slot_in(fb_reach reach, size_t number, fb_group_visitor *visit,
-                               void *context);
-
-FB_INLINE void fb_registry_visit_in(fb_reach reach, fb_group_visitor *visit, void *context) {
-    if (!FB_HOSTED) {
-        fb_registry_visit(visit, context);
-    }
-    for (size_t number = 1; FB_HOSTED && number <= fb_registry_size(); number++) {
-        fb_registry_visit_slot_in(reach, number, visit, context);
-    }
-}
+/* How many slots were ever used, which are numbered from 1; a visit to the group in one of them, if
+ * there is one within that reach; and one to each. */
+size_t fb_registry_size(void);
+void fb_registry_visit_slot(fb_reach reach, size_t number, fb_group_visitor *visit, void *context);
+void fb_registry_visit(fb_reach reach, fb_group_visitor *visit, void *context);
 
 /*
  * A copy of a pinned group's name, for a row that is shown after the pin has gone. It lasts until
@@ -54,12 +34,5 @@ FB_INLINE void fb_registry_visit_in(fb_reach reach, fb_group_visitor *visit, voi
  */
 const char *fb_registry_keep_name(size_t number, const char *name);
 void fb_registry_drop_name(const char *copy);
-
-/* fb_thread_flush for the groups within a reach. */
-void fb_thread_flush_in(fb_reach reach);
-
-/* Defined by the report layer, and called before each group is added. This is the one reference
- * that goes up: without it a static link would leave out the environment variables' code. */
-void fb_report_start(void);
 
 #endif

@@ -5,12 +5,10 @@
 
 /* The static macros give this much. */
 _Static_assert(sizeof(fb_pool) <= FB_WORDS_(48), "a class outgrew its static metadata");
-_Static_assert(sizeof(fb_stripe) <= FB_CACHE_LINE, "a stripe is one line");
 
 size_t fb_spec_stripes(void) {
-    return FB_HOSTED ? fb_clamp(fb_power_above(2 * (size_t)fb_os_processors()), FB_FEWEST_STRIPES,
-                                FB_MOST_STRIPES)
-                     : 1;
+    return fb_clamp(fb_power_above(2 * (size_t)fb_os_processors()), FB_FEWEST_STRIPES,
+                    FB_MOST_STRIPES);
 }
 
 /* What lies on cache lines of its own: stripes, and then a bounded pool's table of caches. */
@@ -25,7 +23,7 @@ typedef struct lines {
 static lines lines_of(const fb_spec *spec) {
     size_t threads = spec->threads;
     if (threads == 0) { /* one stripe lies in the fb_pool */
-        size_t stripes = FB_HOSTED && spec->capacity == 0 && spec->stripes > 1 ? spec->stripes : 0;
+        size_t stripes = spec->capacity == 0 && spec->stripes > 1 ? spec->stripes : 0;
         return (lines){stripes, 0, stripes != 0 ? LINE_PADDING + stripes * FB_CACHE_LINE : 0};
     }
     size_t caches = fb_max(fb_power_above(threads), SHORTEST_TABLE);
@@ -36,19 +34,13 @@ static lines lines_of(const fb_spec *spec) {
 
 /* The metadata is [growth][stripes][table][cells], each only where it is needed. */
 static size_t growth_size(const fb_spec *spec) {
-    return FB_HOSTED && spec->capacity == 0 && !spec->in_buffer
-               ? fb_round(sizeof(fb_growth), FB_LINE)
-               : 0;
-}
-
-static size_t lines_size(const fb_spec *spec) {
-    return FB_HOSTED ? lines_of(spec).size : 0;
+    return spec->capacity == 0 && !spec->in_buffer ? fb_round(sizeof(fb_growth), FB_LINE) : 0;
 }
 
 size_t fb_spec_metadata(const fb_spec *spec) {
     size_t each = spec->headers ? 0 : spec->threads != 0 ? FB_HEADER : sizeof(fb_table_entry);
     size_t cells = fb_min(fb_product(spec->count, each), FB_LARGEST);
-    return growth_size(spec) + lines_size(spec) + fb_round(cells, FB_LINE);
+    return growth_size(spec) + lines_of(spec).size + fb_round(cells, FB_LINE);
 }
 
 static void set_stride(fb_layout *layout, size_t stride) {
@@ -76,6 +68,21 @@ static void open_lines(fb_pool *pool, const fb_spec *spec, char *start) {
     }
 }
 
+static void open_bounded(fb_depot *depot, const fb_spec *spec, char *cells, char *blocks) {
+    fb_layout *layout = &depot->layout;
+    fb_set(depot->limit, (uint32_t)spec->limit);
+    fb_set(layout->count, spec->count);
+    fb_set(layout->blocks, (uintptr_t)blocks);
+    fb_set(layout->cells, (uintptr_t)cells);
+    if (spec->threads == 0) {
+        fb_set(depot->number_mask, (uint32_t)(fb_power_above(spec->count + 1) - 1));
+    } else {
+        fb_set(depot->owned, spec->threads);
+    }
+    fb_set(depot->step, spec->headers ? spec->stride : FB_HEADER);
+    fb_set(depot->inverse, spec->headers ? fb_get(layout->inverse) : 1);
+}
+
 void fb_pool_open(fb_pool *pool, const fb_spec *spec, fb_group *group, char *metadata,
                   char *blocks) {
     fb_depot *depot = &pool->depot;
@@ -87,36 +94,14 @@ void fb_pool_open(fb_pool *pool, const fb_spec *spec, fb_group *group, char *met
     fb_set(pool->group, group);
     set_stride(layout, spec->stride);
     fb_set(layout->mark, spec->headers ? (uintptr_t)pool + FB_MARK_KEY : 0);
-    if (spec->headers || spec->aligned_class) {
+    if (spec->headers || fb_group_is_xalloc(group)) {
         fb_depot_set_account(depot, &group->account, spec->size);
     }
-
-    if (FB_HOSTED) {
-        open_lines(pool, spec, fb_align(metadata + growth_size(spec), FB_CACHE_LINE));
-    } else {
-        fb_set(depot->stripes, (char *)&pool->only_stripe);
-    }
+    open_lines(pool, spec, fb_align(metadata + growth_size(spec), FB_CACHE_LINE));
     if (spec->capacity != 0) {
-        char *cells = spec->headers ? blocks - FB_HEADER : metadata + lines_size(spec);
-        fb_set(depot->limit, (uint32_t)spec->limit);
-        fb_set(layout->count, spec->count);
-        fb_set(layout->blocks, (uintptr_t)blocks);
-        fb_set(layout->cells, (uintptr_t)cells);
-        if (FB_HOSTED) {
-            if (spec->threads == 0) {
-                fb_set(depot->number_mask, (uint32_t)(fb_power_above(spec->count + 1) - 1));
-            } else {
-                fb_set(depot->owned, spec->threads);
-            }
-            fb_set(depot->step, spec->headers ? spec->stride : FB_HEADER);
-            fb_set(depot->inverse, spec->headers ? fb_get(layout->inverse) : 1);
-        }
-    }
-}
-
-void fb_pool_open_growth(fb_pool *pool, const fb_spec *spec, char *metadata) {
-    if (FB_HOSTED) {
-        fb_slab_open(&pool->depot, (fb_growth *)metadata, fb_get(fb_get(pool->group)->heap),
-                     spec->alignment);
+        open_bounded(depot, spec,
+                     spec->headers ? blocks - FB_HEADER : metadata + lines_of(spec).size, blocks);
+    } else if (!spec->in_buffer) {
+        fb_slab_open(depot, (fb_growth *)metadata, fb_get(group->heap), spec->alignment);
     }
 }

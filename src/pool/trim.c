@@ -2,13 +2,9 @@
 #include "depot/growing.h"
 #include "heap/idle.h"
 #include "heap/parked.h"
-#include "pool/cut.h"
-#include "pool/entry.h"
-#include "pool/registry.h"
+#include "pool/pool.h"
 
 #include <fbmt/malloc.h>
-
-_Atomic bool fb_has_real_time_threads;
 
 typedef struct sweep {
     fb_shedding how;
@@ -18,9 +14,10 @@ typedef struct sweep {
 
 /* A decay leaves the thread's cache alone, and all of a class that was reserved. */
 static void sweep_pool(fb_pool *pool, sweep *state) {
-    bool decays = FB_HOSTED && state->how == FB_SHED_AGED;
+    bool decays = state->how == FB_SHED_AGED;
     if (fb_pool_is_open(pool) && !decays && fb_pool_cuts(pool)) {
-        fb_cut_gather(pool);
+        const fb_cutter of = fb_pool_cutter(pool);
+        fb_cut_gather(&of);
     }
     if (!fb_pool_is_open(pool) || !fb_depot_grows(&pool->depot)) {
         return;
@@ -52,7 +49,7 @@ static void sweep_heap(fb_heap *heap, sweep *state) {
 }
 
 static void sweep_group(fb_group *group, void *state) {
-    fb_heap *heap = fb_group_heap(group);
+    fb_heap *heap = fb_get(group->heap);
     sweep_pools(group, state);
     if (heap != NULL && heap != &fb_shared_heap) {
         sweep_heap(heap, state);
@@ -61,12 +58,10 @@ static void sweep_group(fb_group *group, void *state) {
 
 static size_t sweep_all(fb_shedding how, bool purges) {
     sweep state = {how, purges, 0};
-    fb_registry_visit_in(FB_REACH_OURS, sweep_group, &state);
-    if (FB_HOSTED) {
-        sweep_heap(&fb_shared_heap, &state);
-        fb_thread_trim();
-    }
-    if (FB_HOSTED && how != FB_SHED_AGED) {
+    fb_registry_visit(FB_REACH_OURS, sweep_group, &state);
+    sweep_heap(&fb_shared_heap, &state);
+    fb_thread_trim();
+    if (how != FB_SHED_AGED) {
         fb_nodes_gather();
     }
     return state.returned;
@@ -74,7 +69,7 @@ static size_t sweep_all(fb_shedding how, bool purges) {
 
 bool fb_trim_for(fb_group *group, unsigned *round) {
     unsigned done = (*round)++;
-    bool on_os = FB_HOSTED && (group == NULL || fb_group_heap(group) != NULL);
+    bool on_os = group == NULL || fb_get(group->heap) != NULL;
     bool at_limit = on_os && group != NULL && fb_account_refused(&group->account);
     if (on_os && !at_limit && fb_is_real_time()) {
         return done == 0;
@@ -90,18 +85,14 @@ bool fb_trim_for(fb_group *group, unsigned *round) {
 }
 
 FB_NOINLINE size_t fb_trim(void) {
-    if (FB_HOSTED) {
-        fb_thread_flush_in(FB_REACH_OURS);
-    }
+    fb_thread_flush_in(FB_REACH_OURS);
     return sweep_all(FB_SHED_PAGES, true);
 }
 
-#if FB_HOSTED
-void fb_pool_trim_(fb_pool *pool) {
-    sweep_pool(fb_public_pool(pool), &(sweep){FB_SHED_PAGES, false, 0});
+void fb_trim_pool(fb_pool *pool) {
+    sweep_pool(pool, &(sweep){FB_SHED_PAGES, false, 0});
 }
-#endif
 
 size_t fb_decay(void) {
-    return FB_HOSTED ? sweep_all(FB_SHED_AGED, true) : 0;
+    return sweep_all(FB_SHED_AGED, true);
 }

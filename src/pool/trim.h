@@ -16,12 +16,10 @@ FB_COLD bool fb_trim_for(fb_group *group, unsigned *round);
 
 /* Whether a call that could grow the group has just failed only because its thread is real-time. */
 FB_INLINE bool fb_is_held_back(const fb_group *group) {
-    return fb_group_heap(group) != NULL && fb_is_real_time() &&
-           !fb_account_refused(&group->account);
+    return fb_get(group->heap) != NULL && fb_is_real_time() && !fb_account_refused(&group->account);
 }
 
-/* From the first on, a trim spares the magazines of a reserve, as a decay does. While it moved one,
- * those blocks could not be had. */
-FB_INTERNAL _Atomic bool fb_has_real_time_threads;
+/* fb_trim's work on one pool, which leaves its heap's idle pages alone. */
+void fb_trim_pool(fb_pool *pool);
 
 #endif

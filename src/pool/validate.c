@@ -2,6 +2,7 @@
 #include "depot/fresh.h"
 #include "depot/validate.h"
 #include "pool/pool.h"
+#include "pool/stats.h"
 #include "region/validate.h"
 
 #ifndef NDEBUG
@@ -108,7 +109,8 @@ static void check_pool(const fb_pool *pool, fb_holdings *held) {
     fb_pool_measure(pool, &stats);
     size_t out = held->out - before;
     FB_ASSERT(stats.in_use == out && stats.allocations - stats.frees == out);
-    FB_ASSERT(stats.cached == all.cached && stats.peak >= out + all.cached);
+    FB_ASSERT(stats.cached == all.cached);
+    FB_ASSERT(stats.peak >= out + all.cached || pool->frees_at_reset != 0);
 }
 
 size_t fb_group_validate(const fb_group *group, fb_holdings *shared) {

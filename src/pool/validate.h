@@ -3,7 +3,7 @@
 
 #include "pool/group.h"
 
-#if FB_HOSTED && !defined(NDEBUG) && !defined(FB_SINGLE_FILE)
+#if !defined(NDEBUG) && !defined(FB_SINGLE_FILE)
 
 struct fb_holdings;
 

@@ -14,7 +14,7 @@
 #include "port/os.h"
 #include "port/tagged.h"
 
-#define FB_ARRAY_CHUNKS (FB_HOSTED ? 32 : 1)
+#define FB_ARRAY_CHUNKS 32
 
 typedef struct fb_array {
     /* Where item 0 would lie if the chunk reached down that far, plus one so that 0 means none. */
@@ -26,8 +26,7 @@ typedef struct fb_array {
 
 /* The number came by an acquire from a thread that saw its chunk, so relaxed finds the chunk. */
 FB_INLINE void *fb_array_at(const fb_array *array, size_t size, size_t number) {
-    size_t chunk = FB_HOSTED ? fb_highest_bit(number) : 0;
-    return (void *)(fb_get(array->origins[chunk]) - 1 + number * size);
+    return (void *)(fb_get(array->origins[fb_highest_bit(number)]) - 1 + number * size);
 }
 
 /* Acquire pairs with the CAS in fb_array_take, whose thread saw the chunk. */
@@ -57,8 +56,7 @@ FB_LOCAL inline void fb_array_open(fb_array *array, size_t size, void *zeroes, s
 FB_LOCAL inline bool fb_array_provide(fb_array *array, size_t size, size_t count) {
     for (size_t room; (room = fb_load(&array->room, acquire)) < count;) {
         size_t first = room + 1;
-        if (!FB_HOSTED || fb_is_real_time() || room > INT32_MAX ||
-            fb_product(first, size) > FB_LARGEST) {
+        if (fb_is_real_time() || room > INT32_MAX || fb_product(first, size) > FB_LARGEST) {
             return false;
         }
         size_t bytes = fb_round(first * size, fb_os_page_size());
@@ -68,7 +66,7 @@ FB_LOCAL inline bool fb_array_provide(fb_array *array, size_t size, size_t count
             return false;
         }
         /* Acq_rel hands the winner's zeroes to the losers, who may be first to raise `room`. */
-        if (!fb_cas(&array->origins[FB_HOSTED ? fb_highest_bit(first) : 0], &none,
+        if (!fb_cas(&array->origins[fb_highest_bit(first)], &none,
                     (uintptr_t)made - first * size + 1, acq_rel)) {
             fb_os_unmap(made, bytes);
         }

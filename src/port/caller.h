@@ -13,7 +13,7 @@ typedef struct fb_caller {
     bool prepared; /* it has been real-time before */
     bool at_limit; /* its last charge to an account with a limit was refused */
     bool forks;
-    bool reads_settings; /* it has begun to: see report/start.c */
+    bool reads_settings; /* it has begun to: see survey/survey.c */
 } fb_caller;
 
 #ifdef FB_SINGLE_FILE /* C23 cannot declare such a static variable without defining it */

@@ -31,12 +31,6 @@ uint64_t fb_env_process(void) {
     return (uint64_t)getpid();
 }
 
-bool fb_env_allow_cancel(bool allow) {
-    int before;
-    pthread_setcancelstate(allow ? PTHREAD_CANCEL_ENABLE : PTHREAD_CANCEL_DISABLE, &before);
-    return before == PTHREAD_CANCEL_ENABLE;
-}
-
 char *const *fb_env_entries(void) {
     static char *const none[] = {NULL};
     return environ != NULL && issetugid() == 0 ? environ : none;

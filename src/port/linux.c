@@ -33,7 +33,7 @@ static bool purges_clear(char *page) {
         volatile char *witness = page;
         fb_tool_show(page, 8);
         *witness = 1;
-        if (madvise(page, fb_os_page_size(), MADV_DONTNEED) == 0) {
+        if (madvise(page, FB_KERNEL_PAGE, MADV_DONTNEED) == 0) {
             fb_set(known, *witness == 0 ? THEY_DO : THEY_DO_NOT);
         }
         fb_tool_hide(page, 8);

@@ -1,6 +1,13 @@
 /*
- * All that the library asks of an operating system. Each call keeps errno, and takes no lock of
- * its own. A platform that is not FB_HOSTED provides only the last group. To write a port:
+ * The port: all that depends on the platform, and the only place that tests for an OS.
+ *
+ *   os.h, env.h, shared.h     what the library asks of a system: see posix.h, windows.c and bare.c
+ *   tools.h                   of the sanitizers and Valgrind
+ *   atomic.h <-- tagged.h <-- array.h     atomics, the top of a Treiber stack, an array that grows
+ *   fault.h, account.h, caller.h          the handlers, byte limits, and the thread's mode
+ *
+ * Each call here keeps errno, and takes no lock of its own. A platform that is not FB_HOSTED
+ * provides only the last group. To write a port:
  *
  * 1. In platform.h, say whether it is FB_HOSTED, and how a thread-local variable is declared and
  *    reached. That must last until the thread's exit hook has run.
@@ -116,7 +123,8 @@ void fb_os_advise_huge(void *address, size_t size, bool huge);
 
 /* ---- On every platform ---- */
 
-/* Lets other threads run, whatever their priority. For destroy and fb_tool_hide_once alone. */
+/* Lets other threads run, whatever their priority. No allocation or free calls it, but under a
+ * tool. */
 void fb_os_nap(void);
 
 _Noreturn void fb_os_abort(void);

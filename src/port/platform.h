@@ -8,8 +8,8 @@
 #include <fbmt/base.h>
 #include <limits.h>
 
-/* FB_HOSTED: there are pages and threads. Without them there are no magazines and no heap but a
- * caller's buffer. Code tests it with a plain `if`, so every platform compiles every line. */
+/* FB_HOSTED: there are pages and threads. Without them the layer `lean` stands in for
+ * `magazine`, `pool` and `xalloc`. Code that both share tests it with a plain `if`. */
 #define FB_HOSTED (!FB_BARE_)
 #if FB_HOSTED
 typedef uint64_t fb_count;
@@ -99,11 +99,6 @@ typedef uint32_t fb_count;
 #else
 #define FB_LOCAL_IF_HOSTED extern __attribute__((weak))
 #define FB_LOCAL_IF_BARE FB_LOCAL
-#endif
-#if FB_HOSTED || !defined(FB_BOUNDED_ONLY)
-#define FB_LOCAL_IF_GROWING FB_LOCAL
-#else
-#define FB_LOCAL_IF_GROWING extern __attribute__((weak))
 #endif
 
 /* Without the optimiser, each inlined call would keep its own variables in the caller's frame. */

@@ -2,12 +2,14 @@
  * The port for POSIX systems. Its files define _GNU_SOURCE, and take the system's headers from
  * here.
  *
- *   posix.c  env_posix.c  output_posix.c  repeat_posix.c  write_posix.c     the base
+ *   repeat_posix.c  env_posix.c  output_posix.c  write_posix.c  posix.c     the base
  *                              |
  *                          fb_sys_*, and the calls of os.h that the base leaves out
  *                          /       \
  *                    linux.c       plain_posix.c
  *            Linux's own calls     the same from POSIX's, for macOS and the BSDs
+ *                          \       /
+ *                       thread_posix.c                                      the base too
  */
 #ifndef FB_PORT_POSIX_H
 #define FB_PORT_POSIX_H
@@ -37,6 +39,10 @@ FB_INLINE char *fb_map_pages(void *at, size_t size) {
 /* Writes all the bytes, in one system call if the descriptor takes them. False leaves the reason in
  * errno. It raises no signal, and may be called in a signal handler. */
 bool fb_write_all(int descriptor, const char *bytes, size_t length);
+
+/* pthread_key_create; and whether this thread has a value there, or one that is not to be lost. */
+bool fb_key_make(pthread_key_t *key, void (*destructor)(void *));
+bool fb_key_is_taken(pthread_key_t key);
 
 /* Closes the descriptors that were kept for the reports. */
 void fb_drop_kept_streams(void);

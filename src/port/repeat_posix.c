@@ -70,14 +70,17 @@ static void stop_thread(void) {
     }
 }
 
-/* A libc that dlmopen loaded may have written a value of its own under our key. */
 static bool become_keeper(void) {
-    if (pthread_getspecific(keeper) != &keeper && pthread_setspecific(keeper, &keeper) == 0) {
+    if (!fb_key_is_taken(keeper)) {
+        if (pthread_setspecific(keeper, &keeper) != 0) {
+            return false;
+        }
         fb_rmw(add, &keepers, 1, seq_cst);
     }
-    return pthread_getspecific(keeper) == &keeper;
+    return true;
 }
 
+/* The value may be that of a copy of the library in another namespace. */
 static void keeper_exits(void *value) {
     if (value == &keeper && fb_rmw(sub, &keepers, 1, seq_cst) == 1) {
         stop_thread();
@@ -112,7 +115,7 @@ static void repeat_in_child(void) {
 }
 
 bool fb_env_repeat(bool (*chore)(void), unsigned milliseconds) {
-    if (pthread_key_create(&keeper, keeper_exits) != 0) {
+    if (!fb_key_make(&keeper, keeper_exits)) {
         return false;
     }
     work = chore;

@@ -1,5 +1,3 @@
-/* The public region: a span over the caller's memory, with or without an index, laid out as
- * [fb_region][indexing, index][bitmap][granules]. */
 #include "region/region.h"
 #include "port/fault.h"
 #include "port/tools.h"
@@ -321,6 +319,10 @@ bool fb_region_owns(const fb_region *region, const void *address) {
 
 bool fb_region_is_allocated(const fb_region *region, const void *block) {
     return starts_granule(region, block, FB_START);
+}
+
+bool fb_region_had_run(const fb_region *region, const void *address) {
+    return fb_region_is_allocated(region, address) || starts_granule(region, address, FB_DIRTY);
 }
 
 size_t fb_region_walk(fb_region *region, bool of_users, fb_block_visitor *visit, void *context) {

@@ -1,4 +1,11 @@
-/* A region as an xalloc uses it. These calls tell no tool of a block, and run no handler. */
+/*
+ * A region: one span of heap/span.h over a caller's memory, with or without an index.
+ *
+ *   plain    [fb_region][bitmap][granules]
+ *   indexed  [fb_region][fb_indexing][index][bitmap][granules]
+ *
+ * The calls here are those for an xalloc. They tell no tool of a block, and run no handler.
+ */
 #ifndef FB_REGION_REGION_H
 #define FB_REGION_REGION_H
 
@@ -62,6 +69,9 @@ FB_INLINE _Atomic size_t *fb_region_out(const fb_region *region) {
 /* Says whether a run starts there. If so, it is not handed out as the inside of another until the
  * next such call, which may be for NULL. So a visit can read the header before it. */
 bool fb_region_watch(fb_region *region, const char *run);
+
+/* Whether a run starts at any address, or may have. */
+bool fb_region_had_run(const fb_region *region, const void *address);
 
 /* fb_region_visit. Unless they are blocks `of_users`, it shows whole runs under a tool too. */
 size_t fb_region_walk(fb_region *region, bool of_users, fb_block_visitor *visit, void *context);

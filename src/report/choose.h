@@ -2,7 +2,7 @@
 #ifndef FB_REPORT_CHOOSE_H
 #define FB_REPORT_CHOOSE_H
 
-#include "report/profile.h"
+#include "survey/profile.h"
 
 typedef struct fb_chosen_class {
     size_t size;

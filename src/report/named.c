@@ -1,62 +1,11 @@
-/*
- * Pools and classes keep their own peaks, so these are only collected: as one is destroyed, before
- * its peak is reset, and at the end. Large blocks are heard of one by one. Of those that share a
- * name, each must hold the most that any did.
- */
 #include "report/named.h"
 #include "pool/registry.h"
-#include "report/destroyed.h"
+#include "pool/stats.h"
+#include "port/os.h"
 #include "report/header.h"
-#include "xalloc/built_in.h"
+#include "survey/past.h"
 
 #include <string.h>
-
-/* What stands in the place of a row's capacity. */
-#define OF_POOL SIZE_MAX
-#define OF_CLASS (SIZE_MAX - 1)
-#define OF_LARGE (SIZE_MAX - 2)
-
-static fb_past_row *planned_row(const fb_group *group, size_t size, size_t kind) {
-    return fb_past_row_for(
-        &(fb_stats){.name = fb_get(group->name), .block_size = size, .capacity = kind});
-}
-
-static void note_peaks(fb_group *group, void *unused) {
-    (void)unused;
-    bool is_xalloc = fb_group_is_xalloc(group);
-    if (is_xalloc ? !fb_is_planned(fb_xalloc_of(group)) : *fb_get(group->name) == '\0') {
-        return;
-    }
-    for (size_t i = 0; i < fb_get(group->count); i++) {
-        fb_stats stats;
-        fb_pool_measure(fb_get(group->pools) + i, &stats);
-        if (i == 0 || stats.peak != 0 || stats.failures != 0) {
-            fb_past_row *row = planned_row(group, stats.block_size, is_xalloc ? OF_CLASS : OF_POOL);
-            fb_raise(&row->peak,
-                     stats.allocations < stats.peak ? (size_t)stats.allocations : stats.peak);
-            fb_rmw(or, &row->failures, stats.failures != 0, relaxed);
-        }
-    }
-    if (is_xalloc && fb_get(fb_xalloc_of(group)->large.failures) != 0) {
-        fb_set(planned_row(group, 0, OF_CLASS)->failures, 1);
-    }
-}
-
-/* The count takes in others of that name, and what those had out as they were destroyed. */
-static void note_large(const fb_xalloc *xalloc, size_t size, int change) {
-    fb_past_row *row = planned_row(&xalloc->group, size, OF_LARGE);
-    size_t out = fb_rmw(add, &row->created, (size_t)change, relaxed) + 1;
-    if (change > 0) {
-        fb_raise(&row->peak, fb_clamp(out, 1, fb_get(xalloc->large.out)));
-    }
-}
-
-void fb_named_watch(void) {
-    fb_set(fb_peaks_are_wanted, true);
-    fb_set(fb_xalloc_observer, note_large);
-    fb_set(fb_registry_peak_watcher, note_peaks);
-    fb_destroyed_watch();
-}
 
 typedef struct row_list {
     const fb_past_row **rows; /* NULL: they are only counted */
@@ -66,7 +15,7 @@ typedef struct row_list {
 
 static void collect_row(const fb_past_row *row, void *context) {
     row_list *list = context;
-    if (row->capacity >= OF_LARGE && list->count < list->room) {
+    if (row->capacity >= FB_PAST_LARGE && list->count < list->room) {
         if (list->rows != NULL) {
             list->rows[list->count] = row;
         }
@@ -77,7 +26,7 @@ static void collect_row(const fb_past_row *row, void *context) {
 
 size_t fb_named_close(uint64_t *blocks) {
     row_list list = {.room = SIZE_MAX};
-    fb_registry_visit(note_peaks, NULL);
+    fb_registry_visit(FB_REACH_ALL, fb_group_note_peaks, NULL);
     fb_past_rows_visit(collect_row, &list);
     *blocks += list.blocks;
     return list.count;
@@ -85,7 +34,7 @@ size_t fb_named_close(uint64_t *blocks) {
 
 /* Rows that tie on this would get the same macro. */
 static int compare_macros(const fb_past_row *a, const fb_past_row *b) {
-    int kinds = (b->capacity == OF_POOL) - (a->capacity == OF_POOL);
+    int kinds = (b->capacity == FB_PAST_POOL) - (a->capacity == FB_PAST_POOL);
     return kinds != 0 ? kinds : fb_plan_compare_names(a->name, b->name);
 }
 
@@ -135,7 +84,7 @@ static const char *print_one(const fb_past_row **rows, size_t count, bool collid
                                 last->bytes + (uint64_t)peak * size};
         }
     }
-    if (rows[0]->capacity == OF_POOL) {
+    if (rows[0]->capacity == FB_PAST_POOL) {
         fb_plan_print_pool(&name, most, settings->margin, text);
         return NULL;
     }

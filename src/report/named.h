@@ -2,11 +2,8 @@
 #ifndef FB_REPORT_NAMED_H
 #define FB_REPORT_NAMED_H
 
-#include "report/settings.h"
 #include "report/text.h"
-
-/* Starts to record. Any thread may call it, at any time and again. */
-void fb_named_watch(void);
+#include "survey/settings.h"
 
 /* Takes in those that still exist. Gives how many rows there are, and adds up their peaks. */
 size_t fb_named_close(uint64_t *blocks);

@@ -8,13 +8,12 @@
 #include "report/choose.h"
 #include "report/header.h"
 #include "report/named.h"
-#include "xalloc/xalloc.h"
+#include "survey/survey.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define OWNER "FBMT_PLAN_OWNER"
 #define IDLE_RUN "This run allocated nothing, or next to it. The old plan stays until you delete it"
 #define LARGEST_PLAN (64 * FB_MIB)
 #define NO_STREAM "Not a descriptor that is open for writing"
@@ -23,27 +22,6 @@ static uint64_t claimant; /* 0: nobody */
 static char given_path[FB_PATH_SIZE], full_path[FB_PATH_SIZE];
 static int plan_descriptor; /* -1: the plan goes to the file at full_path */
 static bool complained;
-
-static bool is_ours(const fb_settings *settings) {
-    if (settings->plan_length == 0) {
-        return false;
-    }
-    const char *claim = fb_env_get(OWNER);
-    uint64_t process = 0;
-    for (; claim != NULL && *claim >= '0' && *claim <= '9'; claim++) {
-        process = process * 10 + (uint64_t)(*claim - '0');
-    }
-    bool claimed = claim != NULL && *claim == ':' && strlen(claim + 1) == settings->plan_length &&
-                   memcmp(claim + 1, settings->plan, settings->plan_length) == 0;
-    return !claimed || process == fb_env_process();
-}
-
-void fb_planner_watch(const fb_settings *settings) {
-    if (is_ours(settings)) {
-        fb_named_watch();
-        fb_malloc_observe(fb_profile_record);
-    }
-}
 
 static void complain_of_plan(const char *reason) {
     if (complained) {
@@ -59,10 +37,11 @@ static void complain_of_plan(const char *reason) {
 
 /* The entry is mapped, since the environment outlives a plugin that holds this library. */
 static bool export_claim(void) {
-    size_t size = fb_round(sizeof OWNER + 32 + FB_PATH_SIZE, fb_os_page_size());
+    size_t size = fb_round(sizeof FB_PLAN_OWNER + 32 + FB_PATH_SIZE, fb_os_page_size());
     char *entry = fb_os_map(size, 0);
     return entry != NULL &&
-           snprintf(entry, size, OWNER "=%" PRIu64 ":%s", fb_env_process(), given_path) > 0 &&
+           snprintf(entry, size, FB_PLAN_OWNER "=%" PRIu64 ":%s", fb_env_process(), given_path) >
+               0 &&
            fb_env_export(entry);
 }
 
@@ -149,7 +128,7 @@ static bool deliver_plan(void *target, const char *bytes, size_t length) {
 }
 
 void fb_planner_claim(const fb_settings *settings, bool quietly) {
-    if (!is_ours(settings)) {
+    if (!fb_survey_owns_plan(settings)) {
         return;
     }
     memcpy(given_path, settings->plan, settings->plan_length);

@@ -9,11 +9,7 @@
 #ifndef FB_REPORT_PLANNER_H
 #define FB_REPORT_PLANNER_H
 
-#include "report/settings.h"
-
-/* Starts to record, unless an ancestor of this process is planning to the same file. Any thread
- * may call it, at any time and again. */
-void fb_planner_watch(const fb_settings *settings);
+#include "survey/settings.h"
 
 /* For the constructor: fixes the path, and claims it against this process's descendants. Unless
  * told to be quiet, it says at once if the plan could not be written there. */

@@ -9,7 +9,7 @@ bool fb_stats_print(FILE *stream, fb_stats_format format) {
     if (stream == NULL || (format != FB_STATS_TABLE && format != FB_STATS_JSON)) {
         return false;
     }
-    /* A thread cancelled in a write would leave a pool pinned, and its destroy waiting. */
+    /* A thread cancelled in a write would leave the text's mapping behind. */
     bool allowed = fb_env_allow_cancel(false);
     fb_text text = {.write = write_stream, .target = stream};
     fb_table table = {.text = &text, .json = format == FB_STATS_JSON};

@@ -1,58 +1,41 @@
 /*
- * Acting on the environment, in two parts. What must hold from the first allocation on is done by
- * whoever comes first, which may be long before our constructor: every such caller reads the same
- * values and makes the same stores, so none need wait for another. What must happen once, or may
- * make libc allocate, is left to the constructor.
+ * The report layer: what the library says at its start and at exit, and what it does once then.
+ *
+ *   start.c --> planner.c --> named.c --> choose.c, header.c      a plan, from the survey's records
+ *      |
+ *   table.c <-- print.c                                           statistics
+ *      |
+ *   text.c                                                        a buffer for all of them
+ *
+ * The constructor does what must happen once, or may make libc allocate. survey/survey.h has the
+ * rest of what the environment asks for.
  */
-#include "heap/heap.h"
+#include "pool/decay.h"
 #include "pool/registry.h"
-#include "report/decay.h"
-#include "report/destroyed.h"
 #include "report/planner.h"
-#include "xalloc/built_in.h"
-#include "xalloc/unload.h"
+#include "report/table.h"
+#include "survey/past.h"
+#include "xalloc/default.h"
 
 #include <errno.h>
 #include <inttypes.h>
 
-static _Atomic bool applied;
 static fb_settings at_start;
 
-/* Returns a bit for each variable whose value is bad. */
-static unsigned apply_environment(fb_settings *settings) {
-    unsigned bad = 0;
-    *settings = FB_DEFAULT_SETTINGS;
-    for (fb_variable variable = 0; variable < FB_VARIABLES; variable++) {
-        const char *value = fb_env_get(fb_variable_name(variable));
-        if (value != NULL && !fb_settings_parse(settings, variable, value)) {
-            bad |= 1U << variable;
-        }
-    }
-    if (!settings->huge_pages) {
-        fb_set(fb_heap_shuns_huge_pages, true);
-        fb_set(fb_heap_gives_no_advice, true);
-    }
-    /* Not a second time, when the program may have set its own. */
-    if (!fb_get(applied)) {
-        fb_cas(&fb_built_in.group.account.limit, &(size_t){0}, settings->limit, relaxed);
-    }
-    if (settings->stats != FB_NO_STATS) {
-        fb_destroyed_watch();
-    }
-    fb_planner_watch(settings);
-    /* Release pairs with the acquire below: whoever skips this sees its effects. */
-    fb_store(&applied, true, release);
-    return bad;
-}
-
-/* The program may have wrapped getenv, or another call of libc's, in one that allocates. */
-void fb_report_start(void) {
-    if (!fb_load(&applied, acquire) && fb_env_is_ready() && !fb_this_caller.reads_settings) {
-        fb_this_caller.reads_settings = true;
-        int saved = errno;
-        fb_settings settings;
-        apply_environment(&settings);
-        errno = saved;
+static void list_row(const fb_past_row *row, void *context) {
+    fb_table *table = context;
+    fb_stats stats = {.name = row->name,
+                      .block_size = row->block_size,
+                      .capacity = row->capacity,
+                      .created = fb_get(row->created),
+                      .in_use = fb_get(row->in_use),
+                      .peak = fb_get(row->peak),
+                      .allocations = fb_get(row->allocations),
+                      .frees = fb_get(row->frees),
+                      .failures = fb_get(row->failures)};
+    table->destroyed = fb_get(row->pools);
+    if (table->destroyed != 0) {
+        fb_table_add(&stats, table);
     }
 }
 
@@ -64,7 +47,7 @@ static void print_statistics(bool json) {
                        : "libfbmt: statistics of process %" PRIu64 " at exit\n" FB_TABLE_HEADING,
                   fb_env_process());
     fb_stats_visit(fb_table_add, &table);
-    fb_destroyed_list(&table);
+    fb_past_rows_visit(list_row, &table);
     if (json) {
         fb_text_print(&text, "],\"leaked_blocks\":%" PRIu64 "}\n", table.in_use);
     } else {
@@ -110,11 +93,12 @@ static void list_mistakes(unsigned bad, fb_text *text) {
     }
 }
 
-__attribute__((constructor(101))) static void begin(void) {
+__attribute__((constructor(101))) void fb_report_begin(void) {
     int saved = errno;
     fb_os_at_unload(fb_unload);
     fb_text mistakes = {0};
-    list_mistakes(apply_environment(&at_start), &mistakes);
+    list_mistakes(fb_survey_apply(&at_start), &mistakes);
+    fb_malloc_follow_survey();
     if (mistakes.used != 0 || at_start.stats != FB_NO_STATS || at_start.plan_length != 0) {
         bool allowed = fb_env_allow_cancel(false);
         fb_env_keep(FB_FOR_REPORTS, 2);

@@ -1,5 +1,5 @@
 #include "shm/layout.h"
-#include "port/config.h"
+#include "config/config.h"
 
 #include <string.h>
 

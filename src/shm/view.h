@@ -1,4 +1,10 @@
-/* One process's view of a shared pool. */
+/*
+ * One process's view of a shared pool.
+ *
+ *   view.c    open, close, and recovery from the dead --> port/shared.h: the object and its locks
+ *   calls.c   the calls on one block                  --> layout.h: where all lies in the object
+ *      +--> table.h: who owns each block
+ */
 #ifndef FB_SHM_VIEW_H
 #define FB_SHM_VIEW_H
 

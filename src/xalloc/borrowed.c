@@ -1,8 +1,8 @@
 #include "xalloc/borrowed.h"
-#include "xalloc/built_in.h"
+#include "xalloc/default.h"
+#include "xalloc/large.h"
 
 #include <errno.h>
-#include <string.h>
 
 void *fb_borrowed_serve(fb_xalloc *xalloc, fb_pool *pool, size_t size, size_t alignment,
                         unsigned how) {
@@ -32,7 +32,7 @@ void *fb_borrowed_serve(fb_xalloc *xalloc, fb_pool *pool, size_t size, size_t al
     size_t padded = alignment > natural ? fb_max(size, 1) + alignment - natural : size;
     fb_set(fb_loan_at(block)->watched, watched ? ~padded : 0);
     if (watched) {
-        fb_get(fb_malloc_observer)(padded, 1);
+        fb_profile_record(padded, 1);
     }
     if (pool == NULL) {
         fb_large_count(xalloc);
@@ -44,7 +44,7 @@ void *fb_borrowed_serve(fb_xalloc *xalloc, fb_pool *pool, size_t size, size_t al
 void fb_borrowed_free(fb_loan *loan) {
     FB_KEEP_FRAME();
     if (fb_get(loan->watched) != 0) {
-        fb_get(fb_malloc_observer)(~fb_get(loan->watched), -1);
+        fb_profile_record(~fb_get(loan->watched), -1);
     }
     fb_xalloc *xalloc = fb_xalloc_of(fb_get(loan->group));
     if (fb_get(loan->pool) == NULL) {
@@ -53,23 +53,4 @@ void fb_borrowed_free(fb_loan *loan) {
     }
     fb_xalloc_credit(xalloc, fb_loan_size(loan));
     fb_repay(loan);
-}
-
-/* It always moves, so that the tool sees a use of the old address. One that shrinks cannot fail. */
-void *fb_borrowed_realloc(fb_loan *loan, size_t alignment, size_t size) {
-    FB_KEEP_FRAME();
-    char *block = fb_loan_block(loan);
-    size_t before = fb_loan_size(loan);
-    bool may_stay = size <= before && (uintptr_t)block % alignment == 0;
-    unsigned how = (fb_get(loan->watched) != 0 ? FB_WATCH : 0) | (may_stay ? FB_OPTIONAL : 0);
-    void *moved = NULL;
-    if (size != 0) {
-        moved = fb_xalloc_serve(fb_xalloc_of(fb_get(loan->group)), size, alignment, how);
-        if (moved == NULL) {
-            return may_stay ? block : NULL;
-        }
-        memcpy(moved, block, fb_min(size, before));
-    }
-    fb_borrowed_free(loan);
-    return moved;
 }

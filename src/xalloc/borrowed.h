@@ -16,8 +16,7 @@ FB_INLINE fb_loan *fb_borrowed(const void *block) {
 void *fb_borrowed_serve(fb_xalloc *xalloc, fb_pool *pool, size_t size, size_t alignment,
                         unsigned how);
 
-/* As fb_xalloc_free and fb_xalloc_realloc. */
+/* As fb_xalloc_free. */
 void fb_borrowed_free(fb_loan *loan);
-void *fb_borrowed_realloc(fb_loan *loan, size_t alignment, size_t size);
 
 #endif

@@ -6,11 +6,10 @@
 #ifndef FB_XALLOC_BUILT_IN_H
 #define FB_XALLOC_BUILT_IN_H
 
-#include "pool/entry.h"
 #include "xalloc/xalloc.h"
 
 FB_INTERNAL fb_xalloc fb_built_in;
-FB_INTERNAL fb_pool fb_built_in_pools[FB_HOSTED ? FB_BUILT_IN_CLASSES : 1];
+FB_INTERNAL fb_pool fb_built_in_pools[FB_BUILT_IN_CLASSES];
 
 /* NULL until the xalloc is set up: see fb_handle_state. */
 FB_INTERNAL _Atomic(void *) fb_built_in_handle;
@@ -27,20 +26,7 @@ FB_INLINE fb_pool *fb_built_in_class(size_t index) {
 }
 
 FB_INLINE bool fb_is_built_in(const fb_xalloc *xalloc) {
-    return FB_HOSTED && xalloc == &fb_built_in;
-}
-
-/* Whether a plan is being recorded that will have classes for this one under its own name. */
-FB_INLINE bool fb_is_planned(const fb_xalloc *xalloc) {
-    return FB_HOSTED && FB_UNLIKELY(fb_get(fb_xalloc_observer) != NULL) &&
-           !fb_is_built_in(xalloc) && (fb_get(xalloc->flags) & FB_WAS_WATCHED) == 0 &&
-           *fb_get(xalloc->group.name) != '\0';
-}
-
-FB_INLINE void fb_large_observe(const fb_xalloc *xalloc, size_t size, int change) {
-    if (fb_is_planned(xalloc)) {
-        fb_get(fb_xalloc_observer)(xalloc, size, change);
-    }
+    return xalloc == &fb_built_in;
 }
 
 /* The smallest class with headers that holds `size`, in any xalloc, set up if need be; or NULL.
@@ -56,14 +42,11 @@ FB_INLINE fb_pool *fb_xalloc_open_class(const fb_xalloc *xalloc, size_t size, bo
 
 /* The aligned class that has a slab at any address, or NULL. */
 FB_INLINE fb_pool *fb_aligned_class_at(const void *address) {
-    if (!FB_HOSTED) {
-        return NULL;
-    }
     uintptr_t pool = (uintptr_t)fb_map_owner(address) - offsetof(fb_pool, depot);
     return pool - (uintptr_t)fb_built_in_pools < sizeof fb_built_in_pools ? (fb_pool *)pool : NULL;
 }
 
-/* Between an aligned class's cells and its blocks, as in pool/entry.h. Its stride is a multiple of
+/* Between an aligned class's cells and its blocks, as in entry/entry.h. Its stride is a multiple of
  * a cell's size, which saves a step. */
 FB_INLINE char *fb_class_block_apart(const fb_pool *pool, fb_link cell) {
     const fb_layout *layout = &pool->depot.layout;

@@ -7,12 +7,12 @@
 
 /* A line each, or threads in different classes would slow each other and never collide. */
 FB_RESIDENT static struct {
-    _Alignas(FB_HOSTED ? FB_CACHE_LINE : sizeof(unsigned)) unsigned listed;
-} classic_counts[FB_HOSTED ? FB_DEFAULT_CLASSES : 1];
+    _Alignas(FB_CACHE_LINE) unsigned listed;
+} classic_counts[FB_DEFAULT_CLASSES];
 
 static unsigned uncounted = ~0U;
 
-/* Only the built-in default classes are counted, and there are none without an OS. */
+/* Only the built-in default classes are counted. */
 static unsigned *listed_of(const char *name, size_t size) {
     size_t index = fb_default_class(size);
     bool built_in = index < FB_DEFAULT_CLASSES && size == fb_headed_size(index) &&
@@ -22,9 +22,6 @@ static unsigned *listed_of(const char *name, size_t size) {
 
 unsigned *fb_class_listed_(const void *block, const fb_stats *row) {
     fb_owner owner;
-    if (!FB_HOSTED) {
-        return &uncounted;
-    }
     if (block == NULL) {
         return listed_of(row->name, row->block_size);
     }

@@ -3,7 +3,6 @@
  * its blocks are [each bounded class][the region's].
  */
 #include "depot/hint.h"
-#include "port/class_list.h"
 #include "xalloc/xalloc.h"
 
 #include <string.h>
@@ -41,18 +40,9 @@ static fb_status specify_class(const design *all, size_t index, fb_spec *spec) {
 
 static fb_status make_design(const fb_xalloc_config *config, size_t stripes, size_t defaults,
                              design *all) {
-    if (config == NULL) {
-        return FB_BAD_CONFIG;
-    }
-    if ((config->classes != NULL) != (config->class_count != 0) ||
-        config->class_count > FB_MAX_CLASSES) {
-        return FB_BAD_CONFIG;
-    }
-    if (!FB_VALID_ALIGNMENT_(config->alignment)) {
-        return FB_BAD_ALIGNMENT;
-    }
-    if (!fb_class_list_is_valid(config)) {
-        return FB_BAD_SIZE;
+    fb_status status = fb_xalloc_config_check(config);
+    if (status != FB_OK) {
+        return status;
     }
     *all = (design){.config = config,
                     .alignment = fb_max(config->alignment, FB_MAX_ALIGN_),
@@ -61,7 +51,6 @@ static fb_status make_design(const fb_xalloc_config *config, size_t stripes, siz
     all->metadata = sizeof(fb_xalloc);
     all->blocks = FB_HEADER + all->alignment;
     fb_spec spec = {0};
-    fb_status status;
     for (; (status = specify_class(all, all->count, &spec)) == FB_OK; all->count++) {
         all->metadata = fb_sum(all->metadata, sizeof(fb_pool) + fb_spec_metadata(&spec));
         all->blocks = fb_sum(all->blocks, spec.count * spec.stride);
@@ -80,6 +69,7 @@ void fb_xalloc_open(fb_xalloc *xalloc, fb_pool *pools, size_t count, size_t alig
     fb_set(xalloc->flags, flags);
     fb_set(xalloc->group.pools, pools);
     fb_set(xalloc->group.count, count);
+    fb_set(xalloc->group.is_xalloc, true);
     if (FB_BORROWS) {
         fb_hint_shut();
     }
@@ -107,31 +97,27 @@ static void open_classes(fb_xalloc *xalloc, const design *all, char *blocks) {
         fb_pool *pool = &pools[i];
         fb_set(pool->self, pool);
         fb_pool_open(pool, &spec, &xalloc->group, metadata, blocks);
-        if (spec.capacity == 0 && !spec.in_buffer) {
-            fb_pool_open_growth(pool, &spec, metadata);
-        }
         metadata += fb_spec_metadata(&spec);
         blocks += spec.count * spec.stride;
     }
-    if (FB_HOSTED) { /* the heap may once have unmapped these pages, and a free would ask the OS */
-        const fb_group *group = &xalloc->group;
-        bool apart = fb_get(group->blocks) != NULL;
-        fb_map_mark(apart ? fb_get(group->blocks) : fb_get(group->metadata),
-                    apart ? fb_get(group->blocks_size) : fb_get(group->metadata_size), false);
-    }
+    /* The heap may once have unmapped these pages, and a free would ask the OS. */
+    const fb_group *group = &xalloc->group;
+    bool apart = fb_get(group->blocks) != NULL;
+    fb_map_mark(apart ? fb_get(group->blocks) : fb_get(group->metadata),
+                apart ? fb_get(group->blocks_size) : fb_get(group->metadata_size), false);
     index_classes(xalloc, pools, all->count);
     fb_set(xalloc->rounds, all->config->classes == NULL);
     fb_xalloc_open(xalloc, pools, all->count, all->alignment, all->config->flags);
 }
 
-/* The first run's header lies before it, and the last has none at its end: see pool/cut.h. */
+/* The first run's header lies before it, and the last has none at its end: see depot/cut.h. */
 static void open_region(fb_xalloc *xalloc, const design *all, char *metadata, char *start,
                         size_t size) {
     fb_set(xalloc->group.region,
            fb_region_open(metadata, start + FB_HEADER, start + FB_HEADER + size, all->alignment));
 }
 
-/* Of its page flags, only those in `applied` act. */
+/* Of its flags for pages and the handler, only those in `applied` act. */
 static fb_xalloc *resolve_xalloc(const fb_xalloc *handle, unsigned applied, fb_status *status) {
     fb_xalloc *xalloc = fb_handle_state(handle);
     *status = FB_OK;
@@ -157,12 +143,12 @@ static fb_xalloc *resolve_xalloc(const fb_xalloc *handle, unsigned applied, fb_s
     }
     open_classes(xalloc, &all, storage.blocks);
     fb_tool_hide_once(&xalloc->group.tool_gate, storage.blocks, storage.blocks_size);
-    fb_group_publish(&xalloc->group, xalloc, FB_HOSTED ? config->flags & applied : 0);
+    fb_group_publish(&xalloc->group, xalloc, config->flags & applied);
     return xalloc;
 }
 
 fb_xalloc *fb_xalloc_resolve(const fb_xalloc *handle, fb_status *status) {
-    return resolve_xalloc(handle, FB_PAGE_FLAGS, status);
+    return resolve_xalloc(handle, FB_ALL_FLAGS, status);
 }
 
 /* At run time the storage is one piece: [metadata][name][blocks][a heap, if it has one][the
@@ -178,21 +164,6 @@ static size_t design_size(const design *all) {
 size_t fb_xalloc_memory_size(const fb_xalloc_config *config) {
     design all;
     return make_design(config, 1, 1, &all) == FB_OK ? design_size(&all) : 0;
-}
-
-/* Shares out a buffer's bytes beyond the least, and gives those of the region's runs. Each share
- * rises smoothly, and is set aside whether or not it is used up, so that more memory never gives
- * less. */
-static size_t share_buffer(design *all, size_t spare) {
-    const size_t all_defaults = (FB_DEFAULT_CLASSES - 1) * sizeof(fb_pool);
-    spare &= -FB_CACHE_LINE;
-    size_t classes =
-        all->config->classes == NULL ? fb_min(spare / FB_CLASSES_SHARE, all_defaults) : 0;
-    if (classes != 0) {
-        make_design(all->config, 1, 1 + classes / sizeof(fb_pool), all);
-    }
-    return fb_excess(spare - classes - (FB_REGION_METADATA(spare) - FB_REGION_METADATA(0)),
-                     fb_max(all->alignment, 16));
 }
 
 /* `rest` follows the bounded classes. */
@@ -223,7 +194,7 @@ fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
     FB_SET_UP_CALL;
     design all;
     fb_storage storage;
-    bool on_os = FB_HOSTED && config->memory == NULL;
+    bool on_os = config->memory == NULL;
     fb_status status =
         make_design(config, on_os ? fb_spec_stripes() : 1, on_os ? FB_DEFAULT_CLASSES : 1, &all);
     if (status != FB_OK) {
@@ -235,7 +206,11 @@ fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
         needed +=
             sizeof(fb_heap) + (runs != 0 ? FB_REGION_METADATA(runs) + all.alignment + runs : 0);
     } else {
-        runs = share_buffer(&all, fb_min(fb_excess(config->memory_size, needed), FB_LARGEST));
+        size_t defaults = 1;
+        runs =
+            fb_cut_share(fb_min(fb_excess(config->memory_size, needed), FB_LARGEST), all.alignment,
+                         config->classes == NULL ? sizeof(fb_pool) : 0, &defaults);
+        make_design(config, 1, defaults, &all);
     }
     status = fb_storage_get(config->memory, config->memory_size, needed, design_metadata(&all),
                             &storage);
@@ -252,23 +227,6 @@ fb_status fb_xalloc_create(const fb_xalloc_config *config, fb_xalloc **xalloc) {
     status = fb_group_start(&made->group, config->flags);
     *xalloc = status == FB_OK ? made : NULL;
     return status;
-}
-
-size_t fb_xalloc_destroy(fb_xalloc *xalloc) {
-    if (xalloc == NULL) {
-        return 0;
-    }
-    fb_malloc_forget(xalloc);
-    xalloc = fb_handle_state(xalloc);
-    if (xalloc == NULL) {
-        return 0;
-    }
-    size_t out = fb_get(xalloc->large.out);
-    out += fb_group_destroy(&xalloc->group);
-    if (out != 0 && FB_HAS_TOOL(FB_VALGRIND)) { /* it reports a lost byte for each, at this call */
-        (void)fb_tool_malloc(out, 0, false, false);
-    }
-    return out;
 }
 
 fb_status fb_xalloc_prefault(fb_xalloc *xalloc, unsigned flags) {

@@ -3,8 +3,8 @@
 #include "heap/direct.h"
 #include "heap/idle.h"
 #include "heap/tags.h"
+#include "pool/decay.h"
 #include "pool/evict.h"
-#include "xalloc/built_in.h"
 
 #include <string.h>
 
@@ -20,8 +20,6 @@ _Static_assert(sizeof(fb_large) + FB_HEADER <= FB_LARGE_PREFIX, "a slab has room
 
 /* A remapped block keeps only its offset within a page, which is at least this long. */
 #define REMAP_ALIGNMENT (4 * FB_KIB)
-
-FB_RESIDENT _Atomic(fb_large_observer *) fb_xalloc_observer;
 
 static fb_large *large_of(const char *block) {
     return (fb_large *)(block - FB_HEADER) - 1;
@@ -42,8 +40,8 @@ static size_t offset_in_run(const fb_xalloc *xalloc, char *start) {
     return (size_t)(fb_align(start + FB_LARGE_PREFIX, fb_get(xalloc->alignment)) - start);
 }
 
-/* In a region a run's memory starts a header early, as in pool/cut.h. Where a class's block has its
- * cell, a large one has its run's size, which is neither a mark nor a link. */
+/* In a region a run's memory starts a header early, as in depot/cut.h. Where a class's block has
+ * its cell, a large one has its run's size, which is neither a mark nor a link. */
 char *fb_large_in_region(const fb_xalloc *xalloc, char *run, size_t size) {
     char *start = run - FB_HEADER;
     return fb_cell_next(start) == size && offset_in_run(xalloc, start) < size
@@ -53,7 +51,7 @@ char *fb_large_in_region(const fb_xalloc *xalloc, char *run, size_t size) {
 
 /* A run's tag is where the user's block lies in it. */
 static void set_tag(const fb_xalloc *xalloc, const fb_run *run, size_t tag) {
-    if (fb_group_heap(&xalloc->group) != NULL) {
+    if (fb_get(xalloc->group.heap) != NULL) {
         fb_heap_set_tag(run, tag);
     }
 }
@@ -70,7 +68,7 @@ static char *set_up(fb_xalloc *xalloc, const fb_run *run, size_t offset) {
     fb_set(large->size, run->size);
     large->offset = (uint32_t)offset;
     large->direct = (uint32_t)run->direct;
-    if (fb_group_heap(&xalloc->group) == NULL) {
+    if (fb_get(xalloc->group.heap) == NULL) {
         fb_cell_link(run->start, run->size);
     }
     fb_header_write(block, xalloc, FB_LARGE);
@@ -125,7 +123,7 @@ void fb_large_clear(char *start, size_t size) {
 /* A block of a size that comes and goes is served from the arenas, which can keep its pages. But
  * there it can grow only by a copy, so there must be room for that. */
 static bool take_from_heap(fb_group *group, size_t size, bool growing, fb_run *run) {
-    fb_heap *heap = fb_group_heap(group);
+    fb_heap *heap = fb_get(group->heap);
     bool direct = fb_direct_suits(heap, size, growing);
     if (size > FB_LONG_RUN && !(direct && fb_get(heap->direct_from) != 0)) {
         if (fb_heap_take_dirty(heap, size, run)) {
@@ -151,8 +149,8 @@ static bool take_from_region(fb_region *region, size_t size, fb_run *run) {
 }
 
 static void give_run(fb_xalloc *xalloc, const fb_run *run) {
-    if (fb_group_heap(&xalloc->group) != NULL) {
-        fb_heap_free(fb_group_heap(&xalloc->group), run);
+    if (fb_get(xalloc->group.heap) != NULL) {
+        fb_heap_free(fb_get(xalloc->group.heap), run);
     } else {
         fb_cell_link(run->start, 0);
         fb_tool_hide(run->start, run->size);
@@ -163,27 +161,18 @@ static void give_run(fb_xalloc *xalloc, const fb_run *run) {
 /* What a run needs beyond its block. */
 static size_t overhead_of(const fb_xalloc *xalloc) {
     size_t alignment = fb_get(xalloc->alignment);
-    return FB_TOOL_GUARD + (fb_group_heap(&xalloc->group) != NULL
-                                ? PREFIX + alignment - FB_MAX_ALIGN_
-                                : FB_HEADER + fb_max(alignment, 16));
-}
-
-static void observe_run(const fb_xalloc *xalloc, const fb_run *run, int change) {
-    if (fb_is_planned(xalloc)) {
-        fb_large_observe(xalloc, run->size - overhead_of(xalloc), change);
-    }
+    return FB_TOOL_GUARD + (fb_get(xalloc->group.heap) != NULL ? PREFIX + alignment - FB_MAX_ALIGN_
+                                                               : FB_HEADER + fb_max(alignment, 16));
 }
 
 char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how) {
     fb_group *group = &xalloc->group;
-    bool mapped = fb_group_heap(group) != NULL;
+    bool mapped = fb_get(group->heap) != NULL;
     size_t alignment = fb_get(xalloc->alignment);
-    size = fb_get(xalloc->rounds) && size <= FB_LARGEST_DEFAULT
-               ? fb_headed_size(fb_headed_class(size))
-               : fb_max(size, 1);
+    size = fb_get(xalloc->rounds) ? fb_default_size(size) : fb_max(size, 1);
     size_t total = fb_sum(size, overhead_of(xalloc));
     fb_run run;
-    if (total > FB_LARGEST || (FB_HOSTED && !fb_account_allows(&group->account, size)) ||
+    if (total > FB_LARGEST || !fb_account_allows(&group->account, size) ||
         !(mapped ? take_from_heap(group, total, (how & FB_GROWING) != 0, &run)
                  : take_from_region(fb_get(group->region), total, &run))) {
         return NULL;
@@ -200,14 +189,17 @@ char *fb_large_take(fb_xalloc *xalloc, size_t size, unsigned how) {
     }
     fb_tool_hide(run.start + offset, run.size - offset);
     char *block = count_and_set_up(xalloc, &run, offset);
-    observe_run(xalloc, &run, 1);
+    fb_large_observe(xalloc, run.size - overhead_of(xalloc), 1);
+    if (mapped) {
+        fb_decay_notice(fb_get(group->heap));
+    }
     return block;
 }
 
 /* A positive hint keeps fb_free from reading the header before it has asked the address map. An
  * arena marks its own pages there when it goes. */
 void fb_large_may_go(const fb_xalloc *xalloc, const char *block, const char *inner) {
-    if (fb_group_heap(&xalloc->group) != NULL) {
+    if (fb_get(xalloc->group.heap) != NULL) {
         fb_hint_clear(inner, 1, 0);
         if (large_of(block)->direct != 0 && (fb_is_real_time() || fb_map_prepare(inner, 1))) {
             fb_map_mark(inner, 1, true);
@@ -220,8 +212,8 @@ void fb_large_give(fb_xalloc *xalloc, char *block) {
     set_tag(xalloc, &run, 0);
     fb_header_write(block, xalloc, FB_FREED);
     fb_rmw(sub, &xalloc->large.out, 1, relaxed);
-    fb_xalloc_credit(xalloc, FB_HOSTED ? fb_large_size(block) : 0);
-    observe_run(xalloc, &run, -1);
+    fb_xalloc_credit(xalloc, fb_large_size(block));
+    fb_large_observe(xalloc, run.size - overhead_of(xalloc), -1);
     give_run(xalloc, &run);
 }
 
@@ -237,7 +229,7 @@ static bool resize_in_region(fb_region *region, fb_run *run, size_t size) {
 }
 
 char *fb_large_resize(fb_xalloc *xalloc, char *block, size_t alignment, size_t size) {
-    fb_heap *heap = fb_group_heap(&xalloc->group);
+    fb_heap *heap = fb_get(xalloc->group.heap);
     fb_run run = run_of(block);
     size_t offset = (size_t)(block - run.start);
     size_t total = fb_sum(size, offset + FB_TOOL_GUARD);
@@ -246,8 +238,7 @@ char *fb_large_resize(fb_xalloc *xalloc, char *block, size_t alignment, size_t s
                                fb_max(alignment, fb_get(xalloc->alignment)) > REMAP_ALIGNMENT)) {
         return NULL;
     }
-    size_t after = !FB_HOSTED ? 0
-                   : heap == NULL
+    size_t after = heap == NULL
                        ? fb_region_round(fb_get(xalloc->group.region), total)
                        : fb_round(total, run.direct != 0 ? fb_os_page_size() : FB_ARENA_GRANULE);
     size_t gain = fb_excess(after, before);
@@ -267,5 +258,9 @@ char *fb_large_resize(fb_xalloc *xalloc, char *block, size_t alignment, size_t s
     if (run.size > before) {
         fb_tool_hide(run.start + before, run.size - before);
     }
-    return set_up(xalloc, &run, offset);
+    block = set_up(xalloc, &run, offset);
+    if (heap != NULL) {
+        fb_decay_notice(heap);
+    }
+    return block;
 }

@@ -2,6 +2,7 @@
 #ifndef FB_XALLOC_LARGE_H
 #define FB_XALLOC_LARGE_H
 
+#include "survey/past.h"
 #include "xalloc/xalloc.h"
 
 /* A block that the tools do not know of yet, or NULL. `how` is as for fb_xalloc_serve, but only
@@ -34,5 +35,13 @@ bool fb_large_wastes_mapping(const char *block, size_t size);
 /* Comes before a free or a resize, so that a second free of `inner`, which is the user's block in
  * it, is named even if its pages are unmapped by then. */
 void fb_large_may_go(const fb_xalloc *xalloc, const char *block, const char *inner);
+
+/* Tells the survey of one that comes (`change` 1) or goes (-1), by the largest request that would
+ * get such a block. */
+FB_INLINE void fb_large_observe(const fb_xalloc *xalloc, size_t size, int change) {
+    if (fb_group_is_planned(&xalloc->group)) {
+        fb_past_note_large(fb_get(xalloc->group.name), size, change, fb_get(xalloc->large.out));
+    }
+}
 
 #endif

@@ -9,7 +9,7 @@
 #include "depot/hint.h"
 #include "pool/growing.h"
 #include "pool/trim.h"
-#include "xalloc/built_in.h"
+#include "xalloc/default.h"
 #include "xalloc/owner.h"
 
 #include <errno.h>
@@ -39,75 +39,12 @@ static const uint16_t cache_of_step[] = {
 _Static_assert(sizeof cache_of_step / sizeof *cache_of_step == STEP_OF(LARGEST) + 1,
                "every step has a cache");
 
-FB_RESIDENT static _Atomic(fb_xalloc *) default_handle;
-FB_RESIDENT _Atomic(fb_observer *) fb_malloc_observer;
-
-/* Sizes below this take the fast path. It is 0 while fb_malloc has anything else to do, so that the
- * one comparison covers all of that. */
-FB_RESIDENT static _Atomic size_t fast_limit;
-
-static size_t wanted_limit(void) {
-    bool fast = fb_load(&fb_built_in_handle, seq_cst) != NULL &&
-                fb_load(&default_handle, seq_cst) == NULL &&
-                fb_load(&fb_malloc_observer, seq_cst) == NULL && !FB_BORROWS;
-    return fast ? LARGEST + 1 : 0;
-}
-
-/* Whoever stores last has checked its value afterwards. */
-static void update_limit(void) {
-    for (size_t limit = SIZE_MAX; FB_HOSTED && limit != wanted_limit();) {
-        limit = wanted_limit();
-        fb_store(&fast_limit, limit, seq_cst);
-    }
-}
-
-/* NULL if there is none that works. */
-static fb_xalloc *default_xalloc(void) {
-    fb_status status;
-    fb_xalloc *handle = fb_get(default_handle);
-    if (handle != NULL) {
-        return fb_xalloc_resolve(handle, &status);
-    }
-    if (!FB_HOSTED) {
-        return NULL;
-    }
-    if (FB_UNLIKELY(fb_handle_state((void *)&fb_built_in_handle) == NULL)) {
-        fb_built_in_open();
-        update_limit();
-    }
-    return &fb_built_in;
-}
-
-size_t fb_malloc_alignment(void) {
-    const fb_xalloc *xalloc = default_xalloc();
-    return xalloc != NULL ? fb_get(xalloc->alignment) : FB_MAX_ALIGN_;
-}
-
-fb_xalloc *fb_set_default(fb_xalloc *xalloc) {
-    fb_xalloc *before = fb_get(default_handle);
-    fb_store(&default_handle, xalloc, seq_cst);
-    update_limit();
-    return before;
-}
-
-void fb_malloc_forget(const fb_xalloc *handle) {
-    if (fb_get(default_handle) == handle) {
-        fb_set_default(NULL);
-    }
-}
-
-void fb_malloc_observe(fb_observer *observer) {
-    fb_store(&fb_malloc_observer, observer, seq_cst);
-    update_limit();
-}
-
 static FB_NOINLINE void *serve(size_t size, size_t alignment, unsigned how) {
-    fb_xalloc *xalloc = default_xalloc();
+    fb_xalloc *xalloc = fb_default_xalloc();
     if (xalloc == NULL) {
         return fb_xalloc_refuse(ENOMEM);
     }
-    /* Acquire pairs with the store in fb_malloc_observe, and shows the observer's own set-up. */
-    how |= FB_HOSTED && fb_load(&fb_malloc_observer, acquire) != NULL ? FB_WATCH : 0;
+    how |= fb_surveys(FB_SURVEY_MALLOC) ? FB_WATCH : 0;
     return fb_xalloc_serve(xalloc, size, alignment, how);
 }
 
@@ -132,17 +69,17 @@ FB_INLINE void *malloc_from(size_t size, fb_cache *cache) {
 }
 
 static FB_NOINLINE void *malloc_slowly(size_t size) {
-    if (FB_HOSTED && FB_LIKELY(fb_get(fast_limit) != 0) &&
+    if (FB_LIKELY(fb_get(fb_fast_limit) != 0) &&
         FB_LIKELY(size - LARGEST - 1 < FB_LARGEST_HEADED - FB_LARGEST_DEFAULT)) {
         return malloc_from(size, &fb_this_thread.caches[fb_headed_class(size)]);
     }
-    fb_xalloc *handle = fb_get(default_handle);
-    return handle != NULL && fb_get(fb_malloc_observer) == NULL ? fb_xalloc_malloc(handle, size)
-                                                                : serve(size, 0, 0);
+    fb_xalloc *handle = fb_get(fb_default_handle);
+    return handle != NULL && !fb_surveys(FB_SURVEY_MALLOC) ? fb_xalloc_malloc(handle, size)
+                                                           : serve(size, 0, 0);
 }
 
 FB_ENTRY void *fb_malloc(size_t size) {
-    if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(fast_limit))) {
+    if (FB_UNLIKELY(size >= fb_get(fb_fast_limit))) {
         return malloc_slowly(size);
     }
     return malloc_from(size, cache_at(STEP_OF(size)));
@@ -175,7 +112,7 @@ _Static_assert(FB_HINT_BIAS == FB_HEADED_CLASSES, "the classes with headers have
 /* In our own builds for a tool, a hint must not lead to a header that is hidden, or a neighbour's
  * data. */
 FB_INLINE ptrdiff_t hint_for(const char *block) {
-    if (!FB_HOSTED || FB_UNLIKELY((uintptr_t)block % FB_HEADER != 0) ||
+    if (FB_UNLIKELY((uintptr_t)block % FB_HEADER != 0) ||
         (FB_INSTRUMENTED && (fb_aligned_class_at(block) != NULL || !fb_has_header(block)))) {
         return 0;
     }
@@ -200,7 +137,7 @@ FB_INLINE void free_by_header(char *block, bool may_be_cut) {
         pool = (fb_pool *)(mark - FB_CUT - FB_MARK_KEY);
         if (may_be_cut && fb_could_be_owner((uintptr_t)pool) &&
             fb_get(pool->depot.layout.mark) == mark - FB_CUT) {
-            fb_cut_give(pool, (fb_link)block - FB_HEADER);
+            fb_pool_give_cut(pool, (fb_link)block - FB_HEADER);
             return;
         }
     }
@@ -246,7 +183,7 @@ FB_ENTRY size_t fb_usable_size(const void *block) {
 FB_ENTRY void *fb_realloc(void *block, size_t size) {
     size_t index;
     if (!is_plain(block, &index) || FB_UNLIKELY(size == 0) ||
-        FB_UNLIKELY(size >= fb_get(fast_limit))) {
+        FB_UNLIKELY(size >= fb_get(fb_fast_limit))) {
         return block != NULL ? fb_xalloc_realloc(block, 1, size) : fb_malloc(size);
     }
     size_t usable = fb_get(fb_built_in_pools[index].size);
@@ -267,7 +204,7 @@ FB_ENTRY void *fb_realloc(void *block, size_t size) {
 
 FB_ENTRY void *fb_calloc(size_t count, size_t size) {
     size = fb_product(count, size);
-    if (!FB_HOSTED || FB_UNLIKELY(size >= fb_get(fast_limit))) {
+    if (FB_UNLIKELY(size >= fb_get(fb_fast_limit))) {
         return serve(size, 0, FB_ZEROED);
     }
     fb_link cell = fb_cache_take_held(cache_at(STEP_OF(size)));
@@ -277,7 +214,7 @@ FB_ENTRY void *fb_calloc(size_t count, size_t size) {
 /* Past the aligned classes, a block lies inside one of a large class, as fb_xalloc_serve has it. */
 static FB_NOINLINE void *aligned_slowly(size_t size, size_t alignment) {
     size_t padded = fb_sum(size, alignment - FB_MAX_ALIGN_);
-    if (!FB_HOSTED || fb_get(fast_limit) == 0 || size <= LARGEST || padded > FB_LARGEST_HEADED) {
+    if (fb_get(fb_fast_limit) == 0 || size <= LARGEST || padded > FB_LARGEST_HEADED) {
         return serve(size, alignment, 0);
     }
     fb_link cell = fb_cache_take_held(&fb_this_thread.caches[fb_headed_class(padded)]);
@@ -295,7 +232,7 @@ FB_ENTRY void *fb_aligned_alloc(size_t alignment, size_t size) {
                                                          : fb_xalloc_refuse(EINVAL);
     }
     size_t last = (size - 1) | mask; /* of the size, once it is rounded */
-    if (!FB_HOSTED || FB_UNLIKELY(last >= fb_get(fast_limit))) {
+    if (FB_UNLIKELY(last >= fb_get(fb_fast_limit))) {
         return aligned_slowly(size, alignment);
     }
     size_t offset = cache_of_step[last / 16 + 1];
@@ -305,7 +242,7 @@ FB_ENTRY void *fb_aligned_alloc(size_t alignment, size_t size) {
         return serve(size, alignment, 0);
     }
     /* Where a pool's size is a multiple of a cache's, this is one instruction. */
-    char *pools = (char *)&fb_built_in_pools[FB_HOSTED * FB_HEADED_CLASSES];
+    char *pools = (char *)&fb_built_in_pools[FB_HEADED_CLASSES];
     const fb_pool *pool = (fb_pool *)(pools + (sizeof(fb_pool) % sizeof(fb_cache) == 0
                                                    ? offset * (sizeof(fb_pool) / sizeof(fb_cache))
                                                    : offset / sizeof(fb_cache) * sizeof(fb_pool)));
@@ -320,7 +257,7 @@ void *fb_aligned_realloc(void *block, size_t alignment, size_t size) {
 
 fb_status fb_reserve(size_t size, size_t count) {
     FB_SET_UP_CALL;
-    fb_xalloc *xalloc = default_xalloc();
+    fb_xalloc *xalloc = fb_default_xalloc();
     if (xalloc == NULL) {
         return FB_NO_MEMORY;
     }
@@ -336,9 +273,10 @@ fb_status fb_reserve(size_t size, size_t count) {
     if (cache != NULL) { /* its batch may be of pages that nobody has touched */
         fb_pool_leave(pool, cache, true);
     }
+    const fb_cutter of = fb_pool_cutter(pool);
     for (unsigned round = 0;
          fb_get(pool->capacity) == 0 &&
-         !(has_slabs ? fb_slab_reserve(&pool->depot, count) : fb_cut_reserve(pool, count));) {
+         !(has_slabs ? fb_slab_reserve(&pool->depot, count) : fb_cut_reserve(&of, count));) {
         if (!fb_trim_for(&xalloc->group, &round)) {
             return FB_NO_MEMORY;
         }

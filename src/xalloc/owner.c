@@ -2,7 +2,6 @@
 #include "depot/slab.h"
 #include "heap/parked.h"
 #include "pool/borrow.h"
-#include "pool/registry.h"
 #include "port/fault.h"
 #include "xalloc/built_in.h"
 
@@ -49,7 +48,7 @@ static bool holds(const fb_group *group, const void *address) {
             return true;
         }
     }
-    fb_heap *heap = fb_group_heap(group);
+    fb_heap *heap = fb_get(group->heap);
     const fb_region *region = fb_get(group->region);
     return (region != NULL && fb_region_owns(region, address)) ||
            (fb_is_built_in(fb_xalloc_of(group)) && fb_aligned_class_at(address) != NULL) ||
@@ -72,7 +71,7 @@ static void find_holder(fb_group *group, void *context) {
 
 bool fb_owns(const void *address) {
     holder_search state = {address, NULL, false};
-    fb_registry_visit(find_holder, &state);
+    fb_registry_visit(FB_REACH_ALL, find_holder, &state);
     return state.name != NULL;
 }
 
@@ -81,7 +80,7 @@ static void find_block(fb_group *group, void *context) {
     if (!fb_group_is_xalloc(group) || !holds(group, state->address)) {
         return;
     }
-    fb_heap *heap = fb_group_heap(group);
+    fb_heap *heap = fb_get(group->heap);
     const fb_region *region = fb_get(group->region);
     if (heap != NULL) { /* so that they count as free space */
         fb_parked_release(heap, SIZE_MAX);
@@ -90,10 +89,7 @@ static void find_block(fb_group *group, void *context) {
     state->was_block = heap != NULL && (uintptr_t)state->address % FB_MAX_ALIGN_ == 0 &&
                        fb_heap_place_of(heap, state->address) == FB_IN_FREE_SPACE;
     if (region != NULL && fb_region_owns(region, state->address)) {
-        size_t granule = fb_span_granule(&region->span, state->address);
-        state->was_block = fb_span_address(&region->span, granule) == state->address &&
-                           (fb_span_is(&region->span, granule, FB_DIRTY) ||
-                            fb_span_is(&region->span, granule, FB_START));
+        state->was_block = fb_region_had_run(region, state->address);
         return;
     }
     for (size_t i = 0; i < fb_get(group->count); i++) {
@@ -113,7 +109,7 @@ static void find_block(fb_group *group, void *context) {
 /* The header has said only that the block is not out. Naming the fault may take its time. */
 static FB_COLD void report(const void *block) {
     holder_search state = {block, NULL, false};
-    fb_registry_visit(find_block, &state);
+    fb_registry_visit(FB_REACH_ALL, find_block, &state);
     if (state.name != NULL && fb_has_header(block)) {
         uintptr_t word = fb_header_owner((const char *)block - FB_HEADER);
         state.was_block |= fb_could_be_owner(word - FB_FREED);
@@ -126,7 +122,7 @@ static FB_COLD void report(const void *block) {
 }
 
 FB_INLINE bool find_by_header(const void *block, fb_owner *owner) {
-    bool marked = FB_HOSTED && fb_map_is_marked(block);
+    bool marked = fb_map_is_marked(block);
     bool readable =
         !marked || fb_is_real_time() || fb_os_is_readable((const char *)block - FB_HEADER);
     if (readable && fb_may_have_header(block) && read_header(block, owner)) {
@@ -162,7 +158,7 @@ static FB_COLD bool find_under_tool(const void *block, fb_owner *owner) {
 bool fb_owner_find(const void *block, fb_owner *owner) {
     fb_pool *pool = fb_aligned_class_at(block);
     fb_link cell;
-    if (pool != NULL && fb_way_to_link(fb_way_to_links(pool, FB_BY_SLAB), block, &cell)) {
+    if (pool != NULL && fb_class_cell_apart(pool, block, &cell)) {
         *owner = (fb_owner){&fb_built_in, pool, (char *)block, cell, false, false};
         if (fb_cell_is_out(cell)) {
             return true;
@@ -172,4 +168,9 @@ bool fb_owner_find(const void *block, fb_owner *owner) {
     }
     return FB_INSTRUMENTED || FB_MAY_HAVE_TOOL ? find_under_tool(block, owner)
                                                : find_by_header(block, owner);
+}
+
+size_t fb_xalloc_span(const void *block) {
+    fb_owner owner;
+    return fb_owner_find(block, &owner) ? fb_round(fb_owner_size(&owner, block), 8) : 0;
 }

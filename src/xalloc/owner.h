@@ -2,7 +2,7 @@
 #ifndef FB_XALLOC_OWNER_H
 #define FB_XALLOC_OWNER_H
 
-#include "xalloc/xalloc.h"
+#include "xalloc/large.h"
 
 typedef struct fb_owner {
     fb_xalloc *xalloc;
@@ -14,6 +14,15 @@ typedef struct fb_owner {
 
 /* Checks the header before trusting it. False once the misuse handler has been told. */
 bool fb_owner_find(const void *block, fb_owner *owner);
+
+/* The bytes that a block holds, which is out and in place; and the same in a tool's whole cells of
+ * 8 bytes, for a block alone. */
+FB_INLINE size_t fb_owner_size(const fb_owner *owner, const char *block) {
+    size_t size = owner->pool != NULL ? fb_get(owner->pool->size) : fb_large_size(owner->outer);
+    return size - (size_t)(block - owner->outer);
+}
+
+size_t fb_xalloc_span(const void *block);
 
 /* Whether a header can be read before this pointer, as far as that can be known. */
 FB_INLINE bool fb_may_have_header(const void *block) {

@@ -1,39 +1,20 @@
 /* Allocation from any xalloc: its class, a larger one, or its heap. */
 #include "pool/trim.h"
-#include "port/fault.h"
 #include "xalloc/borrowed.h"
-#include "xalloc/built_in.h"
-#include "xalloc/large.h"
+#include "xalloc/default.h"
+#include "xalloc/owner.h"
 
 #include <errno.h>
 #include <string.h>
 
-void *fb_xalloc_refuse(int error) {
-    errno = error;
-    return NULL;
-}
-
-bool fb_xalloc_retries(fb_xalloc *xalloc, size_t size, bool grows, unsigned *round) {
-    if (*round < FB_NO_MORE_TRIMS && fb_trim_for(&xalloc->group, round)) {
-        return true;
-    }
-    *round = 0;
-    if (grows && fb_is_held_back(&xalloc->group)) {
-        fb_fault_not_real_time(fb_get(xalloc->group.name), size);
-    }
-    return (fb_get(xalloc->flags) & FB_NO_OOM_HANDLER) == 0 &&
-           fb_fault_exhausted(fb_get(xalloc->group.name), size);
-}
-
 /* Whether it is a built-in class whose blocks are slabs. */
 static bool is_large(const fb_pool *pool) {
-    return FB_HOSTED && pool != NULL && fb_get(pool->built_in) != 0 &&
-           fb_get(fb_get(pool->depot.growth)->large);
+    return pool != NULL && fb_get(pool->built_in) != 0 && fb_get(fb_get(pool->depot.growth)->large);
 }
 
 /* What is left when a size has no class, or its class has no block. */
-static FB_SLOW_PATH char *take_elsewhere(fb_xalloc *xalloc, fb_pool *pool, size_t size,
-                                         unsigned *how) {
+static FB_NOINLINE char *take_elsewhere(fb_xalloc *xalloc, fb_pool *pool, size_t size,
+                                        unsigned *how) {
     while (pool != NULL && ++pool < fb_get(xalloc->group.pools) + fb_get(xalloc->group.count)) {
         fb_link cell = fb_pool_take(pool);
         if (cell != 0) {
@@ -41,7 +22,7 @@ static FB_SLOW_PATH char *take_elsewhere(fb_xalloc *xalloc, fb_pool *pool, size_
         }
     }
     char *block = fb_large_take(xalloc, size, *how);
-    if (block != NULL && fb_group_heap(&xalloc->group) != NULL) {
+    if (block != NULL && fb_get(xalloc->group.heap) != NULL) {
         *how &= ~(unsigned)FB_ZEROED; /* it has seen to that, sparing the fresh pages */
     }
     return block;
@@ -64,8 +45,7 @@ static inline char *take_again(fb_xalloc *xalloc, fb_pool *pool, size_t size, si
     while (needed <= FB_LARGEST &&
            (!looks || (block = take_elsewhere(xalloc, from, needed, how)) == NULL) && reports) {
         round = trims ? round : FB_NO_MORE_TRIMS;
-        if (!fb_xalloc_retries(xalloc, size, FB_HOSTED && (looks || fb_get(pool->capacity) == 0),
-                               &round)) {
+        if (!fb_xalloc_retries(xalloc, size, looks || fb_get(pool->capacity) == 0, &round)) {
             break;
         }
         fb_link cell = pool != NULL ? fb_pool_take(pool) : 0;
@@ -110,7 +90,7 @@ typedef struct need {
 } need;
 
 FB_INLINE need need_of(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned how) {
-    bool watched = FB_HOSTED && (how & FB_WATCH) != 0;
+    bool watched = (how & FB_WATCH) != 0;
     size_t natural =
         watched && fb_is_built_in(xalloc) ? fb_malloc_alignment() : fb_get(xalloc->alignment);
     alignment = fb_max(alignment, natural);
@@ -128,16 +108,16 @@ FB_INLINE need need_of(fb_xalloc *xalloc, size_t size, size_t alignment, unsigne
 /* The user's block in `outer`, which is `of_class` if the class gave it at the first try. */
 FB_INLINE void *finish_block(fb_xalloc *xalloc, const need *needed, char *outer, bool of_class,
                              size_t size, unsigned how) {
-    size_t prefix = FB_HOSTED && (how & FB_WATCH) != 0 ? FB_WATCH_PREFIX : 0;
+    size_t prefix = (how & FB_WATCH) != 0 ? FB_WATCH_PREFIX : 0;
     char *block = fb_inner_block(outer, prefix, needed->alignment, true);
-    if (FB_HOSTED && !of_class && block != outer &&
+    if (!of_class && block != outer &&
         fb_header_owner(outer - FB_HEADER) == (uintptr_t)xalloc + FB_LARGE + FB_AROUND) {
         fb_large_note_inner(xalloc, outer, block);
     }
     if (prefix != 0) {
         fb_tool_show(block - FB_WATCH_PREFIX, FB_WATCH_PREFIX);
         memcpy(block - FB_WATCH_PREFIX, &needed->padded, sizeof needed->padded);
-        fb_get(fb_malloc_observer)(needed->padded, 1);
+        fb_profile_record(needed->padded, 1);
     }
     fb_tool_lend(block, size, fb_xalloc_span(block));
     if ((how & FB_ZEROED) != 0 && of_class && is_large(needed->pool)) {
@@ -165,7 +145,7 @@ static void *serve_from(fb_xalloc *xalloc, size_t size, size_t alignment, unsign
 /* Under a tool, only the bounded classes of an xalloc with a heap keep their blocks in place. */
 static FB_COLD void *serve_under_tool(fb_xalloc *xalloc, size_t size, size_t alignment,
                                       unsigned how) {
-    if (!FB_BORROWS || fb_group_heap(&xalloc->group) == NULL) {
+    if (!FB_BORROWS || fb_get(xalloc->group.heap) == NULL) {
         return serve_from(xalloc, size, alignment, how);
     }
     size_t padding = fb_excess(alignment, fb_get(xalloc->alignment)) +
@@ -195,23 +175,19 @@ static FB_COLD void *serve_watched(fb_xalloc *xalloc, size_t size, size_t alignm
     FB_SET_UP_CALL;
     FB_KEEP_FRAME();
     if (!fb_is_built_in(xalloc)) {
-        fb_rmw(or, &xalloc->flags, FB_WAS_WATCHED, relaxed);
+        fb_set(xalloc->group.serves_malloc, true);
         void *block = serve_any(xalloc, size, alignment, how | FB_OPTIONAL);
         if (block != NULL) {
             return block;
         }
-        if (fb_handle_state((void *)&fb_built_in_handle) == NULL) {
-            fb_built_in_open();
-        }
-        xalloc = &fb_built_in;
+        xalloc = fb_built_in_xalloc();
     }
     return serve_any(xalloc, size, alignment, how);
 }
 
 void *fb_xalloc_serve(fb_xalloc *xalloc, size_t size, size_t alignment, unsigned how) {
-    return FB_HOSTED && FB_UNLIKELY((how & FB_WATCH) != 0)
-               ? serve_watched(xalloc, size, alignment, how)
-               : serve_any(xalloc, size, alignment, how);
+    return FB_UNLIKELY((how & FB_WATCH) != 0) ? serve_watched(xalloc, size, alignment, how)
+                                              : serve_any(xalloc, size, alignment, how);
 }
 
 static FB_NOINLINE void *serve_handle(fb_xalloc *handle, size_t size, size_t alignment,
@@ -222,7 +198,7 @@ static FB_NOINLINE void *serve_handle(fb_xalloc *handle, size_t size, size_t ali
                           : fb_xalloc_refuse(ENOMEM);
 }
 
-FB_SLOW_PATH void *fb_xalloc_after_refusal(fb_xalloc *xalloc, size_t size, fb_pool *pool) {
+FB_NOINLINE void *fb_xalloc_after_refusal(fb_xalloc *xalloc, size_t size, fb_pool *pool) {
     FB_ONE_CALL;
     unsigned how = 0;
     char *block = take_again(xalloc, pool, size, size, &how);
@@ -230,8 +206,8 @@ FB_SLOW_PATH void *fb_xalloc_after_refusal(fb_xalloc *xalloc, size_t size, fb_po
                          : fb_xalloc_refuse(ENOMEM);
 }
 
-static FB_SLOW_PATH void *take_from_class(fb_xalloc *xalloc, size_t size, fb_pool *pool,
-                                          fb_cache *at_home) {
+static FB_NOINLINE void *take_from_class(fb_xalloc *xalloc, size_t size, fb_pool *pool,
+                                         fb_cache *at_home) {
     if (FB_MAY_HAVE_TOOL) {
         return serve_under_tool(xalloc, size, 0, 0);
     }

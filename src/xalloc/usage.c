@@ -1,7 +1,7 @@
 /* The calls on all of an xalloc's classes at once: its limit, its bytes, and a thread's magazines.
- * With no OS, usage_bare.c has them. */
-#include "pool/registry.h"
-#include "xalloc/built_in.h"
+ */
+#include "pool/stats.h"
+#include "xalloc/default.h"
 
 /* NULL for a static one that cannot be set up. */
 static fb_xalloc *state_of(const fb_xalloc *handle) {
@@ -10,7 +10,7 @@ static fb_xalloc *state_of(const fb_xalloc *handle) {
     if (handle != NULL) {
         return fb_xalloc_resolve(handle, &status);
     }
-    fb_report_start(); /* so that FBMT_LIMIT comes first */
+    fb_malloc_follow_survey(); /* so that FBMT_LIMIT comes first */
     return &fb_built_in;
 }
 
@@ -30,7 +30,7 @@ void fb_xalloc_usage(const fb_xalloc *xalloc, fb_usage *usage) {
         return;
     }
     const fb_group *group = &xalloc->group;
-    const fb_heap *heap = fb_group_heap(group);
+    const fb_heap *heap = fb_get(group->heap);
     const fb_region *region = fb_get(group->region);
     size_t in_use = fb_get(xalloc->large.bytes.charged);
     size_t peaks = fb_account_peak(&xalloc->large.bytes);
@@ -52,27 +52,6 @@ void fb_xalloc_usage(const fb_xalloc *xalloc, fb_usage *usage) {
     size_t peak = fb_account_peak(&group->account);
     in_use = fb_min(in_use, peak); /* a sum over moving counters can be too high */
     *usage = (fb_usage){fb_max(size, in_use), in_use, fb_clamp(peaks, in_use, peak)};
-}
-
-static void reset_group(fb_group *group, void *unused) {
-    if (fb_get(fb_registry_peak_watcher) != NULL) {
-        fb_get(fb_registry_peak_watcher)(group, unused);
-    }
-    for (size_t i = 0; i < fb_get(group->count); i++) {
-        if (fb_pool_is_open(fb_get(group->pools) + i)) {
-            fb_pool_reset_peak(fb_get(group->pools) + i);
-        }
-    }
-    if (fb_group_is_xalloc(group)) {
-        fb_xalloc *xalloc = fb_xalloc_of(group);
-        fb_set(group->account.peak, 0);
-        fb_set(xalloc->large.bytes.peak, 0);
-        fb_set(xalloc->large.peak, fb_get(xalloc->large.out));
-    }
-}
-
-void fb_reset_peaks(void) {
-    fb_registry_visit(reset_group, NULL);
 }
 
 /* A thread that is attached has room for the magazines of every built-in class. */

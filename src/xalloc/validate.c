@@ -44,13 +44,13 @@ static void add_sizes(fb_group *group, void *context) {
 
 size_t fb_library_validate(void) {
     fb_holdings shared = {0};
-    fb_registry_visit(add_group, &shared);
+    fb_registry_visit(FB_REACH_ALL, add_group, &shared);
     FB_ASSERT(fb_heap_validate(&fb_shared_heap, shared.owned_bytes) == shared.runs);
     fb_nodes_validate(&shared);
     for (uint32_t serial = 1; serial <= fb_thread_records.room; serial++) {
         account of = {fb_array_at(&fb_thread_records, sizeof(fb_record), serial), serial, 0};
         if (of.record->owner != 0) {
-            fb_registry_visit(add_sizes, &of);
+            fb_registry_visit(FB_REACH_ALL, add_sizes, &of);
             FB_ASSERT(of.spent <= of.record->tally.spent &&
                       of.record->tally.spent <= FB_THREAD_BYTES);
         }

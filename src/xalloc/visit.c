@@ -79,9 +79,7 @@ static bool show_cut(void *run, size_t size, void *context) {
 
 size_t fb_xalloc_visit(fb_xalloc *xalloc, fb_block_visitor *visit, void *context) {
     fb_visit state = {visit, context, 0, false};
-    xalloc = xalloc != NULL ? fb_handle_state(xalloc)
-             : FB_HOSTED    ? fb_handle_state((void *)&fb_built_in_handle)
-                            : NULL;
+    xalloc = fb_handle_state(xalloc != NULL ? (void *)xalloc : (void *)&fb_built_in_handle);
     if (xalloc == NULL) {
         return 0;
     }
@@ -97,7 +95,7 @@ size_t fb_xalloc_visit(fb_xalloc *xalloc, fb_block_visitor *visit, void *context
         fb_region_walk(fb_get(xalloc->group.region), false, show_cut,
                        &(region_visit){xalloc, &state});
     }
-    fb_heap *heap = fb_group_heap(&xalloc->group);
+    fb_heap *heap = fb_get(xalloc->group.heap);
     if (heap != NULL && FB_BORROWS) {
         fb_loans_visit(&xalloc->group, &state);
     } else if (heap != NULL && !state.stopped && fb_load(&xalloc->large.out, relaxed) != 0) {

@@ -11,7 +11,7 @@
 #include "port/atomic.h"
 
 #define FB_OWNER_STRETCH (64 * FB_KIB)
-#define FB_OWNER_STRETCHES (FB_HOSTED ? 512 : 1)
+#define FB_OWNER_STRETCHES 512
 #define FB_SEVERAL_STRETCHES UINTPTR_MAX
 
 /* By a stretch's number modulo the length: that number plus one, or 0 for none. Where several
@@ -24,8 +24,7 @@ void fb_vouch_for(const void *start, const void *end);
 
 FB_INLINE bool fb_could_be_owner(uintptr_t address) {
     uintptr_t stretch = address / FB_OWNER_STRETCH;
-    uintptr_t entry =
-        FB_HOSTED ? fb_get(fb_owner_stretches[stretch % FB_OWNER_STRETCHES]) : FB_SEVERAL_STRETCHES;
+    uintptr_t entry = fb_get(fb_owner_stretches[stretch % FB_OWNER_STRETCHES]);
     return FB_LIKELY(address % FB_LINE == 0) &&
            (FB_LIKELY(entry == stretch + 1) ||
             (entry == FB_SEVERAL_STRETCHES && address - 1 < fb_get(fb_highest_owner)));

@@ -1,12 +1,21 @@
 /*
  * An xalloc: a group of pools whose blocks have headers, in order of size, and a heap or a
- * region for what is larger.
+ * region for what is larger. Each file calls only those below it:
+ *
+ *   malloc.c       fb_malloc and its kin, with their fast paths
+ *   block.c        any free or resize
+ *   serve.c        any allocation: a class of pool/pool.h, or else
+ *   large.c        a run to itself; borrowed.c, a tool's block; or refusal.c
+ *   default.c      which xalloc fb_malloc uses: built_in.c, or one of create.c
+ *
+ * Beside them, owner.c finds what a pointer belongs to, by way of vouch.c; and visit.c, usage.c,
+ * classic.c and destroy.c each have a few public calls.
  *
  * The built-in one also has classes without headers, for aligned blocks: the address map names
  * those. Any other block's header names its owner (see depot/cell.h). The low bits give its kind:
  *
  *   class   [pool|block..........]
- *   cut     [pool+5|block........]                            from a region: see pool/cut.h
+ *   cut     [pool+5|block........]                            from a region: see depot/cut.h
  *   large   [fb_large][xalloc+1|block..........]              in a run of its own
  *   inner   [outer|.......[outer's cell+2|block...]]          aligned, inside one of those
  *   watched [outer|..[size][outer's cell+3|block...]]         the same, while a plan is recorded
@@ -17,8 +26,8 @@
 #ifndef FB_XALLOC_XALLOC_H
 #define FB_XALLOC_XALLOC_H
 
-#include "pool/cut.h"
-#include "xalloc/classes.h"
+#include "pool/pool.h"
+#include "survey/profile.h"
 #include "xalloc/vouch.h"
 
 #include <fbmt/xalloc.h>
@@ -26,34 +35,26 @@
 struct fb_xalloc {
     _Alignas(FB_LINE) _Atomic(fb_xalloc *) self; /* see fb_handle_state */
     _Atomic size_t alignment, flags;
-    /* In a small buffer some default classes are left out. Their sizes are still rounded, or a
-     * larger buffer could hold fewer blocks. */
-    _Atomic bool rounds;
+    _Atomic bool rounds; /* see fb_default_size */
     /* For each default class, the first of our classes that can hold any size in it. */
     _Atomic unsigned char first_class[FB_DEFAULT_CLASSES + 1];
     fb_group group;
-    struct {
-        _Atomic size_t out, peak;
-        _Atomic fb_count allocations, failures;
-        fb_account bytes; /* their share of the group's, with no limit */
-    } large;
+    fb_large_counts large;
 };
 
-/* Among its flags: it has served fb_malloc while a plan was recorded. */
-#define FB_WAS_WATCHED ((size_t)1 << 31)
+_Static_assert(offsetof(fb_xalloc, large) == offsetof(fb_xalloc, group) + sizeof(fb_group),
+               "fb_group_large finds the counts");
 
 /* For the usable bytes of a block that no class counts. The first is false if they would pass the
- * limit, and fb_xalloc_retries then knows that. With no OS see lean/usage.c. */
+ * limit, and fb_xalloc_retries then knows that. */
 FB_INLINE bool fb_xalloc_charge(fb_xalloc *xalloc, size_t bytes) {
-    return !FB_HOSTED || (fb_account_charge(&xalloc->group.account, bytes, 1) != 0 &&
-                          fb_account_charge(&xalloc->large.bytes, bytes, 1) != 0);
+    return fb_account_charge(&xalloc->group.account, bytes, 1) != 0 &&
+           fb_account_charge(&xalloc->large.bytes, bytes, 1) != 0;
 }
 
 FB_INLINE void fb_xalloc_credit(fb_xalloc *xalloc, size_t bytes) {
-    if (FB_HOSTED) {
-        fb_account_credit(&xalloc->large.bytes, bytes);
-        fb_account_credit(&xalloc->group.account, bytes);
-    }
+    fb_account_credit(&xalloc->large.bytes, bytes);
+    fb_account_credit(&xalloc->group.account, bytes);
 }
 
 FB_INLINE fb_xalloc *fb_xalloc_of(const fb_group *group) {
@@ -104,20 +105,6 @@ FB_INLINE char *fb_inner_block(char *outer, size_t prefix, size_t alignment, boo
     }
     return block;
 }
-
-/* Hears of each block that fb_malloc and its kin hand out (`change` 1) and that comes back (-1),
- * with the size that an xalloc would need for it. It may not allocate. */
-typedef void fb_observer(size_t size, int change);
-FB_INTERNAL _Atomic(fb_observer *) fb_malloc_observer;
-void fb_malloc_observe(fb_observer *observer);
-
-/* The same for the large blocks of a user's xalloc, with the largest request that would get such a
- * block. While it is set, a resize there moves its block as it would among bounded classes. */
-typedef void fb_large_observer(const fb_xalloc *xalloc, size_t size, int change);
-FB_INTERNAL _Atomic(fb_large_observer *) fb_xalloc_observer;
-
-/* That of the default xalloc. A watched block keeps it, even in the built-in one. */
-size_t fb_malloc_alignment(void);
 
 /* The xalloc behind a user's handle, which is set up if need be. NULL, and a status, for a static
  * descriptor that cannot be. */
@@ -180,9 +167,6 @@ bool fb_xalloc_retries(fb_xalloc *xalloc, size_t size, bool grows, unsigned *rou
 /* Sets errno, and gives NULL. */
 void *fb_xalloc_refuse(int error);
 
-/* If this is the default xalloc, the built-in one takes over. */
-void fb_malloc_forget(const fb_xalloc *handle);
-
 /* A growing class's block stays where it is, unless that would waste half of it. */
 FB_INLINE bool fb_realloc_stays(size_t size, size_t usable) {
     return usable - size <= (usable / 2 | 15);
@@ -192,8 +176,5 @@ FB_INLINE bool fb_realloc_stays(size_t size, size_t usable) {
 void fb_xalloc_free(void *block);
 void *fb_xalloc_realloc(void *block, size_t alignment, size_t size);
 size_t fb_xalloc_usable_size(const void *block);
-
-/* The usable size of a block that is out and in place, in a tool's whole cells of 8 bytes. */
-size_t fb_xalloc_span(const void *block);
 
 #endif

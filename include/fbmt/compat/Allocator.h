@@ -62,7 +62,9 @@ public:
 
     Allocator(fbmt::detail::for_class of, size_t size, fbmt::detail::object_count objects,
               void *memory, const char *name)
-        : Allocator(size, of.alignment, objects, memory, name, Ending::never) {}
+        : Allocator(size, of.alignment, objects, memory, name, Ending::never) {
+        fbmt::detail::end_with_plugin(pool_, &pool_);
+    }
 
 #if FB_HAS_OS_
     Allocator(size_t size) : Allocator(size, 0) {}
@@ -79,8 +81,9 @@ public:
     Allocator(const Allocator &) = delete;
     Allocator &operator=(const Allocator &) = delete;
 
-    // As in the original, the blocks of a growing allocator outlive it. Its pool then stays, with
-    // only the pages that they lie in.
+    // As in the original, the blocks of a growing allocator outlive it. Its pool then gives back
+    // its idle memory, and serves the next allocator of that size and name, which counts any
+    // later Deallocate of those blocks as its own.
     ~Allocator() {
         if (ending_ == Ending::never) {
             return;
@@ -91,8 +94,9 @@ public:
             return;
         }
 #if FB_HAS_OS_
-        if (ending_ == Ending::unless_in_use && stats().in_use != 0) {
-            fb_pool_trim_(pool_);
+        if (ending_ == Ending::unless_in_use &&
+            (inherited_.allocations != 0 || stats().in_use != 0)) {
+            fb_pool_bequeath_(pool_);
             return;
         }
 #endif
@@ -187,6 +191,14 @@ private:
         }
 #endif
         block_size_ = made.block_size;
+#if FB_HAS_OS_
+        if (ending == Ending::unless_in_use && made.capacity == 0 &&
+            (pool_ = fb_pool_inherit_(&made)) != nullptr) {
+            const fb_stats before = stats();
+            inherited_ = {before.allocations, before.frees};
+            return;
+        }
+#endif
         if (!on_heap()) {
             pool_ = fbmt::detail::open_classic_pool(this, made);
         }
@@ -236,6 +248,13 @@ private:
         fb_stats now{};
         if (pool_ != nullptr) {
             fb_pool_stats(pool_, &now);
+#if FB_HAS_OS_
+            const uint64_t left_out = inherited_.allocations - inherited_.frees;
+            now.in_use -= static_cast<size_t>(FB_MIN_(left_out, now.in_use));
+            now.peak -= static_cast<size_t>(FB_MIN_(left_out, now.peak));
+            now.allocations -= inherited_.allocations;
+            now.frees -= inherited_.frees;
+#endif
         } else if (on_heap()) {
             heap_->measure(now);
         }
@@ -251,6 +270,12 @@ private:
         mutable unsigned listed_ = 0;
         fbmt::detail::heap_blocks *heap_;
     };
+#if FB_HAS_OS_
+    // The calls of those who had its pool before. They may still name it, so it is never destroyed.
+    struct {
+        uint64_t allocations, frees;
+    } inherited_{};
+#endif
 };
 
 // Exactly Objects blocks for a T, inside this object: it asks the OS for nothing. Programs make one
@@ -318,7 +343,7 @@ public:                                                                         
 private:                                                                                           \
     static Allocator _allocator;
 
-// In one source file, defines that allocator. Its pool lasts to the end of the process, so static
+// In one source file, defines that allocator. Its pool lasts as long as the code, so static
 // destructors may use the class in any order. A semicolon may follow.
 #define IMPLEMENT_ALLOCATOR(type, objects, memory)                                                 \
     Allocator type::_allocator(::fbmt::detail::for_class{alignof(type)}, sizeof(type), objects,    \

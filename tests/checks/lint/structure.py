@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 from typing import Iterator
 
-RANKS = {"port": 0, "heap": 1, "region": 2, "depot": 2, "magazine": 3, "pool": 4, "lean": 3,
-         "xalloc": 5, "shm": 5, "report": 6, "preload": 7, "newlib": 7}
+RANKS = {"port": 0, "config": 1, "heap": 1, "region": 2, "survey": 2, "depot": 3, "magazine": 4,
+         "lean": 4, "pool": 5, "entry": 6, "xalloc": 6, "shm": 6, "report": 7, "preload": 8,
+         "newlib": 8}
 LONGEST_FILE = 500
 C_SUFFIXES = {".c", ".h", ".cpp", ".hpp"}
 CODE_SUFFIXES = C_SUFFIXES | {".py", ".sh", ".cmake"}

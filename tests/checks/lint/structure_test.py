@@ -1,9 +1,10 @@
-"""Shows that each rule in structure.py can fail."""
+"""Shows that each rule in structure.py and calls.py can fail."""
 
 import tempfile
 import unittest
 from pathlib import Path
 
+import calls
 import structure
 
 
@@ -41,6 +42,14 @@ class StructureTest(unittest.TestCase):
         self.assertEqual(faults_with("src/pool/a.c", "static int two(void);"), [])
         self.assertEqual(faults_with("src/pool/a.c", "FB_RESIDENT static int two = 2;"),
                          ["src/pool/a.c:1: first.c has two too"])
+
+    def test_calls_only_go_down(self) -> None:
+        self.assertEqual(list(calls.faults({"pool/a.c": {"pool/b.c", "heap/c.c"}})), [])
+        self.assertEqual(list(calls.faults({"heap/c.c": {"pool/a.c"}})),
+                         ["heap/c.c calls pool/a.c, which is not below it"])
+        ring = {"pool/a.c": {"pool/b.c"}, "pool/b.c": {"pool/a.c"}}
+        self.assertIn("call each other", *calls.faults(ring))
+        self.assertEqual(list(calls.faults({})), ["no object calls another"])
 
     def test_files_stay_short(self) -> None:
         self.assertEqual(faults_with("tests/a.c", "\n" * 500), [])

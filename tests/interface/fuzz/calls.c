@@ -5,7 +5,7 @@
 #include "support/threads.h"
 #include "support/usage.h"
 #include "system/nomemory/refuse.h"
-#include "xalloc/xalloc.h"
+#include "xalloc/default.h"
 
 #include <errno.h>
 
@@ -17,7 +17,8 @@ static bool observing;
 static size_t misuses;
 static fb_status last_misuse;
 
-static void observe(size_t size, int change) {
+/* NOLINTNEXTLINE(bugprone-reserved-identifier): the linker's name */
+void __wrap_fb_profile_record(size_t size, int change) {
     observed += (ptrdiff_t)size * change;
 }
 
@@ -436,7 +437,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     fb_set_misuse_handler(note_misuse, NULL);
     default_owner = owners;
     observing = one_in(&in, 8);
-    fb_malloc_observe(observing ? observe : NULL);
+    fb_set(fb_survey_wanted, observing ? FB_SURVEY_MALLOC : 0);
+    fb_malloc_follow_survey();
     while (in.next < in.end) {
         play(0, &in);
     }

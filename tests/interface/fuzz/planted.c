@@ -85,7 +85,7 @@ static void list_a_slab_that_is_not_there(void) {
 #define FAULTS(X)                                                                                  \
     X(check_index, *(uintptr_t *)((fb_span *)region)->bitmap ^= UINTPTR_MAX)                       \
     X(fb_heap_validate, fb_shared_heap.used++)                                                     \
-    X(fb_heap_validate, fb_group_heap(&own->group)->dirty++)                                       \
+    X(fb_heap_validate, fb_get(own->group.heap)->dirty++)                                          \
     X(fb_census_add_chain, fb_pool_own_cache(bounded)->tail++)                                     \
     X(fb_census_close, with_a_batch()->spare -= FB_HEADER * 4)                                     \
     X(fb_census_close, fb_cell_link((char *)fb_pool_take(bounded), 0))                             \

@@ -1,6 +1,6 @@
 /* A fuzz target: gives its input to each environment variable's parser, and compares the result
  * with a reading made with libc's own functions. */
-#include "report/settings.h"
+#include "survey/settings.h"
 #include "interface/fuzz/input.h"
 #include "support/check.h"
 

@@ -1,5 +1,5 @@
 /* The values of the environment variables. */
-#include "report/settings.h"
+#include "survey/settings.h"
 
 #include <criterion/criterion.h>
 #include <string.h>

@@ -11,18 +11,18 @@ __attribute__((constructor)) static void make_keys(void) {
     }
 }
 
-bool keys_are_unset(int count) {
-    bool unset = true;
+bool keys_hold(int count, const void *value) {
+    bool all = true;
     for (int i = 0; i < count; i++) {
-        unset &= pthread_getspecific(keys[i]) == NULL;
+        all &= pthread_getspecific(keys[i]) == value;
     }
-    return unset;
+    return all;
 }
 
-bool set_keys(int count) {
+bool set_keys(int count, const void *value) {
     bool set = true;
     for (int i = 0; i < count; i++) {
-        set &= pthread_setspecific(keys[i], keys) == 0;
+        set &= pthread_setspecific(keys[i], value) == 0;
     }
     return set;
 }

@@ -8,7 +8,7 @@ endif()
 
 # The model OS replaces the port, and nothing is reported.
 get_target_property(library fbmt_static SOURCES)
-list(FILTER library EXCLUDE REGEX "^report/|^shm/(calls|view)|^port/.*linux")
+list(FILTER library EXCLUDE REGEX "^report/|^survey/s|^shm/(calls|view)|^port/.*linux")
 list(TRANSFORM library PREPEND ${PROJECT_SOURCE_DIR}/src/)
 
 file(GLOB scenarios CONFIGURE_DEPENDS scenarios/*.c)

@@ -1,6 +1,5 @@
 /*
- * Random calls on a pool and on bounded classes, each held against what the headers promise. The
- * classes have two implementations, with FB_BOUNDED_ONLY and without, and both must pass it.
+ * Random calls on a pool and on bounded classes, each held against what the headers promise.
  */
 #include "board.h"
 #include "support/check.h"
@@ -88,7 +87,8 @@ static void allocate(struct held *one) {
 static void resize(struct held *one) {
     size_t size = 1 + below(sizes[below(CLASSES)]);
     size_t class = size > one->usable ? predict(size) : best_class(size);
-    bool stays = size <= one->usable && (class == one->class || out[class] == CAPACITY);
+    bool stays = size == one->usable ||
+                 (size < one->usable && (class == one->class || out[class] == CAPACITY));
     unsigned char *block = fb_realloc(one->block, size);
     CHECK(refusals == 0 && (block == one->block) == stays && (block == NULL) == (class == CLASSES));
     if (block != NULL) {

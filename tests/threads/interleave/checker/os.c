@@ -217,7 +217,22 @@ unsigned fb_os_epoch(void) {
     return 0;
 }
 
-void fb_report_start(void) {}
+/* There is no environment. */
+_Atomic unsigned fb_survey_wanted;
+_Atomic size_t fb_survey_limit;
+
+bool fb_survey_start(void) {
+    return true;
+}
+
+bool fb_env_repeat(bool (*chore)(void), unsigned milliseconds) {
+    (void)chore, (void)milliseconds;
+    abort();
+}
+
+bool fb_env_wake(void) {
+    abort();
+}
 
 /* The checker is the only tool. To it, a block's return is a free. */
 _Atomic unsigned fb_tools;

@@ -14,7 +14,8 @@
 #define OWN_fb_each_thread running_thread_state
 #define OWN_fb_each_caller running_caller
 #define OWN_fb_each_untouched running_untouched
-#define OWN_each_seal (&each_seal) /* no scenario runs two handlers at once */
+#define OWN_each_seal (&each_seal)     /* no scenario runs two handlers at once */
+#define OWN_each_number (&each_number) /* nor records a plan */
 extern struct fb_thread *running_thread_state;
 extern struct fb_caller *running_caller;
 extern char **running_untouched;

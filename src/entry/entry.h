@@ -1,10 +1,15 @@
 /*
- * Between a public pool's blocks and their cells. With no OS such a pool is bounded and has no
- * magazines, and `pool` below is its descriptor: see lean/pool.h. The first few definitions here
- * find each field in either place, so that the public calls need not know.
+ * The public calls on a pool, for every platform, and the way between its blocks and their cells.
+ *
+ *   calls.c, bulk.c      query.c, find.c      heir.c, for a classic pool's end
+ *        +---------------------+-----------------+
+ *                           create.c --> pool/pool.h, or with no OS lean/pool.h
+ *
+ * With no OS such a pool is bounded and has no magazines, and `pool` below is its descriptor. The
+ * first few definitions here find each field in either place, so that the calls need not know.
  */
-#ifndef FB_POOL_ENTRY_H
-#define FB_POOL_ENTRY_H
+#ifndef FB_ENTRY_ENTRY_H
+#define FB_ENTRY_ENTRY_H
 
 #include "depot/slab.h"
 #include "lean/pool.h"
@@ -26,7 +31,7 @@ FB_INLINE const char *fb_entry_name(const fb_pool *pool) {
 
 /* Whether it has no magazines, and so has entries and numbers in the place of cells and links. */
 FB_INLINE bool fb_entry_is_plain(const fb_pool *pool) {
-    return !fb_pool_has_caches(pool);
+    return !FB_HOSTED || !fb_pool_has_caches(pool);
 }
 
 FB_INLINE uintptr_t fb_entry_table(const fb_pool *pool) {
@@ -45,7 +50,10 @@ FB_INLINE fb_pool *fb_pool_if_open(const fb_pool *handle) {
     return FB_HOSTED || state == NULL ? state : (fb_pool *)handle;
 }
 
-/* The same, but NULL only if it cannot be. */
+/* The same, but a static one is set up if need be. NULL, and a status, if it cannot be. */
+fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status);
+
+/* fb_pool_resolve, for a caller with no use for the status. */
 FB_INLINE fb_pool *fb_public_pool(const fb_pool *handle) {
     fb_status ignored;
     fb_pool *pool = fb_pool_if_open(handle);

@@ -1,6 +1,6 @@
 /* The public calls on many blocks of a pool. They move runs of blocks through the loaded magazine,
  * and leave its refilling and emptying to the general paths. */
-#include "pool/entry.h"
+#include "entry/entry.h"
 
 /* Takes `count` blocks from the loaded magazine, which has them. */
 FB_INLINE void pop_many(const fb_pool *pool, fb_cache *cache, void **blocks, size_t count,
@@ -34,7 +34,7 @@ FB_INLINE void pop_run(const fb_pool *pool, fb_cache *cache, void **blocks, size
 }
 
 static FB_SLOW_PATH bool take_all(fb_pool *pool, void **blocks, size_t count) {
-    fb_cache *cache = FB_BORROWS ? NULL : fb_pool_cache(pool, FB_TO_TAKE);
+    fb_cache *cache = !FB_HOSTED || FB_BORROWS ? NULL : fb_pool_cache(pool, FB_TO_TAKE);
     fb_naming naming = fb_entry_naming(pool);
     for (size_t done = 0; done < count;) {
         size_t run = cache != NULL ? fb_min(count - done, fb_cache_loaded(cache)) : 0;
@@ -80,7 +80,8 @@ static FB_SLOW_PATH bool bulk_alloc_slowly(fb_pool *pool, void **blocks, size_t 
 FB_ENTRY bool fb_pool_alloc_bulk(fb_pool *pool, void **blocks, size_t count) {
     fb_pool *state = fb_pool_if_open(pool);
     fb_cache *cache;
-    if (state == NULL || !fb_pool_home(state, &cache) || count > fb_cache_loaded(cache)) {
+    if (!FB_HOSTED || state == NULL || !fb_pool_home(state, &cache) ||
+        count > fb_cache_loaded(cache)) {
         return bulk_alloc_slowly(pool, blocks, count);
     }
     pop_run(state, cache, blocks, count);
@@ -169,7 +170,7 @@ FB_ENTRY void fb_pool_free_bulk(fb_pool *pool, void *const *blocks, size_t count
     fb_pool *state = fb_pool_if_open(pool);
     fb_cache *cache;
     size_t marked = 0;
-    if (FB_LIKELY(state != NULL) && fb_pool_home(state, &cache)) {
+    if (FB_HOSTED && FB_LIKELY(state != NULL) && fb_pool_home(state, &cache)) {
         if (FB_UNLIKELY(count > fb_get(cache->room))) {
             bulk_free_unloading(state, blocks, count, cache);
             return;

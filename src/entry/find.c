@@ -1,6 +1,5 @@
 /* From a block to its pool, for the delete of a class whose pool exists in several copies. */
-#include "pool/entry.h"
-#include "pool/registry.h"
+#include "entry/entry.h"
 
 /*
  * One bit for each stretch of addresses that has had a bounded pool which served a new, so that
@@ -65,8 +64,8 @@ static void try_group(fb_group *group, void *context) {
 fb_pool *fb_pool_find_(const void *block) {
     pool_search state = {block, NULL, SIZE_MAX};
     if (!FB_HOSTED || (block != NULL && is_noted(block))) {
-        FB_HOSTED ? fb_registry_visit(try_group, &state)
-                  : fb_lean_walk(FB_LEAN_POOL, try_pool, &state);
+        FB_HOSTED ? fb_registry_visit(FB_REACH_ALL, try_group, &state)
+                  : fb_lean_walk(fb_lean_pools, try_pool, &state);
         return state.pool;
     }
     const fb_loan *loan = FB_BORROWS ? fb_loan_at(block) : NULL;

@@ -1,6 +1,6 @@
 /* The life cycle of a public pool. Its storage is [fb_pool][fb_group][metadata][name][blocks],
  * or with no OS as in lean/pool.h. */
-#include "pool/entry.h"
+#include "entry/entry.h"
 #include "pool/trim.h"
 
 typedef struct lone_pool {
@@ -48,13 +48,10 @@ static fb_pool *open_pool(const fb_spec *spec, const fb_storage *storage, char *
     fb_set(lone->group.count, 1);
     fb_set(lone->pool.self, &lone->pool);
     fb_pool_open(&lone->pool, spec, &lone->group, (char *)(lone + 1), blocks);
-    if (heap != NULL) {
-        fb_pool_open_growth(&lone->pool, spec, (char *)(lone + 1));
-    }
     return &lone->pool;
 }
 
-/* Of its page flags, only those in `applied` act. */
+/* Of its flags for pages and the handler, only those in `applied` act. */
 static fb_pool *resolve_pool(const fb_pool *handle, unsigned applied, fb_status *status) {
     fb_pool *pool = FB_HOSTED ? fb_pool_if_open(handle) : fb_public_pool(handle);
     *status = pool != NULL ? FB_OK : FB_BAD_CONFIG;
@@ -83,7 +80,7 @@ static fb_pool *resolve_pool(const fb_pool *handle, unsigned applied, fb_status 
 }
 
 fb_pool *fb_pool_resolve(const fb_pool *handle, fb_status *status) {
-    return resolve_pool(handle, FB_PAGE_FLAGS, status);
+    return resolve_pool(handle, FB_ALL_FLAGS, status);
 }
 
 static size_t metadata_size(const fb_pool_config *config, const fb_spec *spec) {
@@ -105,7 +102,10 @@ static fb_status check(const fb_pool_config *config, fb_spec *spec) {
     if (status != FB_OK) {
         return status;
     }
-    if (!fb_pool_config_agrees(config)) {
+    bool needs_capacity =
+        config->memory != NULL || config->blocks != NULL || (config->flags & FB_PAGE_FLAGS) != 0;
+    if ((needs_capacity && config->capacity == 0) ||
+        (config->blocks != NULL && config->threads != 0)) {
         return FB_BAD_CONFIG;
     }
     if ((uintptr_t)config->blocks % spec->alignment != 0) {

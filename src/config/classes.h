@@ -11,8 +11,8 @@
  *
  * The built-in xalloc has them all, in that order. Any other has the default ones or its own.
  */
-#ifndef FB_XALLOC_CLASSES_H
-#define FB_XALLOC_CLASSES_H
+#ifndef FB_CONFIG_CLASSES_H
+#define FB_CONFIG_CLASSES_H
 
 #include "port/bits.h"
 
@@ -42,6 +42,12 @@ FB_INLINE size_t fb_headed_size(size_t index) {
 /* Any size past the default classes gives FB_DEFAULT_CLASSES. */
 FB_INLINE size_t fb_default_class(size_t size) {
     return size <= FB_LARGEST_DEFAULT ? fb_headed_class(size) : FB_DEFAULT_CLASSES;
+}
+
+/* In a small buffer some default classes are left out. Their sizes are still rounded, or a larger
+ * buffer could hold fewer blocks. */
+FB_INLINE size_t fb_default_size(size_t size) {
+    return size <= FB_LARGEST_DEFAULT ? fb_headed_size(fb_headed_class(size)) : size;
 }
 
 /* For a multiple of the alignment, up to FB_LARGEST_ALIGNED. Its class's size is one too: each step

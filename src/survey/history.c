@@ -3,21 +3,21 @@
  * But a stretch of events touches few bins, and ranges that hold the same ones of those rise by
  * the same amount. So the rises are worked out among those few, and then applied once to all.
  */
-#include "report/history.h"
+#include "survey/history.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #define FEW 24
 
-typedef struct stretch {
+typedef struct episode {
     size_t count;
     uint16_t bins[FEW];
     /* Cut c lies before bins[c]. These are relative to the start of the stretch: the blocks below
      * each cut, and the most that there were between two cuts. */
     int16_t below[FEW + 1];
     int16_t rise[FEW + 1][FEW + 1];
-} stretch;
+} episode;
 
 static int64_t *peak_of(fb_history *history, size_t low, size_t high) {
     return &history->peaks[high * (high + 1) / 2 + low];
@@ -63,7 +63,7 @@ static void admit(fb_history *history, size_t bin) {
 }
 
 /* Finds where the stretch that starts with event `first` ends, and its bins. */
-static size_t gather(fb_history *history, size_t first, stretch *part) {
+static size_t gather(fb_history *history, size_t first, episode *part) {
     for (; first < history->pending; first++) {
         size_t bin = (size_t)abs(history->events[first]) - 1;
         if (contains(part->bins, part->count, bin)) {
@@ -80,7 +80,7 @@ static size_t gather(fb_history *history, size_t first, stretch *part) {
     return first;
 }
 
-static void play(stretch *part, int event) {
+static void play(episode *part, int event) {
     size_t at = rank(part->bins, part->count, (size_t)abs(event) - 1);
     for (size_t cut = at + 1; cut <= part->count; cut++) {
         part->below[cut] = (int16_t)(part->below[cut] + (event > 0 ? 1 : -1));
@@ -94,7 +94,7 @@ static void play(stretch *part, int event) {
     }
 }
 
-static void apply(fb_history *history, const stretch *part) {
+static void apply(fb_history *history, const episode *part) {
     const uint16_t *bins = history->bins;
     for (size_t high = 0, to = 0; high < history->used; high++) {
         to += to < part->count && part->bins[to] == bins[high];
@@ -115,7 +115,7 @@ static void apply(fb_history *history, const stretch *part) {
 
 static void apply_pending(fb_history *history) {
     for (size_t next = 0; next < history->pending;) {
-        stretch part = {0};
+        episode part = {0};
         for (size_t end = gather(history, next, &part); next < end; next++) {
             play(&part, history->events[next]);
         }

@@ -1,6 +1,6 @@
 /* The public calls that ask about a pool and its blocks, and change nothing. */
-#include "pool/entry.h"
-#include "pool/visit.h"
+#include "entry/entry.h"
+#include "pool/stats.h"
 
 size_t fb_pool_step_bound(const fb_pool *pool) {
     pool = FB_HOSTED ? fb_public_pool(pool) : NULL;
@@ -102,11 +102,8 @@ void fb_pool_stats(const fb_pool *pool, fb_stats *stats) {
         fb_pool_measure(state, stats);
         return;
     }
-    const fb_pool_config *config = fb_descriptor_config(pool);
-    *stats = (fb_stats){.name = config->name != NULL ? config->name : "",
-                        .block_size = config->block_size,
-                        .capacity = config->capacity};
+    *stats = fb_descriptor_row(pool);
     if (state != NULL) {
-        fb_lean_measure(&fb_lean_pool_of(state)->stack, stats);
+        fb_lean_measure(&fb_lean_pool_of(state)->stack, NULL, stats);
     }
 }

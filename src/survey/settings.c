@@ -1,5 +1,5 @@
 /* Without <ctype.h> and strtod, which follow the locale. */
-#include "report/settings.h"
+#include "survey/settings.h"
 #include "port/bits.h"
 #include "port/env.h"
 

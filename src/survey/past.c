@@ -3,11 +3,11 @@
  * than one. Rows are only ever pushed on their bucket's list. Two threads that race to make the
  * same one get one each, and the totals stay right.
  */
-#include "report/destroyed.h"
+#include "survey/past.h"
+#include "config/config.h"
 #include "heap/heap.h"
-#include "pool/registry.h"
+#include "port/caller.h"
 #include "port/tools.h"
-#include "xalloc/stats.h"
 
 #include <string.h>
 
@@ -23,11 +23,10 @@ static fb_past_row *newest_row(size_t bucket) {
     return row;
 }
 
-fb_past_row *fb_past_row_for(const fb_stats *stats) {
-    size_t length = 0, hash = stats->block_size / 8 + stats->capacity * 31;
-    for (; stats->name[length] != '\0'; length++) {
-        hash = hash * 31 + (unsigned char)stats->name[length];
-    }
+/* Finds or makes the row of that name, block size and capacity. */
+static fb_past_row *row_for(const fb_stats *stats) {
+    size_t length = strlen(stats->name);
+    size_t hash = fb_name_hash(stats->name, stats->block_size / 8 + stats->capacity * 31);
     fb_past_row *row = newest_row(hash % ROW_BUCKETS);
     for (; row != NULL; row = row->next) {
         if (row->block_size == stats->block_size && row->capacity == stats->capacity &&
@@ -49,10 +48,9 @@ fb_past_row *fb_past_row_for(const fb_stats *stats) {
     return row;
 }
 
-static void remember_row(const fb_stats *stats, void *unused) {
-    (void)unused;
+void fb_past_add(const fb_stats *stats) {
     if (stats->allocations != 0 || stats->failures != 0) {
-        fb_past_row *row = fb_past_row_for(stats);
+        fb_past_row *row = row_for(stats);
         fb_raise(&row->created, stats->created);
         fb_raise(&row->peak, stats->peak);
         fb_rmw(add, &row->in_use, stats->in_use, relaxed);
@@ -63,18 +61,21 @@ static void remember_row(const fb_stats *stats, void *unused) {
     }
 }
 
-/* A shared pool outlives its view, and its blocks are other processes' too. */
-static void remember_group(fb_group *group, void *unused) {
-    if (fb_get(group->source) != FB_FROM_OUTSIDE) {
-        fb_group_rows(group, remember_row, unused);
-        if (fb_get(fb_registry_peak_watcher) != NULL) {
-            fb_get(fb_registry_peak_watcher)(group, unused);
-        }
-    }
+void fb_past_note_peak(fb_stats stats, size_t kind) {
+    stats.capacity = kind;
+    fb_past_row *row = row_for(&stats);
+    fb_raise(&row->peak, stats.allocations < stats.peak ? (size_t)stats.allocations : stats.peak);
+    fb_rmw(or, &row->failures, stats.failures != 0, relaxed);
 }
 
-void fb_destroyed_watch(void) {
-    fb_set(fb_registry_farewell, remember_group);
+/* The count takes in others of that name, and what those had out as they were destroyed. */
+void fb_past_note_large(const char *name, size_t size, int change, size_t out) {
+    fb_past_row *row =
+        row_for(&(fb_stats){.name = name, .block_size = size, .capacity = FB_PAST_LARGE});
+    size_t now = fb_rmw(add, &row->created, (size_t)change, relaxed) + 1;
+    if (change > 0) {
+        fb_raise(&row->peak, fb_clamp(now, 1, out));
+    }
 }
 
 void fb_past_rows_visit(void (*visit)(const fb_past_row *row, void *context), void *context) {
@@ -84,25 +85,4 @@ void fb_past_rows_visit(void (*visit)(const fb_past_row *row, void *context), vo
         }
     }
     visit(&other_pools, context);
-}
-
-static void list_row(const fb_past_row *row, void *context) {
-    fb_table *table = context;
-    fb_stats stats = {.name = row->name,
-                      .block_size = row->block_size,
-                      .capacity = row->capacity,
-                      .created = fb_get(row->created),
-                      .in_use = fb_get(row->in_use),
-                      .peak = fb_get(row->peak),
-                      .allocations = fb_get(row->allocations),
-                      .frees = fb_get(row->frees),
-                      .failures = fb_get(row->failures)};
-    table->destroyed = fb_get(row->pools);
-    if (table->destroyed != 0) {
-        fb_table_add(&stats, table);
-    }
-}
-
-void fb_destroyed_list(fb_table *table) {
-    fb_past_rows_visit(list_row, table);
 }

@@ -1,10 +1,11 @@
 /* What a run asks of fb_malloc: which sizes, and how many were live at once. */
-#ifndef FB_REPORT_PROFILE_H
-#define FB_REPORT_PROFILE_H
+#ifndef FB_SURVEY_PROFILE_H
+#define FB_SURVEY_PROFILE_H
 
-#include "report/history.h"
+#include "survey/history.h"
 
-/* The observer of fb_malloc. It needs no set-up, and never waits. */
+/* For each block that fb_malloc and its kin hand out (`change` 1) and that comes back (-1), with
+ * the size that an xalloc would need for it. It needs no set-up, and never waits. */
 void fb_profile_record(size_t size, int change);
 
 #define FB_PROFILE_HISTORIES 16

@@ -7,15 +7,15 @@
  * Neither counts on one thread's sizes having missed another thread's other sizes, which the next
  * run's schedule might not repeat.
  */
-#include "report/profile.h"
+#include "survey/profile.h"
 #include "port/atomic.h"
 #include "port/os.h"
 #include "port/tools.h"
 
-typedef struct tally {
+typedef struct bin_counts {
     _Atomic size_t live, peak, largest;
     _Atomic uint64_t requests, bytes;
-} tally;
+} bin_counts;
 
 /* `busy` guards the history against a signal handler and against the exit hook. Whoever finds it
  * set does without. Its acquire and release hand the history over. */
@@ -24,9 +24,9 @@ typedef struct lane {
     fb_history *history;
 } lane;
 
-static tally tallies[FB_BINS];
+static bin_counts tallies[FB_BINS];
 static lane lanes[FB_PROFILE_HISTORIES];
-static _Atomic size_t threads;
+static _Atomic size_t threads_seen;
 static _Atomic bool oversized, closed;
 static _Atomic bool incomplete;            /* an event is missing from the histories */
 static FB_THREAD_LOCAL size_t each_number; /* from 1 */
@@ -63,10 +63,10 @@ void fb_profile_record(size_t size, int change) {
         return;
     }
     if (thread_number == 0) {
-        thread_number = fb_rmw(add, &threads, 1, relaxed) + 1;
+        thread_number = fb_rmw(add, &threads_seen, 1, relaxed) + 1;
     }
     size_t bin = fb_bin_of(size);
-    tally *counts = &tallies[bin];
+    bin_counts *counts = &tallies[bin];
     if (change > 0) {
         fb_raise(&counts->largest, fb_max(size, 1));
         fb_rmw(add, &counts->requests, 1, relaxed);
@@ -83,11 +83,11 @@ void fb_profile_record(size_t size, int change) {
 void fb_profile_close(fb_profile *profile) {
     fb_set(closed, true);
     bool complete = !fb_get(incomplete);
-    profile->threads = fb_get(threads);
+    profile->threads = fb_get(threads_seen);
     profile->oversized = fb_get(oversized);
     profile->requests = profile->count = profile->history_count = 0;
     for (size_t bin = 0; bin < FB_BINS; bin++) {
-        tally *counts = &tallies[bin];
+        bin_counts *counts = &tallies[bin];
         fb_demand demand = {bin, fb_get(counts->largest), fb_get(counts->peak),
                             fb_get(counts->requests), fb_get(counts->bytes)};
         if (demand.peak != 0 && demand.largest != 0) {

@@ -4,8 +4,8 @@
  *
  * Sizes are told apart by bin: by the 16-byte step up to 1 KiB, then 32 bins for each doubling.
  */
-#ifndef FB_REPORT_HISTORY_H
-#define FB_REPORT_HISTORY_H
+#ifndef FB_SURVEY_HISTORY_H
+#define FB_SURVEY_HISTORY_H
 
 #include "port/bits.h"
 

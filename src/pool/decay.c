@@ -4,16 +4,17 @@
  * not when memory falls idle: a free makes no system call, and libc frees under a lock that
  * pthread_create needs.
  */
-#include "report/decay.h"
+#include "pool/decay.h"
 #include "heap/idle.h"
 #include "magazine/thread.h"
 #include "pool/registry.h"
 #include "port/env.h"
 
-#include <errno.h>
 #include <fbmt/malloc.h>
 
 #define SMALL_HEAP (8 * FB_MIB) /* the shared one. Of the others there may be any number. */
+
+FB_RESIDENT _Atomic bool fb_decay_is_arranged;
 
 /* A direct mapping goes back when it is freed, and needs no decay. */
 static bool is_worth_a_decay(const fb_heap *heap) {
@@ -22,7 +23,7 @@ static bool is_worth_a_decay(const fb_heap *heap) {
 }
 
 static void find_worthy_heap(fb_group *group, void *found) {
-    const fb_heap *heap = fb_group_heap(group);
+    const fb_heap *heap = fb_get(group->heap);
     if (heap != NULL && is_worth_a_decay(heap)) {
         *(bool *)found = true;
     }
@@ -30,7 +31,7 @@ static void find_worthy_heap(fb_group *group, void *found) {
 
 static bool has_worthy_heap(void) {
     bool found = is_worth_a_decay(&fb_shared_heap);
-    fb_registry_visit_in(FB_REACH_MAPPED, find_worthy_heap, &found);
+    fb_registry_visit(FB_REACH_MAPPED, find_worthy_heap, &found);
     return found;
 }
 
@@ -50,17 +51,16 @@ static void complain_of_thread(void) {
 }
 
 static void wake_thread(void) {
-    int saved = errno;
+    FB_KEEP_ERRNO;
     if (!fb_env_wake()) {
         complain_of_thread();
     }
-    errno = saved;
 }
 
 /* A thread that is gone could not stop the library's at its exit. One that is aside counts as gone,
  * so what libc allocates for the new thread leads no further. */
-static void watch_heap(const fb_heap *heap) {
-    if (!fb_this_thread.gone && is_worth_a_decay(heap)) {
+void fb_decay_wake_for(const fb_heap *heap) {
+    if (!fb_this_thread.gone && !fb_is_real_time() && is_worth_a_decay(heap)) {
         fb_thread_aside(wake_thread);
     }
 }
@@ -70,8 +70,8 @@ void fb_decay_arrange(unsigned milliseconds) {
         complain_of_thread();
         return;
     }
-    fb_store(&fb_idle_watcher, watch_heap, release); /* pairs with fb_idle_note_take */
-    if (has_worthy_heap()) {                         /* earlier constructors have been at work */
+    fb_store(&fb_decay_is_arranged, true, release);
+    if (has_worthy_heap()) { /* earlier constructors have been at work */
         wake_thread();
     }
 }

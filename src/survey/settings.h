@@ -1,6 +1,6 @@
 /* The environment variables, and what their values mean. Nothing here changes the process. */
-#ifndef FB_REPORT_SETTINGS_H
-#define FB_REPORT_SETTINGS_H
+#ifndef FB_SURVEY_SETTINGS_H
+#define FB_SURVEY_SETTINGS_H
 
 #include "port/platform.h"
 

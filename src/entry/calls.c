@@ -1,9 +1,9 @@
 /*
  * The public calls on one block of a pool. The fast paths use the thread's loaded magazine: a
- * bounded pool's are in fbmt/inline.h. When that cannot serve, pool.c leads down through magazine/
- * to the depot. A pool without magazines goes straight to depot/plain.h.
+ * bounded pool's are in fbmt/inline.h. When that cannot serve, pool/pool.c leads down through
+ * magazine/ to the depot. A pool without magazines goes straight to depot/plain.h.
  */
-#include "pool/entry.h"
+#include "entry/entry.h"
 
 #include <string.h>
 
@@ -214,5 +214,5 @@ FB_ENTRY bool fb_pool_delete_(fb_pool *pool, void *block) {
 FB_NOINLINE bool fb_pool_attach(fb_pool *pool) {
     FB_SET_UP_CALL;
     pool = fb_public_pool(pool);
-    return pool != NULL && fb_pool_cache(pool, FB_ON_REQUEST) != NULL;
+    return FB_HOSTED && pool != NULL && fb_pool_cache(pool, FB_ON_REQUEST) != NULL;
 }
