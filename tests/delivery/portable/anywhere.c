@@ -394,6 +394,10 @@ void peaks_start_again(void) {
     CHECK(cycle(events, 24, 1) == fb_pool_block_count(events) && bytes_to_be_had(capped, 32) != 0);
     CHECK(fb_thread_realtime(FB_REALTIME_OFF) == FB_REALTIME_REPORT);
     fb_reset_peaks();
+    for (size_t i = 0; i < 100; i++) {
+        fb_pool_free(events, fb_pool_alloc(events));
+        fb_free(fb_xalloc_malloc(capped, 1));
+    }
     void *first = fb_pool_alloc(events), *second = fb_pool_alloc(events);
     void *block = fb_xalloc_malloc(capped, 1);
     fb_pool_free(events, first);
@@ -401,6 +405,8 @@ void peaks_start_again(void) {
     fb_xalloc_usage(capped, &usage);
     CHECK(stats.peak == 2 && stats.in_use == 1 && usage.peak == 32);
     fb_reset_peaks();
+    fb_pool_stats(events, &stats);
+    CHECK(stats.peak == 1);
     fb_pool_free(events, second);
     fb_free(block);
     CHECK(cycle(events, 24, 1) == 10 && bytes_to_be_had(capped, 32) == 40 * 32);

@@ -2,9 +2,15 @@
 #ifndef TESTS_PORTABLE_SCENARIOS_H
 #define TESTS_PORTABLE_SCENARIOS_H
 
-/* In anywhere.c: these need no operating system, and nothing of libc but <string.h>. */
+/* In anywhere.c and extra_bytes.c: these need no operating system, and nothing of libc but
+ * <string.h>. */
 #define SCENARIOS_ANYWHERE(X) SCENARIOS_BOUNDED(X) SCENARIOS_GROWING(X)
 #define SCENARIOS_GROWING(X)                                                                       \
+    X(the_only_block_grows_and_shrinks_in_place)                                                   \
+    X(a_handler_can_make_room_behind_a_block)                                                      \
+    X(a_reserve_outlasts_a_shortage)                                                               \
+    X(blocks_of_a_buffers_last_xalloc_are_foreign)                                                 \
+    X(random_calls_share_the_extra_bytes)                                                          \
     X(classes_share_their_extra_bytes)                                                             \
     X(misuse_of_extra_bytes_is_named) X(vast_sizes_fail) X(a_limit_holds_in_a_buffer)
 #define SCENARIOS_BOUNDED(X)                                                                       \
@@ -36,7 +42,5 @@
 #define DECLARE_SCENARIO(name) void name(void);
 SCENARIOS_ANYWHERE(DECLARE_SCENARIO)
 SCENARIOS_HOSTED(DECLARE_SCENARIO)
-
-#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 
 #endif

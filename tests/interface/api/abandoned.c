@@ -44,8 +44,9 @@ static void abandon_xalloc(size_t capacity, unsigned threads) {
 /* The thread had magazines in the pools that the abandoned ones replace in the registry. */
 static void abandon_and_exit(size_t index, void *unused) {
     (void)index, (void)unused;
-    fb_pool *earlier[2];
-    for (size_t i = 0; i < COUNT_OF(earlier); i++) {
+    enum { EARLIER = 2 };
+    fb_pool *earlier[EARLIER];
+    for (size_t i = 0; i < EARLIER; i++) {
         earlier[i] = make_pool((fb_pool_config){.block_size = SIZE, .capacity = 1, .threads = 1});
         CHECK(fb_pool_attach(earlier[i]));
     }

@@ -155,6 +155,28 @@ static void peaks_start_again(kind which) {
 }
 TEST_KINDS(POOLS_AND_XALLOCS, usage, peaks_start_again);
 
+static void churn_and_exit(size_t index, void *unused) {
+    (void)index, (void)unused;
+    for (size_t i = 0; i < 500; i++) {
+        CHECK(blocks_to_be_had(&from, 104, 20) == 20);
+    }
+}
+
+static void a_peak_stays_low_as_blocks_come_and_go(kind which) {
+    from = subject_make(which, 104, 20000);
+    cr_assert_eq(blocks_to_be_had(&from, 104, 20000), 20000);
+    fb_reset_peaks();
+    crew_run(1, churn_and_exit, NULL);
+    fb_stats stats = stats_named("subject");
+    bool has_magazines = stats.cached != 0;
+    cr_assert(stats.peak >= 20 && stats.peak <= 20 + (has_magazines ? 4 * 256 : 0));
+    cr_assert_eq(blocks_to_be_had(&from, 104, 5000), 5000);
+    cr_assert_geq(stats_named("subject").peak, 5000);
+    fb_reset_peaks();
+    cr_assert_eq(subject_destroy(&from), 0);
+}
+TEST_KINDS(BOUNDED, usage, a_peak_stays_low_as_blocks_come_and_go);
+
 static void keep_one(size_t index, void *unused) {
     (void)unused;
     CHECK(fb_xalloc_attach(from.xalloc));

@@ -12,6 +12,14 @@ foreach(linkage IN ITEMS fbmt static)
                     LIBRARIES fbmt::${linkage} fbmt::classic)
 endforeach()
 
+# Hidden, or GCC's unique symbols would keep it loaded.
+add_library(compat_plugin MODULE plugin.cpp)
+target_link_libraries(compat_plugin PRIVATE fbmt::fbmt fbmt::classic)
+set_target_properties(compat_plugin PROPERTIES CXX_VISIBILITY_PRESET hidden)
+fbmt_test_program(compat_reload SOURCES reload.cpp LIBRARIES fbmt::fbmt ${CMAKE_DL_LIBS}
+                  ARGS $<TARGET_FILE:compat_plugin>)
+add_dependencies(compat_reload compat_plugin)
+
 # With only the compiler's own headers, firmware.c must build and need nothing but libfbmt.
 if(NOT FBMT_SANITIZER)
   execute_process(COMMAND ${CMAKE_C_COMPILER} -print-file-name=include

@@ -167,6 +167,35 @@ Test(allocator_class, a_destroyed_allocator_keeps_only_what_its_blocks_need) {
     cr_assert(all_bytes_are(blocks[0], 100, 'b'));
 }
 
+Test(allocator_class, those_that_leave_a_block_out_lose_nothing_else) {
+    std::set<void *> left;
+    for (size_t i = 0; i < 10000; i++) {
+        Allocator allocator(100, 0, nullptr, "lossy");
+        cr_assert(allocator.GetBlocksInUse() == 0 && allocator.GetAllocations() == 0);
+        void *passing = allocator.Allocate(100);
+        if (i % 10 != 1) {
+            left.insert(std::memset(allocator.Allocate(100), 'b', 100));
+        }
+        allocator.Deallocate(passing);
+        cr_assert(allocator.GetBlocksInUse() == (i % 10 != 1) && allocator.GetDeallocations() == 1);
+        cr_assert_eq(allocator.GetBlockCount(), allocator.GetAllocations());
+    }
+    for (void *block : left) {
+        cr_assert(all_bytes_are(block, 100, 'b'));
+    }
+    const Allocator heir(100, 0, nullptr, "lossy"), second(100, 0, nullptr, "lossy");
+    const fb_stats row = fbmt::detail::pool_stats(heir.GetPool());
+    cr_assert(left.size() == 9000 && row.in_use == 9000 && row.created < 2 * row.in_use);
+    cr_assert(fb_pool_owns(heir.GetPool(), *left.begin()) && heir.GetPool() != second.GetPool());
+}
+
+Test(allocator_class, only_one_of_the_same_name_and_size_inherits_a_pool) {
+    void *block = Allocator(100, 0, nullptr, "lossy").Allocate(100);
+    cr_assert_not(fb_pool_owns(Allocator(100, 0, nullptr, "other").GetPool(), block));
+    cr_assert_not(fb_pool_owns(Allocator(104, 0, nullptr, "lossy").GetPool(), block));
+    cr_assert_not(fb_pool_owns(Allocator(100, 5, nullptr, "lossy").GetPool(), block));
+}
+
 Test(allocator_class, impossible_sizes_throw) {
     cr_assert_throw(Allocator(SIZE_MAX), std::invalid_argument);
     cr_assert_throw(Allocator(64, SIZE_MAX / 64 + 2), std::invalid_argument);

@@ -133,3 +133,28 @@ Test(cycles, a_reserve_comes_first_after_a_peak_and_a_trim) {
 Test(cycles, a_reserve_comes_before_slabs_that_were_trimmed) {
     take_from_a_reserve_after_a_peak(false, 500);
 }
+
+/* The large blocks leave holes that are long enough for a slab, but that are not aligned for one.
+ */
+Test(cycles, the_places_of_slabs_are_found_among_other_holes) {
+    static void *large[200], *small[6400];
+    for (size_t i = 0; i < COUNT_OF(large); i++) {
+        large[i] = fb_malloc(300 * KIB);
+    }
+    for (size_t i = 0; i < COUNT_OF(large); i += 2) {
+        fb_free(large[i]);
+    }
+    for (size_t round = 0; round < 3; round++) {
+        uint64_t before = fb_thread_slow_calls();
+        for (size_t i = 0; i < COUNT_OF(small); i++) {
+            small[i] = small[i] != NULL ? small[i] : fb_malloc(8000);
+        }
+        cr_assert(round == 0 || fb_thread_slow_calls() == before, "round %zu", round);
+        for (size_t i = 0; i < COUNT_OF(small); i++) {
+            if ((uintptr_t)small[i] / (256 * KIB) % 2 != 0) {
+                fb_free(small[i]);
+                small[i] = NULL;
+            }
+        }
+    }
+}

@@ -65,6 +65,8 @@ if(NOT FBMT_SANITIZER)
   fbmt_test_program(namespaces SOURCES namespaces.c LIBRARIES fbmt::preload ${CMAKE_DL_LIBS}
                     ARGS $<TARGET_FILE:key_user>)
   add_dependencies(namespaces key_user)
+  fbmt_test_program(two_copies SOURCES two_copies.c LIBRARIES fbmt::fbmt ${CMAKE_DL_LIBS}
+                    ARGS $<TARGET_FILE:fbmt>)
 endif()
 
 # An exit must be told from an unload also where the plugin came before main.

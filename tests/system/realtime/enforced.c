@@ -46,6 +46,26 @@ Test(enforced, a_reserve_is_served_and_no_new_or_purged_page) {
     }
 }
 
+static void begin_a_slab_and_refuse(void) {
+    CHECK(fb_malloc(size = 1000) != NULL);
+    refuse();
+}
+
+Test(enforced, the_rest_of_a_slab_that_the_thread_has_begun_is_served) {
+    verdict seen = judge(begin_a_slab_and_refuse, take_all);
+    cr_assert(count > 200 && seen.system_calls == 0 && seen.page_faults <= 2);
+}
+
+static void measure_block(void) {
+    CHECK(fb_usable_size(block) >= 40 * MIB);
+}
+
+Test(enforced, a_refused_resize_leaves_the_kernel_no_question_about_its_block) {
+    block = fb_malloc(40 * MIB);
+    fb_xalloc_set_limit(NULL, 48 * MIB);
+    cr_assert(fb_realloc(block, 60 * MIB) == NULL && judge(NULL, measure_block).system_calls == 0);
+}
+
 static void free_block(void) {
     fb_free(block);
     CHECK(fb_thread_slow_calls() == 0);
@@ -100,6 +120,19 @@ Test(enforced, report_names_only_what_the_mode_refused) {
     fb_xalloc_set_limit(NULL, 1);
     cr_assert(fb_malloc(5000) == NULL && fb_malloc(5 * MIB) == NULL && heard == 4);
     cr_assert_eq(fb_thread_realtime(FB_REALTIME_OFF), FB_REALTIME_REPORT);
+}
+
+FB_POOL_DEFINE_FULL(FB_STATIC, unhandled, 64, 10, 0, 0, FB_PREFAULT | FB_NO_OOM_HANDLER, FB_IN_BSS);
+
+static bool must_not_run(const char *name, size_t wanted, void *unused) {
+    (void)name, (void)wanted, (void)unused;
+    abort();
+}
+
+Test(enforced, a_refused_first_use_runs_no_handler_that_the_pool_has_declined) {
+    fb_set_oom_handler(must_not_run, NULL);
+    fb_thread_realtime(FB_REALTIME_REFUSE);
+    cr_assert_null(fb_pool_alloc(unhandled));
 }
 
 Test(enforced, by_default_a_report_aborts, .signal = SIGABRT, .init = cr_redirect_stderr) {

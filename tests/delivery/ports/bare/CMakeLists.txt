@@ -24,8 +24,9 @@ if(FBMT_BOUNDED_ONLY)
   add_compile_definitions(FB_BOUNDED_ONLY)
 endif()
 
-program(scenarios "fbmt::static;fbmt::classic" runner.c ${root}/tests/interface/compat/firmware.c
-        ${root}/tests/delivery/portable/anywhere.c ${root}/tests/support/stamp.c)
+set(parts runner.c ${root}/tests/interface/compat/firmware.c ${root}/tests/support/stamp.c
+          ${root}/tests/delivery/portable/anywhere.c ${root}/tests/delivery/portable/extra_bytes.c)
+program(scenarios "fbmt::static;fbmt::classic" ${parts})
 program(interrupts fbmt::static interrupts.c)
 program(model fbmt::static model.c)
 program(listing fbmt::static listing.c)
@@ -35,9 +36,7 @@ if(CMAKE_BUILD_TYPE STREQUAL MinSizeRel)
   foreach(level IN ITEMS O0 Os)
     single_object(${level})
     target_compile_options(single_${level} PRIVATE -ffunction-sections -fdata-sections)
-    program(scenarios_single_${level} "single_${level};fbmt::classic" runner.c
-            ${root}/tests/interface/compat/firmware.c ${root}/tests/delivery/portable/anywhere.c
-            ${root}/tests/support/stamp.c)
+    program(scenarios_single_${level} "single_${level};fbmt::classic" ${parts})
   endforeach()
 endif()
 
@@ -86,7 +85,7 @@ set(whole_library -Wl,--whole-archive fbmt::static -Wl,--no-whole-archive,--no-g
 program(everything "${whole_library}" footprint.c)
 
 # The bounded stack again, without its defence, ahead of the library's own.
-program(untagged fbmt::static interrupts.c ${root}/src/pool/calls.c)
+program(untagged fbmt::static interrupts.c ${root}/src/entry/calls.c)
 target_include_directories(untagged BEFORE PRIVATE untagged ${root}/src)
 set_tests_properties(untagged PROPERTIES PASS_REGULAR_EXPRESSION "check failed|unexpected exception")
 

@@ -51,6 +51,25 @@ static void growth_is_refused(void) {
     CHECK(fb_xalloc_create(&config, &xalloc) == FB_OK && fb_xalloc_malloc(xalloc, 9) == NULL);
     CHECK(fb_xalloc_malloc(xalloc, 8) != NULL && fb_xalloc_destroy(xalloc) == 1);
 }
+#else
+/* More than the list of them has room for. */
+static void every_xalloc_keeps_its_limit(void) {
+    enum { XALLOCS = 34, BYTES = 1200, LIMIT = 200 };
+    static char memory[XALLOCS][BYTES];
+    fb_xalloc *xallocs[XALLOCS];
+    size_t out[XALLOCS] = {0};
+    for (size_t i = 0; i < XALLOCS; i++) {
+        fb_xalloc_config config = {.memory = memory[i], .memory_size = BYTES};
+        CHECK(fb_xalloc_create(&config, &xallocs[i]) == FB_OK);
+        fb_xalloc_set_limit(xallocs[i], LIMIT);
+        while (fb_xalloc_malloc(xallocs[i], 40) != NULL) {
+            out[i]++;
+        }
+    }
+    for (size_t i = 0; i < XALLOCS; i++) {
+        CHECK(out[i] == LIMIT / 40 && fb_xalloc_destroy(xallocs[i]) == out[i]);
+    }
+}
 #endif
 
 static void misuse_faults_by_default(void) {
@@ -67,6 +86,7 @@ int main(void) {
     RUN(growth_is_refused)
 #else
     SCENARIOS_GROWING(RUN)
+    RUN(every_xalloc_keeps_its_limit)
 #endif
     RUN(a_size_that_wraps_is_refused)
     RUN(nothing_comes_from_an_os)

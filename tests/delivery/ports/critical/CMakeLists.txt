@@ -11,10 +11,6 @@ include(../single.cmake)
 set(example ${root}/docs/examples/firmware)
 include_directories(${root}/tests ${root}/include ${example})
 
-if(FBMT_BOUNDED_ONLY)
-  add_compile_definitions(FB_BOUNDED_ONLY)
-endif()
-
 # CYCLES is the most ticks of the timer that fit in one instruction.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL riscv32)
   add_library(board OBJECT board_riscv.c ../bare/check.c)
@@ -35,7 +31,8 @@ function(program name)
 endfunction()
 
 add_library(parts OBJECT ../bare/runner.c ${root}/tests/interface/compat/firmware.c
-            ${root}/tests/delivery/portable/anywhere.c ${root}/tests/support/stamp.c)
+            ${root}/tests/delivery/portable/anywhere.c ${root}/tests/delivery/portable/extra_bytes.c
+            ${root}/tests/support/stamp.c)
 target_link_libraries(parts PRIVATE fbmt::classic)
 program(scenarios $<TARGET_OBJECTS:parts>)
 program(interrupts ../bare/interrupts.c)

@@ -11,6 +11,7 @@ add_compile_options(-Wall -Wextra -Werror)
 include_directories(${root}/tests ${root}/include)
 
 set(parts interface/compat/firmware.c delivery/portable/anywhere.c delivery/portable/hosted.c
+          delivery/portable/extra_bytes.c
           support/check.c support/random.c support/stamp.c support/threads.c)
 list(TRANSFORM parts PREPEND ${root}/tests/)
 add_library(scenarios STATIC ${parts})
