@@ -4,7 +4,7 @@ BOARD = ../firmware
 VPATH = $(PREFIX)/share/fbmt/single $(BOARD)
 CC = arm-none-eabi-gcc -mcpu=cortex-m4 --specs=nano.specs
 CXX = arm-none-eabi-g++ -mcpu=cortex-m4 --specs=nano.specs -fno-exceptions
-CPPFLAGS = -Os -ffunction-sections -fdata-sections -DNDEBUG -DFB_BOUNDED_ONLY \
+CPPFLAGS = -Os -ffunction-sections -fdata-sections -DNDEBUG \
            -I$(PREFIX)/share/fbmt/single -isystem include
 
 run: firmware
