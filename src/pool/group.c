@@ -39,7 +39,7 @@ void fb_group_open(fb_group *group, const fb_storage *storage, void *handle, con
     fb_set(group->heap, heap);
     fb_set(group->name, name != NULL ? name : "");
     fb_set(group->handle, handle);
-    fb_set(group->source, storage->source);
+    fb_set(group->source, (unsigned char)storage->source);
     fb_set(group->metadata, storage->metadata);
     fb_set(group->metadata_size, storage->metadata_size);
     fb_set(group->blocks, storage->blocks);

@@ -39,7 +39,7 @@ typedef struct fb_group {
     _Atomic(const char *) name;
     _Atomic(void *) handle; /* what the user holds */
     _Atomic size_t slot;    /* in the registry, or 0 */
-    _Atomic uint32_t source;
+    _Atomic unsigned char source;
     _Atomic bool is_xalloc;
     _Atomic bool serves_malloc; /* it is the built-in one, or has stood for that under a plan */
     _Atomic(char *) metadata, blocks;
