@@ -38,7 +38,8 @@ target_link_libraries(runner_single PRIVATE scenarios single_O2 -static -pthread
 add_test(NAME scenarios_single COMMAND runner_single)
 
 if(NOT WIN32)
-  add_executable(shm_format ${root}/tests/interface/shm/common.c ${root}/tests/interface/shm/format.c)
+  add_executable(shm_format ${root}/tests/interface/shm/common.c ${root}/tests/interface/shm/format.c
+                            ${root}/tests/support/child.c)
   target_link_libraries(shm_format PRIVATE scenarios ${link_static})
   add_test(NAME shm_format COMMAND shm_format ${root}/tests/interface/shm/version1.pool)
 else()
