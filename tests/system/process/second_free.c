@@ -80,6 +80,17 @@ Test(second_free, is_not_seen_in_a_buffer_that_took_the_address) {
     CHECK(fb_xalloc_destroy(xalloc) == 0 && misuses.count == 0);
 }
 
+Test(second_free, is_a_foreign_pointer_once_another_mapping_has_the_address) {
+    void *block = fb_malloc(4 * MIB);
+    fb_free(block);
+    fb_trim();
+    int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE;
+    CHECK(mmap(page_of(block), MIB, PROT_READ | PROT_WRITE, flags, -1, 0) == page_of(block));
+    record_only(FB_FOREIGN_POINTER);
+    fb_free(block);
+    CHECK(misuses.count == 1);
+}
+
 Test(second_free, of_a_class_s_block_after_a_trim) {
     fb_xalloc *xalloc;
     fb_xalloc_config config = {.classes = (fb_size_class[]){{100, 0}, {20000, 0}},

@@ -120,7 +120,7 @@ static void one_on_a_stack(void) {
     for (size_t taken = 2; taken < used.blocks; taken++) {
         CHECK(take_as(0).count == 1);
     }
-    stripe_with_block = 1;
+    stripe_with_block = 0; /* a pass goes down, so the first move takes the block behind it */
     give_as(stripe_with_block, other);
 }
 

@@ -156,15 +156,28 @@ static void take_from_own_slab(void) {
     CHECK(fb_slab_at(depot_used(), take()) != 0);
 }
 
-/* Only the slab's count then orders the paused thread after the large block's user. */
-static void reuse_memory_and_node(void) {
+static void reuse_memory(void) {
     free_slab_node();
     cycle_large();
+}
+
+/* Only the slab's count then orders the paused thread after the large block's user. */
+static void reuse_memory_and_node(void) {
+    reuse_memory();
     take();
 }
 
 SCENARIO(slab_node_returns_to_its_depot, .bound = 1, .random = 2000, .set_up = one_block_is_out,
          .threads = {take_from_own_slab, reuse_memory_and_node}, .finish = audit_heap);
+
+static void reuse_memory_at_once(void) {
+    uninterrupted(reuse_memory);
+    take();
+}
+
+/* A second turn comes before the new slab is listed. A read of that list would order them too. */
+SCENARIO(slab_node_is_met_before_it_is_listed, .bound = 2, .set_up = one_block_is_out,
+         .threads = {take_from_own_slab, reuse_memory_at_once}, .finish = audit_heap);
 SCENARIO(slab_node_changes_depot, .bound = 1, .random = 2000, .set_up = one_block_is_out,
          .threads = {take_from_own_slab, pass_slab_node_on}, .finish = audit_heap);
 
