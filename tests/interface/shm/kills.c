@@ -7,8 +7,10 @@
 #include <signal.h>
 #include <stdio.h>
 #include <sys/ptrace.h>
+#include <sys/syscall.h>
 #include <sys/user.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 TestSuite(kills, .init = choose_name, .fini = remove_pool);
@@ -59,6 +61,12 @@ static void step(pid_t victim) {
 }
 
 #ifdef __x86_64__
+/* A create reads the clock. In the vDSO that takes another path when it meets a tick, or the end of
+ * a second; as a system call it is always the same instructions. */
+int clock_gettime(clockid_t clock_id, struct timespec *tp) {
+    return (int)syscall(SYS_clock_gettime, clock_id, tp);
+}
+
 /* Each victim runs the same instructions, so a breakpoint takes it to where the last one stopped.
  * Stepping there each time would take minutes. */
 static void run_for(pid_t victim, size_t steps) {
